@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 import napari_ssmd as ns
+from napari_ssmd.arrays import Array
 from napari_ssmd.stats import Contrast, maximum_interval
 from napari_ssmd.stats.folds import deal_folds
 from napari_ssmd.stats.held_out import held_out_interval, learning_gain
 from napari_ssmd.stats.model import fit_folds, fit_model
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.samples import RowSample
 
 FACTORS = 5

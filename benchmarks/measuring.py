@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from napari_ssmd.screen.wells import well_name
+from napari_ssmd.table.well_names import well_name
 
 CONTROLS = {"group": "treatment", "positive": "drug", "negative": "DMSO"}
 # A child's peak would start from this process's, so a small process in between reports it.

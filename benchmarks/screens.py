@@ -10,7 +10,7 @@ import pandas as pd
 from calibration import Population
 
 import napari_ssmd as ns
-from napari_ssmd.screen.wells import well_name
+from napari_ssmd.table.well_names import well_name
 
 HIT_SHARE = 0.05
 PASSING = ["excellent", "good"]

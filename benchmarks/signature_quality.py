@@ -15,8 +15,8 @@ import pandas as pd
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import napari_ssmd as ns
-from napari_ssmd.screen.features import detect_features
 from napari_ssmd.stats import Contrast
+from napari_ssmd.table.features import detect_features
 
 POSITIVES = ["BRD-K50691590-001-02-2", "BRD-K60230970-001-10-0"]
 SEED = 11  # the constants in stats/shrinkage.py were chosen on other splits of these plates

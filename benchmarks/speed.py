@@ -26,10 +26,11 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import GroupKFold, cross_val_score
 
 import napari_ssmd as ns
+from napari_ssmd.arrays import Array
+from napari_ssmd.progress import ignore
 from napari_ssmd.screen.census import take_census
 from napari_ssmd.screen.layout import lay_out
-from napari_ssmd.screen.source import FrameSource, ignore
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.table.source import FrameSource
 
 LDA = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
 

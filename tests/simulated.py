@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from napari_ssmd.screen.wells import well_name
+from napari_ssmd.table.well_names import well_name
 
 CONTROLS = {"group": "treatment", "positive": "drug", "negative": "DMSO"}
 FLAGS = ["--group", "treatment", "--positive", "drug", "--negative", "DMSO"]

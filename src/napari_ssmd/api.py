@@ -18,13 +18,14 @@ from napari_ssmd.io.parts import Paths
 from napari_ssmd.io.settings import ReadOptions
 from napari_ssmd.io.tables import Files, FileSource, open_files, read_whole
 from napari_ssmd.io.writers import Format, write_table
+from napari_ssmd.progress import Progress, quiet
 from napari_ssmd.screen.apply import apply_source
-from napari_ssmd.screen.columns import SCORE, Role
 from napari_ssmd.screen.fit import fit_source
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.result import Result, score_pieces
 from napari_ssmd.screen.signature import Signature
-from napari_ssmd.screen.source import FrameSource, Progress, Source, quiet
+from napari_ssmd.table.columns import SCORE, ColumnRole
+from napari_ssmd.table.source import FrameSource, Source
 
 _ANY_FORMAT = ("scores", "wells", "weights")
 _CSV_ONLY = ("plates", "hits", "well_hits", "positive_controls", "cutoffs", "comparison")
@@ -41,7 +42,7 @@ def read_table(
     path_or_paths: Paths,
     platemap: Paths | None = None,
     *,
-    roles: Mapping[Role, str] | None = None,
+    roles: Mapping[ColumnRole, str] | None = None,
     **reading: Any,
 ) -> pd.DataFrame:
     """Read files, a folder or a glob into one table, with a plate map joined if given.
@@ -162,7 +163,7 @@ def _opened(
     table: Any,
     platemap: Paths | None,
     reading: ReadOptions,
-    roles: Mapping[Role, str],
+    roles: Mapping[ColumnRole, str],
     scheduler: str | None,
     progress: Progress,
 ) -> Iterator[Source]:

@@ -21,13 +21,13 @@ from napari_ssmd.io.parts import expand
 from napari_ssmd.io.sample import sample_analysis
 from napari_ssmd.io.settings import ReadOptions
 from napari_ssmd.io.writers import Format
+from napari_ssmd.progress import Progress
 from napari_ssmd.screen.apply import FITTING_OPTIONS
-from napari_ssmd.screen.columns import PLATE
 from napari_ssmd.screen.options import FitOptions, choices_of
 from napari_ssmd.screen.qc import GRADES
 from napari_ssmd.screen.result import Result
-from napari_ssmd.screen.source import Progress
 from napari_ssmd.stats.planning import critical_ssmd, wells_needed
+from napari_ssmd.table.columns import PLATE
 
 FAILED_QC, BAD_INPUT = 1, 2
 _REPEATED = {

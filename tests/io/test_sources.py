@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from simulated import CONTROLS, features_of, plate, screen
 
 import napari_ssmd as ns
-from napari_ssmd.screen.features import detect_features
+from napari_ssmd.table.features import detect_features
 
 
 def write_h5ad(table, path):

@@ -11,7 +11,7 @@ from simulated import CONTROLS, FLAGS, figures_of, screen
 
 import napari_ssmd as ns
 from napari_ssmd.io import arrow
-from napari_ssmd.screen.source import FrameSource
+from napari_ssmd.table.source import FrameSource
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_ssmd.screen.wells import ROW_NAMES, canonical_well, parse_well, plate_shape
+from napari_ssmd.table.well_names import ROW_NAMES, canonical_well, parse_well, plate_shape
 
 SPELLINGS = [
     "{letters}{column}", "{letters}{column:02d}", "{letters}{column:03d}", " {lower}{column} ",

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 from napari.utils.colormaps.standardize_color import transform_color
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.gui.label_rows import FIRST_ROW, Boxes, Mismatch, compare, label_ids
+from napari_ssmd.gui.label_rows import FIRST_ROW, Boxes, Mismatch, compare
 from napari_ssmd.gui.score_layers import (
     CLASS_COLOURS,
     Painting,
@@ -21,9 +22,8 @@ from napari_ssmd.gui.score_layers import (
     time_column,
     write_label_features,
 )
-from napari_ssmd.screen.columns import LABEL, centroid_columns
-from napari_ssmd.screen.source import Step
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.progress import Step
+from napari_ssmd.table.columns import LABEL, centroid_columns, label_ids
 
 MOST_PIXELS_SEARCHED = 200_000_000
 POINT_RADIUS = 20

@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.gui.score_layers import feature_ids
 from napari_ssmd.io.keys import with_keys
 from napari_ssmd.io.platemap_files import read_platemap
 from napari_ssmd.io.settings import ReadOptions
 from napari_ssmd.io.tables import Files, open_files
-from napari_ssmd.screen import columns
-from napari_ssmd.screen.columns import CLASS, PLATE, SCORE, WELL, Roles
-from napari_ssmd.screen.features import detect_features, numeric_columns
+from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.layout import Layout, lay_out
 from napari_ssmd.screen.options import FitOptions
-from napari_ssmd.screen.source import FrameSource, Source, Step, ignore
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.table import columns
+from napari_ssmd.table.columns import CLASS, PLATE, SCORE, WELL, Roles, feature_ids
+from napari_ssmd.table.features import detect_features, numeric_columns
+from napari_ssmd.table.source import FrameSource, Source
 
 LAYER = "Metadata_Layer"
 
@@ -117,7 +117,7 @@ def load(origin: Origin, roles: Roles, step: Step) -> Data:
     return Data(origin, source, table, counts, wells, codes, numeric_columns(source.preview))
 
 
-def _from_layers(origin: Origin, roles: Mapping[columns.Role, str]) -> pd.DataFrame:
+def _from_layers(origin: Origin, roles: Mapping[columns.ColumnRole, str]) -> pd.DataFrame:
     tables = [
         table.assign(**{LAYER: layer.name}) if len(origin.layers) > 1 else table
         for layer, table in origin.layers

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.gui.data import row_of
 from napari_ssmd.gui.score_layers import levels_of
+from napari_ssmd.progress import Step
 from napari_ssmd.report.style import cell_text, heading
 from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.signature import linear_model
-from napari_ssmd.screen.source import Step
-from napari_ssmd.stats.moments import Array
 
 GALLERIES = ("highest", "lowest", "nearest the cutoff", "misclassified controls")
 CROP_PIXELS = 72

@@ -9,7 +9,7 @@ from typing import Any
 from qtpy.QtCore import QObject, Signal
 
 from napari_ssmd.errors import InputError
-from napari_ssmd.screen.source import Progress
+from napari_ssmd.progress import Progress
 
 
 class _Cancelled(Exception):

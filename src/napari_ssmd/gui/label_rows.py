@@ -11,22 +11,12 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.table.columns import label_ids
 
 BACKGROUND, NO_ROW, FIRST_ROW = 0, 1, 2
 LARGEST_DENSE_ID = 1 << 24
-
-
-def label_ids(column: pd.Series) -> Array:
-    """Exact integers; a row without an id gets 0, which no cell has."""
-    numbers = pd.to_numeric(column, errors="coerce").fillna(0)
-    if numbers.dtype.kind == "f" and (numbers % 1).any():
-        raise InputError(
-            f"Column {column.name!r} holds fractions, so it cannot be the label ids. Choose "
-            "another."
-        )
-    return numbers.to_numpy(np.uint64 if numbers.dtype.kind == "u" else np.int64)
 
 
 class RowLookup:

@@ -10,6 +10,7 @@ import numpy as np
 from napari.layers import Image, Labels, Points
 from psygnal import Signal
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.gui.cells import Cells, LabelCells, PointCells
 from napari_ssmd.gui.data import Data
@@ -24,10 +25,9 @@ from napari_ssmd.gui.score_layers import (
     marked,
 )
 from napari_ssmd.gui.state import State
-from napari_ssmd.screen.columns import PLATE
+from napari_ssmd.progress import Progress
 from napari_ssmd.screen.result import Result
-from napari_ssmd.screen.source import Progress
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.table.columns import PLATE
 
 
 class Linking:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from psygnal import Signal
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.gui import inspection
 from napari_ssmd.gui.cells import Places, locate
 from napari_ssmd.gui.jobs import Runner
@@ -17,9 +18,8 @@ from napari_ssmd.gui.score_layers import (
     marked,
 )
 from napari_ssmd.io.mosaic import priority
-from napari_ssmd.screen.columns import PLATE, WELL
-from napari_ssmd.screen.source import Progress
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.progress import Progress
+from napari_ssmd.table.columns import PLATE, WELL
 
 CELL_VIEW_RADII = 7
 

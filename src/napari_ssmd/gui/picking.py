@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.gui import shapes
 from napari_ssmd.gui.cells import Cells, Places, locate
 from napari_ssmd.gui.jobs import Runner
@@ -22,8 +23,7 @@ from napari_ssmd.gui.score_layers import (
     mark,
     marked,
 )
-from napari_ssmd.screen.source import Progress
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.progress import Progress
 
 CLICK_PIXELS = 4
 

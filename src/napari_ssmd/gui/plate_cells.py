@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.gui.cells import PaintedCells, Places
-from napari_ssmd.gui.label_rows import NO_ROW, Boxes, Mismatch, RowLookup, compare, label_ids
+from napari_ssmd.gui.label_rows import NO_ROW, Boxes, Mismatch, RowLookup, compare
 from napari_ssmd.gui.plate_layers import PlateLayers
 from napari_ssmd.gui.score_layers import Painting, Scores
 from napari_ssmd.io.mosaic import Geometry, Mosaic, priority
 from napari_ssmd.io.plate_images import Field
-from napari_ssmd.screen.columns import LABEL, SITE, TIME, WELL, centroid_columns
-from napari_ssmd.screen.source import Step
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.progress import Step
+from napari_ssmd.table.columns import LABEL, SITE, TIME, WELL, centroid_columns, label_ids
 
 
 def rows_by_field(keys: pd.DataFrame, rows: Array, geometry: Geometry) -> dict[Field, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 from napari.utils.notifications import show_warning
 from qtpy.QtCore import QCoreApplication, QTimer
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.gui.score_layers import mark, marked
@@ -17,7 +18,6 @@ from napari_ssmd.io.image_folders import find_images
 from napari_ssmd.io.mosaic import ChannelReader, Geometry, Mosaic
 from napari_ssmd.io.plate_images import Channel, PlateImages
 from napari_ssmd.report.style import ROLE_COLOURS
-from napari_ssmd.stats.moments import Array
 
 CHANNEL_COLOURS = ["green", "magenta", "cyan", "yellow", "red", "blue"]
 REDRAW_MILLISECONDS = 1000

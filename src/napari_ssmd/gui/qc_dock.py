@@ -12,8 +12,8 @@ from napari_ssmd.gui.widgets.status import Dock
 from napari_ssmd.gui.widgets.table_view import TableView
 from napari_ssmd.gui.widgets.views import Plot, Table, Views
 from napari_ssmd.report import screen_figures
-from napari_ssmd.screen.columns import PLATE, WELL
 from napari_ssmd.screen.result import Result
+from napari_ssmd.table.columns import PLATE, WELL
 
 HEAT_MAPS = ("This plate", "All plates")
 MAP_HEIGHT = 100  # pixels for a row of small maps

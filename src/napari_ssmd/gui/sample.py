@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from napari_ssmd.api import read_table
+from napari_ssmd.arrays import Array
 from napari_ssmd.gui.workspace import SUGGESTED_OPTIONS
 from napari_ssmd.io.image_folders import find_images
 from napari_ssmd.io.mosaic import ChannelReader, Geometry, Mosaic
 from napari_ssmd.io.sample import sample_analysis
-from napari_ssmd.screen.columns import WELL
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.table.columns import WELL
 
 IDS_PER_WELL = 100
 

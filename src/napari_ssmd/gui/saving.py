@@ -16,7 +16,7 @@ from napari_ssmd.gui.workspace import Workspace
 from napari_ssmd.io.analysis import Analysis
 from napari_ssmd.io.image_files import write_tiff
 from napari_ssmd.io.writers import Format, write_table
-from napari_ssmd.screen.source import Progress
+from napari_ssmd.progress import Progress
 
 Writer = Callable[[bool, Progress], None]  # the flag says whether earlier results may be replaced
 

@@ -10,18 +10,18 @@ import pandas as pd
 from napari.layers import Image, Labels
 from napari.utils import Colormap, DirectLabelColormap
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.gui.label_rows import (
-    FIRST_ROW,
-    NO_ROW,
-    frame_numbers,
-    label_ids,
-    lazy_map,
-    row_image,
-)
+from napari_ssmd.gui.label_rows import FIRST_ROW, NO_ROW, frame_numbers, lazy_map, row_image
 from napari_ssmd.report.style import ROLE_COLOURS, SCORE_COLOURS
-from napari_ssmd.screen.columns import CLASS, SCORE, detect_roles, require_column
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.table.columns import (
+    CLASS,
+    SCORE,
+    detect_roles,
+    feature_ids,
+    label_ids,
+    require_column,
+)
 
 NEGATIVE, POSITIVE, UNSCORED = 1, 2, 3
 CLASS_COLOURS: dict[int | None, str] = {
@@ -196,12 +196,6 @@ def _limits(scores: Scores) -> tuple[float, float, bool]:
         ) / 2
     reach = max(high - centre, centre - low) or 1
     return float(centre - reach), float(centre + reach), is_flipped
-
-
-def feature_ids(features: pd.DataFrame) -> Array:
-    """Without an id column, napari ties row i to label i."""
-    column = "index" if "index" in features else detect_roles(features).get("label")
-    return np.arange(len(features)) if column is None else label_ids(features[column])
 
 
 def write_label_features(

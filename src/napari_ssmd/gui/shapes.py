@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from skimage.measure import points_in_poly
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.gui.cells import Cells, to_world
-from napari_ssmd.stats.moments import Array
 
 
 class Outline(NamedTuple):

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 from psygnal import Signal
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.gui.data import Data
 from napari_ssmd.io.analysis import PICKED, Picks
-from napari_ssmd.screen.columns import KEY_COLUMNS, WELL, words
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.result import Result
-from napari_ssmd.screen.source import FrameSource, Source
-from napari_ssmd.screen.values import EMPTY, matches, text_codes
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.table.columns import KEY_COLUMNS, WELL, words
+from napari_ssmd.table.source import FrameSource, Source
+from napari_ssmd.table.values import EMPTY, matches, text_codes
 
 Mark = Literal["positive", "negative", "clear"]
 _NAMES_GROUPS = re.compile(r"treatment|compound|control|group|condition|sample|type|layer")

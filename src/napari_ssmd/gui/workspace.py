@@ -25,13 +25,13 @@ from napari_ssmd.gui.state import State, fit_request
 from napari_ssmd.io.analysis import Analysis
 from napari_ssmd.io.image_folders import find_images
 from napari_ssmd.io.plate_images import PlateImages
+from napari_ssmd.progress import Progress
 from napari_ssmd.screen.apply import FITTING_OPTIONS, apply_source
-from napari_ssmd.screen.columns import PLATE, WELL, Roles
 from napari_ssmd.screen.fit import fit_source
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.signature import Signature
-from napari_ssmd.screen.source import Progress
+from napari_ssmd.table.columns import PLATE, WELL, Roles
 
 SUGGESTED_OPTIONS = "napari-ssmd options"  # layer metadata with which a layer proposes its controls
 _NAMES_A_MAP = re.compile(r"plate.?map|layout|barcode", re.I)

@@ -10,7 +10,7 @@ from scipy import sparse
 from napari_ssmd.errors import InputError, import_extra
 from napari_ssmd.io.header import unique_names
 from napari_ssmd.io.settings import check_columns
-from napari_ssmd.screen.values import text_column
+from napari_ssmd.table.values import text_column
 
 
 def anndata_module() -> Any:

@@ -12,7 +12,7 @@ import pyarrow.parquet
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.header import unique_names
 from napari_ssmd.io.settings import check_columns
-from napari_ssmd.screen.source import rows_per_piece
+from napari_ssmd.table.source import rows_per_piece
 
 
 @contextmanager

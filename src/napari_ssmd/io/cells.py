@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from napari_ssmd.errors import InputError
-from napari_ssmd.screen.columns import plain_name, words
+from napari_ssmd.table.columns import plain_name, words
 
 _SPACE = " \t\r\n\u00a0\u202f\ufeff\u200b"
 _NO_VALUE = re.compile(

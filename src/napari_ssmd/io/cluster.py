@@ -12,7 +12,8 @@ import pandas as pd
 
 from napari_ssmd.errors import InputError, import_extra
 from napari_ssmd.io.tables import PREVIEW_ROWS, FileSource
-from napari_ssmd.screen.source import FrameSource, Source, Step, T, ignore
+from napari_ssmd.progress import Step, ignore
+from napari_ssmd.table.source import FrameSource, Source, T
 
 FEWEST_TASKS_PER_ROUND = 8
 CONNECT_SECONDS = 10

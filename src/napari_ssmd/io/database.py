@@ -10,8 +10,8 @@ import pandas as pd
 from napari_ssmd.errors import InputError, listing, suggestion
 from napari_ssmd.io import cellprofiler
 from napari_ssmd.io.cellprofiler import IMAGE_KEYS, OBJECT
-from napari_ssmd.screen.features import holds_numbers, reason_by_name
-from napari_ssmd.screen.source import rows_per_piece
+from napari_ssmd.table.features import holds_numbers, reason_by_name
+from napari_ssmd.table.source import rows_per_piece
 
 Schema = dict[str, list[str]]
 PIECE_DIVISOR = 4  # rows arrive as Python objects, which are several times larger than floats

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from napari_ssmd.errors import InputError
-from napari_ssmd.screen.wells import canonical_well, joined_well, parse_well
+from napari_ssmd.table.well_names import canonical_well, joined_well, parse_well
 
 EXAMPLE_PATTERN = r"(?P<well>[A-P]\d+)_(?P<site>\d+)_(?P<channel>\w+)"
 _WELL = r"(?P<well>(?:[A-Z]|A[A-F])\d{2})"

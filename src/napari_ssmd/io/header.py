@@ -18,7 +18,7 @@ from napari_ssmd.io.cells import (
     typed,
 )
 from napari_ssmd.io.settings import NO_COPY, ReadOptions, check_columns, note
-from napari_ssmd.screen.columns import plain_name
+from napari_ssmd.table.columns import plain_name
 
 Grid = list[list[str]]
 _PLATE_KEYS = ("barcode", "platebarcode", "platename", "plate", "plateid")

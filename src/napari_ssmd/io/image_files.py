@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.arrays import Array
 
 IMAGE_SUFFIXES = {".tif", ".tiff", ".png", ".bmp"}
 AXES = "tczyx"

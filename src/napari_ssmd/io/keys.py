@@ -8,25 +8,25 @@ import pandas as pd
 
 from napari_ssmd.io.file_names import NameParts, parse_names
 from napari_ssmd.io.settings import NO_COPY
-from napari_ssmd.screen.columns import (
+from napari_ssmd.table.columns import (
     PLATE,
     SITE,
     WELL,
-    Role,
+    ColumnRole,
     Roles,
     detect_roles,
     has_wells,
     key_columns,
     plain_name,
 )
-from napari_ssmd.screen.values import text_codes
+from napari_ssmd.table.values import text_codes
 
 _HOLDS_FILE_NAMES = re.compile(r"filename.*|image|imagename|label|file|name")
 
 
 def with_keys(
     table: pd.DataFrame,
-    chosen: Mapping[Role, str],
+    chosen: Mapping[ColumnRole, str],
     file_name: NameParts | None,
     fallback_plate: str,
 ) -> pd.DataFrame:

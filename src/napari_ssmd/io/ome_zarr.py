@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, import_extra, listing, suggestion
 from napari_ssmd.io.annotated import anndata_frame, anndata_module
 from napari_ssmd.io.settings import note
-from napari_ssmd.screen.columns import PLATE, SITE, WELL
-from napari_ssmd.screen.wells import canonical_well, joined_well
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.table.columns import PLATE, SITE, WELL
+from napari_ssmd.table.well_names import canonical_well, joined_well
 
 
 class ZarrField(NamedTuple):

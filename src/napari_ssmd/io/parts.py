@@ -17,7 +17,7 @@ from napari_ssmd.io import annotated, arrow, cellprofiler, database, delimited, 
 from napari_ssmd.io.cellprofiler import stem
 from napari_ssmd.io.decoding import TextFile
 from napari_ssmd.io.settings import ReadOptions
-from napari_ssmd.screen.values import natural_key
+from napari_ssmd.table.values import natural_key
 
 Paths = PathLike | Sequence[PathLike]
 Kind = Literal["text", "parquet", "feather", "workbook", "h5ad", "sqlite", "zarr", "cellprofiler"]

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
-from napari_ssmd.stats.moments import Array
 
 
 class Field(NamedTuple):

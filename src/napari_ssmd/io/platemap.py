@@ -12,12 +12,8 @@ import pandas as pd
 
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.settings import note
-from napari_ssmd.screen.columns import (
-    MAPPED,
-    PLATE,
-    WELL,
-)
-from napari_ssmd.screen.values import text_codes
+from napari_ssmd.table.columns import MAPPED, PLATE, WELL
+from napari_ssmd.table.values import text_codes
 
 ALL_PLATES = ""
 PLATE_TITLE = re.compile(r"^\s*(plate|barcode)(\s*(name|id))?[\s:=_-]*", re.I)

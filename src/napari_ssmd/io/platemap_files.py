@@ -21,7 +21,7 @@ from napari_ssmd.io.platemap import ALL_PLATES, PLATE_TITLE, PlateMap, plate_key
 from napari_ssmd.io.platemap_grids import PlateGrid, find_grids
 from napari_ssmd.io.settings import ReadOptions
 from napari_ssmd.io.workbook import read_sheets
-from napari_ssmd.screen.columns import (
+from napari_ssmd.table.columns import (
     PLATE,
     WELL,
     Roles,
@@ -30,7 +30,7 @@ from napari_ssmd.screen.columns import (
     key_columns,
     plain_name,
 )
-from napari_ssmd.screen.values import text_codes, text_column
+from napari_ssmd.table.values import text_codes, text_column
 
 DEFAULT_COLUMN = "treatment"
 

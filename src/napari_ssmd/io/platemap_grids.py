@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.header import Grid
-from napari_ssmd.screen.columns import plain_name
-from napari_ssmd.screen.wells import (
+from napari_ssmd.table.columns import plain_name
+from napari_ssmd.table.well_names import (
     MOST_COLUMNS,
     canonical_well,
     joined_well,

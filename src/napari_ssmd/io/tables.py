@@ -18,9 +18,10 @@ from napari_ssmd.io.parts import Part, Paths, expand, find_parts
 from napari_ssmd.io.platemap import PlateMap
 from napari_ssmd.io.platemap_files import read_platemap
 from napari_ssmd.io.settings import NO_COPY, ReadOptions, note
-from napari_ssmd.screen.columns import FILE, KEY_COLUMNS, PLATE, WELL, Role
-from napari_ssmd.screen.features import detect_features
-from napari_ssmd.screen.source import FrameSource, Source, Step, ignore
+from napari_ssmd.progress import Step, ignore
+from napari_ssmd.table.columns import FILE, KEY_COLUMNS, PLATE, WELL, ColumnRole
+from napari_ssmd.table.features import detect_features
+from napari_ssmd.table.source import FrameSource, Source
 
 STREAM_ABOVE_BYTES = 64 << 20
 PREVIEW_ROWS = 2000
@@ -33,13 +34,17 @@ class Files:
 
     parts: list[Part]
     options: ReadOptions
-    roles: Mapping[Role, str]
+    roles: Mapping[ColumnRole, str]
     platemap_paths: Paths | None = None
     platemap: PlateMap | None = None
 
     @classmethod
     def find(
-        cls, paths: Paths, platemap: Paths | None, options: ReadOptions, roles: Mapping[Role, str]
+        cls,
+        paths: Paths,
+        platemap: Paths | None,
+        options: ReadOptions,
+        roles: Mapping[ColumnRole, str],
     ) -> Files:
         files, maps = expand(paths), expand(platemap) if platemap else []
         files = [file for file in files if file not in maps] or files

@@ -9,8 +9,8 @@ from napari_ssmd.errors import InputError, listing, suggestion
 from napari_ssmd.io.cells import clean
 from napari_ssmd.io.header import Grid, grid_table
 from napari_ssmd.io.settings import ReadOptions, check_unpacked, note
-from napari_ssmd.screen.features import detect_features
-from napari_ssmd.screen.values import as_text
+from napari_ssmd.table.features import detect_features
+from napari_ssmd.table.values import as_text
 
 
 def read_sheets(path: Path, sheet: str | None = None) -> dict[str, Grid]:

@@ -14,7 +14,7 @@ import pyarrow.parquet
 
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.annotated import write_h5ad
-from napari_ssmd.screen.values import text_codes
+from napari_ssmd.table.values import text_codes
 
 Format = Literal["csv", "parquet", "xlsx", "h5ad"]
 EXCEL_ROWS = 1_048_576

@@ -9,13 +9,13 @@ from functools import partial
 import jinja2
 from matplotlib.figure import Figure
 
+from napari_ssmd.progress import Step
 from napari_ssmd.report import fit_figures, screen_figures
 from napari_ssmd.report.style import Theme, apply_theme, cell_text, heading
 from napari_ssmd.report.text import estimates, methods_paragraph
-from napari_ssmd.screen.columns import PLATE
 from napari_ssmd.screen.qc import GRADES
 from napari_ssmd.screen.result import Result
-from napari_ssmd.screen.source import Step
+from napari_ssmd.table.columns import PLATE
 
 PLATES_PER_FIGURE = 48
 MOST_ROWS = 100

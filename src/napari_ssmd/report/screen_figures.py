@@ -8,6 +8,7 @@ from matplotlib.backend_bases import MouseEvent
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.report.style import (
     GRADE_COLOURS,
     HIT_COLOUR,
@@ -19,11 +20,10 @@ from napari_ssmd.report.style import (
     plain,
     say,
 )
-from napari_ssmd.screen.columns import PLATE, WELL
 from napari_ssmd.screen.result import Result
-from napari_ssmd.screen.values import EMPTY
-from napari_ssmd.screen.wells import ROW_NAMES, parse_well, plate_shape
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.table.columns import PLATE, WELL
+from napari_ssmd.table.values import EMPTY
+from napari_ssmd.table.well_names import ROW_NAMES, parse_well, plate_shape
 
 SCORE, CELL_COUNT = "SSMD score", "cells per well"
 MOST_NAMED_PLATES = 16

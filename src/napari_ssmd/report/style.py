@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

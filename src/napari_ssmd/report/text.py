@@ -5,8 +5,8 @@ import pandas as pd
 
 from napari_ssmd.errors import listing
 from napari_ssmd.screen.result import Result
-from napari_ssmd.screen.values import EMPTY
 from napari_ssmd.stats.roc import auroc_from_ssmd
+from napari_ssmd.table.values import EMPTY
 
 _REGULARIZATIONS = {
     "none": "without regularisation",

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from napari_ssmd.errors import InputError, listing
+from napari_ssmd.progress import Progress
 from napari_ssmd.screen import controls
 from napari_ssmd.screen.assessment import Assessment
 from napari_ssmd.screen.census import NEGATIVE, POSITIVE, Census, check_exclusions, take_census
@@ -16,8 +17,8 @@ from napari_ssmd.screen.normalize import estimate_scaling
 from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.scoring import RowReader, Scorer, ScoreStore
 from napari_ssmd.screen.signature import Signature, check_features, linear_model, options_for
-from napari_ssmd.screen.source import Progress, Source
 from napari_ssmd.screen.thresholds import cutoff_table
+from napari_ssmd.table.source import Source
 
 # These shaped the signature, so applying it cannot change them.
 FITTING_OPTIONS = frozenset({

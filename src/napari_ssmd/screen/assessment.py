@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
 from napari_ssmd.screen.census import NEGATIVE, POSITIVE, Census
-from napari_ssmd.screen.columns import PLATE
 from napari_ssmd.screen.flags import CONFOUNDED
 from napari_ssmd.screen.folding import FoldPlan
 from napari_ssmd.screen.held_out import Groups, HeldOut, across_plates, judge, judge_cells
@@ -25,8 +25,8 @@ from napari_ssmd.screen.tallies import Tallies, control_moments, tally_wells
 from napari_ssmd.stats.clustered import StandardError, WellScores
 from napari_ssmd.stats.diagnostics import far_from_normal
 from napari_ssmd.stats.held_out import learning_gain
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.permutation import permutation_p_value
+from napari_ssmd.table.columns import PLATE
 
 DEFAULT_PERMUTATIONS = 999
 MOST_WELLS_PERMUTED_UNASKED = 2000

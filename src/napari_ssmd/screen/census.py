@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing, suggestion
-from napari_ssmd.screen.columns import PLATE, WELL
-from napari_ssmd.screen.features import feature_matrix
+from napari_ssmd.progress import Step
 from napari_ssmd.screen.layout import Layout, WellKey, first_rows
-from napari_ssmd.screen.source import Source, Step
-from napari_ssmd.screen.values import as_text, natural_key, text_codes
-from napari_ssmd.screen.wells import canonical_well
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.table.columns import PLATE, WELL
+from napari_ssmd.table.features import feature_matrix
+from napari_ssmd.table.source import Source
+from napari_ssmd.table.values import as_text, natural_key, text_codes
+from napari_ssmd.table.well_names import canonical_well
 
 POSITIVE, NEGATIVE, SAMPLE, EXCLUDED = "positive", "negative", "sample", "excluded"
 

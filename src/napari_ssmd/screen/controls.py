@@ -4,10 +4,10 @@ import numpy as np
 
 from napari_ssmd.errors import InputError, listing, suggestion
 from napari_ssmd.screen.census import EXCLUDED, NEGATIVE, POSITIVE, Census
-from napari_ssmd.screen.columns import PLATE, WELL
 from napari_ssmd.screen.options import FitOptions, Level
-from napari_ssmd.screen.values import EMPTY, matches, natural_key, near_misses
-from napari_ssmd.screen.wells import parse_well
+from napari_ssmd.table.columns import PLATE, WELL
+from napari_ssmd.table.values import EMPTY, matches, natural_key, near_misses
+from napari_ssmd.table.well_names import parse_well
 
 FEWEST_CONTROLS = 3
 

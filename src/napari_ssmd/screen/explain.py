@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from napari_ssmd.screen.source import Step
+from napari_ssmd.progress import Step
 from napari_ssmd.stats.comparators import COMPARATORS, angle, fit_comparator
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.cutoffs import confusion

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.screen.census import NEGATIVE, POSITIVE, SAMPLE, Census, sum_by
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.fixed import fixed_ssmd
 from napari_ssmd.stats.folds import deal_folds
 from napari_ssmd.stats.gaps import observed_means
 from napari_ssmd.stats.model import fit_model
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.samples import RowSample
 
 SHARE_OF_GOOD_PLATES = 0.3

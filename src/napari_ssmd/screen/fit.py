@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
+from napari_ssmd.progress import Progress, Step
 from napari_ssmd.screen import controls, explain, normalize
 from napari_ssmd.screen.assessment import Assessment
 from napari_ssmd.screen.census import NEGATIVE, POSITIVE, Census, check_exclusions, take_census
-from napari_ssmd.screen.columns import PLATE
 from napari_ssmd.screen.failed_plates import failed_plates
-from napari_ssmd.screen.features import detect_features, require_features
 from napari_ssmd.screen.folding import FoldPlan, plan_folds
 from napari_ssmd.screen.in_sample import describe_regularization, estimate_in_sample
 from napari_ssmd.screen.layout import Layout, lay_out
@@ -22,15 +22,16 @@ from napari_ssmd.screen.result import FitDetails, Result
 from napari_ssmd.screen.sampling import Gathered, gather_cells, gather_wells
 from napari_ssmd.screen.scoring import RowReader, Scorer, ScoreStore
 from napari_ssmd.screen.signature import Preprocessing, Signature
-from napari_ssmd.screen.source import Progress, Source, Step
 from napari_ssmd.screen.thresholds import choose_cutoff
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.diagnostics import collinearity, copied_features
 from napari_ssmd.stats.gaps import too_empty
 from napari_ssmd.stats.maximum import maximum_exists
 from napari_ssmd.stats.model import MOST_GAPS, LinearModel, fit_folds, fit_model, has_spread
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.samples import RowSample
+from napari_ssmd.table.columns import PLATE
+from napari_ssmd.table.features import detect_features, require_features
+from napari_ssmd.table.source import Source
 
 LARGEST_VALUE = 1e100  # squares of far larger ones overflow; they are error codes, not measurements
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
 from napari_ssmd.screen.census import NEGATIVE, POSITIVE, SAMPLE
-from napari_ssmd.screen.columns import WELL
 from napari_ssmd.screen.held_out import HeldOut
-from napari_ssmd.screen.wells import parse_well
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.robust import robust_spread
 from napari_ssmd.stats.screening import two_sided_p
+from napari_ssmd.table.columns import WELL
+from napari_ssmd.table.well_names import parse_well
 
 SWAPPED = "controls look swapped"
 DEAD = "dead positive control"

@@ -5,14 +5,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.screen.census import NEGATIVE, POSITIVE, Census
-from napari_ssmd.screen.columns import PLATE
 from napari_ssmd.screen.controls import require_enough
 from napari_ssmd.screen.options import Level
 from napari_ssmd.stats.folds import canonical_order, deal_folds
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.samples import MOST_ROWS_KEPT
+from napari_ssmd.table.columns import PLATE
 
 FoldUnit = Literal["plate", "well", "pair", "cell"]
 FEWEST_WELLS_OUTSIDE_A_FOLD = 4

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.screen.folding import pair_means
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.stats.bootstrap import bootstrap_interval
@@ -12,7 +13,6 @@ from napari_ssmd.stats.clustered import StandardError, WellScores, jackknife_err
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.fixed import fixed_interval, fixed_ssmd
 from napari_ssmd.stats.held_out import MEAN_INFLATION, held_out_interval
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.noncentral import Interval
 from napari_ssmd.stats.roc import auroc, paired_auroc
 

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.screen.census import NEGATIVE, POSITIVE, SAMPLE
-from napari_ssmd.screen.columns import PLATE, WELL
 from napari_ssmd.screen.controls import FEWEST_CONTROLS
 from napari_ssmd.screen.flags import DEAD, SWAPPED
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.qc import GRADES
-from napari_ssmd.screen.values import EMPTY
 from napari_ssmd.stats import screening
+from napari_ssmd.table.columns import PLATE, WELL
+from napari_ssmd.table.values import EMPTY
 
 _FIGURES = ["ssmd", "effect", "p_value", "q_value", "hit", "percent_of_positive", "difference"]
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_ssmd.progress import Step
 from napari_ssmd.screen.options import FitOptions
-from napari_ssmd.screen.source import Step
 from napari_ssmd.stats.bootstrap import resample_interval
 from napari_ssmd.stats.clustered import StandardError, jackknifed_maximum
 from napari_ssmd.stats.contrast import Contrast

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.screen import columns as names
-from napari_ssmd.screen.columns import FILE, MAPPED, WELL, Roles
 from napari_ssmd.screen.options import FitOptions
-from napari_ssmd.screen.source import FrameSource, Source
-from napari_ssmd.screen.values import matches, text_codes
-from napari_ssmd.screen.wells import canonical_well, uses_quadrants
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.table import columns as names
+from napari_ssmd.table.columns import FILE, MAPPED, WELL, Roles
+from napari_ssmd.table.source import FrameSource, Source
+from napari_ssmd.table.values import matches, text_codes
+from napari_ssmd.table.well_names import canonical_well, uses_quadrants
 
 MOST_UNNAMED_WELLS = 20_000
 

@@ -8,15 +8,15 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.screen.census import NEGATIVE, POSITIVE, SAMPLE, Census
-from napari_ssmd.screen.columns import PLATE, WELL
 from napari_ssmd.screen.options import Normalization
-from napari_ssmd.screen.values import EMPTY
-from napari_ssmd.screen.wells import parse_well, plate_shape
 from napari_ssmd.stats.gaps import observed_means
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.robust import median_polish, nan_median, robust_spread
+from napari_ssmd.table.columns import PLATE, WELL
+from napari_ssmd.table.values import EMPTY
+from napari_ssmd.table.well_names import parse_well, plate_shape
 
 FLOOR_OF_TYPICAL_SPREAD = 0.5
 FLOOR_OF_OVERALL_SPREAD = 0.01

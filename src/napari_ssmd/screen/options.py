@@ -10,10 +10,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from napari_ssmd.documents import first_problem
 from napari_ssmd.errors import InputError, suggestion
-from napari_ssmd.screen.columns import Role
-from napari_ssmd.screen.values import as_text
 from napari_ssmd.stats.contrast import Design
 from napari_ssmd.stats.model import Regularization
+from napari_ssmd.table.columns import ColumnRole
+from napari_ssmd.table.values import as_text
 
 # Least SSMD for excellent, good and inferior (Zhang 2011).
 GRADE_THRESHOLDS = {
@@ -94,7 +94,7 @@ class FitOptions(BaseModel):
     exclude_wells: Values = _option([], "Well to leave out: B02, or PLATE:B02.")
     exclude_plates: Values = _option([], "Plate to leave out.")
     where: dict[str, Values] = _option({}, "Keep only rows with COLUMN=VALUE.")
-    roles: dict[Role, str] = _option(
+    roles: dict[ColumnRole, str] = _option(
         {}, "ROLE=COLUMN for plate, well, row, column, site, time or label; ROLE= for none."
     )
     seed: int = _option(0, "Fixes folds, resamples and permutations.", ge=0)

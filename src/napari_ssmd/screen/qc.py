@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.screen.census import EXCLUDED, NEGATIVE, POSITIVE
-from napari_ssmd.screen.columns import PLATE, WELL
 from napari_ssmd.screen.controls import FEWEST_CONTROLS
 from napari_ssmd.screen.flags import control_flags, well_flags
 from napari_ssmd.screen.held_out import Groups, HeldOut, judge
 from napari_ssmd.screen.options import FitOptions
-from napari_ssmd.screen.wells import plate_shape
 from napari_ssmd.stats.screening import Separation, separation
+from napari_ssmd.table.columns import PLATE, WELL
+from napari_ssmd.table.well_names import plate_shape
 
 GRADES = ("excellent", "good", "inferior", "poor")
 NOT_GRADABLE = "not gradable"

@@ -11,20 +11,21 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.errors import InputError
+from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.assessment import Assessment
 from napari_ssmd.screen.census import NEGATIVE, POSITIVE
-from napari_ssmd.screen.columns import CLASS, HELD_OUT, PLATE, SCORE, WELL
 from napari_ssmd.screen.controls import FEWEST_CONTROLS, reading_notices
 from napari_ssmd.screen.held_out import HeldOut
 from napari_ssmd.screen.in_sample import InSample, Regularized
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.qc import GRADES, grade
 from napari_ssmd.screen.signature import Cutoff, Signature, is_positive
-from napari_ssmd.screen.source import Source, Step, ignore
 from napari_ssmd.screen.thresholds import cutoff_table
 from napari_ssmd.stats.diagnostics import Collinearity
 from napari_ssmd.stats.planning import wells_needed
 from napari_ssmd.stats.roc import auroc_from_ssmd
+from napari_ssmd.table.columns import CLASS, HELD_OUT, PLATE, SCORE, WELL
+from napari_ssmd.table.source import Source
 
 
 class FitDetails(NamedTuple):

@@ -9,17 +9,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
+from napari_ssmd.progress import Step
 from napari_ssmd.screen.census import NEGATIVE, POSITIVE, Census
 from napari_ssmd.screen.controls import require_enough
 from napari_ssmd.screen.folding import FoldPlan, pair_means
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.scoring import RowReader
-from napari_ssmd.screen.source import FrameSource, Source, Step
 from napari_ssmd.stats.folds import canonical_order, deal_folds
 from napari_ssmd.stats.gaps import too_empty
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.samples import MOST_ROWS_KEPT, MomentSample, RowSample, Sample
+from napari_ssmd.table.source import FrameSource, Source
 
 MOST_BYTES_GATHERED = 2 << 30
 

@@ -9,19 +9,20 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import PathLike, write_text
 from napari_ssmd.documents import load_document
 from napari_ssmd.errors import InputError
+from napari_ssmd.progress import ignore
 from napari_ssmd.screen.census import NEGATIVE, POSITIVE, take_census
-from napari_ssmd.screen.columns import CLASS, SCORE, WELL
-from napari_ssmd.screen.features import feature_matrix, require_features
 from napari_ssmd.screen.layout import lay_out, with_table_spelling
 from napari_ssmd.screen.normalize import Recipe, estimate_scaling
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.scoring import RowReader, Scorer, linear_scores
-from napari_ssmd.screen.source import FrameSource, ignore
 from napari_ssmd.stats.model import LinearModel
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.table.columns import CLASS, SCORE, WELL
+from napari_ssmd.table.features import feature_matrix, require_features
+from napari_ssmd.table.source import FrameSource
 
 _STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

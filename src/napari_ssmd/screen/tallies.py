@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.screen.scoring import RECORD, ScoreStore
 from napari_ssmd.stats.clustered import WellScores
-from napari_ssmd.stats.moments import Array
 
 MOST_CONTROL_SCORES = 400_000
 

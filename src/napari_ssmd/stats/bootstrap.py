@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.stats.contrast import Contrast, Design
 from napari_ssmd.stats.model import Regularization, fit_model
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.noncentral import Interval, tail
 from napari_ssmd.stats.samples import RowSample
 

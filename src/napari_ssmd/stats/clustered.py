@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast, Design
 from napari_ssmd.stats.maximum import maximum_exists
 from napari_ssmd.stats.model import has_spread
-from napari_ssmd.stats.moments import Array, Moments
+from napari_ssmd.stats.moments import Moments
 from napari_ssmd.stats.noncentral import Interval, tail
 from napari_ssmd.stats.samples import Sample
 from napari_ssmd.stats.shrinkage import unshrunk_direction

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.model import LinearModel, has_spread
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.samples import RowSample
 
 COMPARATORS = ("Fisher LDA", "logistic regression", "linear SVM", "best single feature")

@@ -9,8 +9,9 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.stats.moments import Array, Moments
+from napari_ssmd.stats.moments import Moments
 
 Design = Literal["unequal", "equal", "paired"]
 RANK_TOLERANCE = 1e-11

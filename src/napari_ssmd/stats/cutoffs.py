@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.arrays import Array
 from napari_ssmd.stats.roc import roc_curve
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast
-from napari_ssmd.stats.moments import Array
 
 
 class Collinearity(NamedTuple):

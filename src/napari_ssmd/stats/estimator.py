@@ -15,11 +15,11 @@ from sklearn.base import (
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.stats.contrast import Design
 from napari_ssmd.stats.folds import canonical_order, deal_folds
 from napari_ssmd.stats.model import INNER_FOLDS, Regularization, fit_model
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.samples import RowSample
 
 

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from napari_ssmd.stats.moments import Array, Moments
+from napari_ssmd.arrays import Array
+from napari_ssmd.stats.moments import Moments
 
 
 def observed_means(rows: Array) -> tuple[Array, Array]:

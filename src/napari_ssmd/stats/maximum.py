@@ -5,10 +5,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.fixed import fixed_interval, fixed_ssmd
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.noncentral import Interval, f_limits
 from napari_ssmd.stats.shrinkage import unshrunk_direction
 

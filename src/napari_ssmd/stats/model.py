@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.paths import PATHS
 from napari_ssmd.stats.samples import Sample, Training
 from napari_ssmd.stats.shrinkage import (

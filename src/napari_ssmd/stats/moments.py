@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[Any]
+from napari_ssmd.arrays import Array
+
 BLOCK_ROWS = 2500  # not a power of two, which would make columns collide in the cache
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast
-from napari_ssmd.stats.moments import Array
 
 RIDGE_PENALTIES = np.logspace(2, -4, 19)
 COMPONENTS = np.unique(np.geomspace(1, 2000, 34).round().astype(int))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.stats.gaps import observed_means
-from napari_ssmd.stats.moments import Array
 
 BATCH = 500
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy import special
 
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.arrays import Array
 
 MAD_TO_SD = 1.4826
 

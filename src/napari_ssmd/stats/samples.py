@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast, Design
 from napari_ssmd.stats.gaps import GapMoments, observed_means
-from napari_ssmd.stats.moments import Array, Moments
+from napari_ssmd.stats.moments import Moments
 from napari_ssmd.stats.robust import typical_rows
 
 MOST_ROWS_KEPT = 5000

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.stats.fixed import unbiasing_factor
-from napari_ssmd.stats.moments import Array
 from napari_ssmd.stats.robust import robust_spread
 
 EFFECT_CLASSES = {

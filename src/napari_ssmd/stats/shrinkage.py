@@ -7,8 +7,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast
-from napari_ssmd.stats.moments import Array, Moments
+from napari_ssmd.stats.moments import Moments
 
 # Chosen on real and simulated contrasts; benchmarks/signature_quality.py measures the outcome.
 RESIDUAL_POWER = 1.5

@@ -8,14 +8,14 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QIcon, QImage, QPixmap
 from qtpy.QtWidgets import QCheckBox, QListWidget, QListWidgetItem
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.gui.cells import locate
 from napari_ssmd.gui.inspection import CROP_PIXELS, GALLERIES, crop, gallery_rows
 from napari_ssmd.gui.widgets.common import Choice, Panel, text_label
 from napari_ssmd.gui.widgets.table_view import TableView
 from napari_ssmd.gui.workspace import Workspace
-from napari_ssmd.screen.columns import WELL
-from napari_ssmd.screen.source import Progress
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.progress import Progress
+from napari_ssmd.table.columns import WELL
 
 CROPS = 24
 

@@ -14,9 +14,9 @@ from napari_ssmd.gui.widgets.plate_picker import PlatePicker
 from napari_ssmd.gui.widgets.table_view import FrameModel, TableView
 from napari_ssmd.gui.workspace import Workspace
 from napari_ssmd.io.analysis import PICKED
-from napari_ssmd.screen.columns import PLATE, WELL
-from napari_ssmd.screen.values import EMPTY, matches, text_codes
-from napari_ssmd.screen.wells import parse_well
+from napari_ssmd.table.columns import PLATE, WELL
+from napari_ssmd.table.values import EMPTY, matches, text_codes
+from napari_ssmd.table.well_names import parse_well
 
 MOST_VALUES = 20_000
 _MARKS: tuple[Mark, Mark] = ("positive", "negative")

@@ -15,8 +15,8 @@ from napari_ssmd.gui.score_layers import MARK
 from napari_ssmd.gui.widgets.common import Choice, Dialogs, Panel, button, row, text_label
 from napari_ssmd.gui.workspace import Workspace
 from napari_ssmd.io.settings import ReadOptions
-from napari_ssmd.screen.columns import Role
-from napari_ssmd.screen.values import EMPTY, natural_key, text_codes
+from napari_ssmd.table.columns import ColumnRole
+from napari_ssmd.table.values import EMPTY, natural_key, text_codes
 
 NONE = "(none)"
 MOST_FILTER_VALUES = 500
@@ -66,7 +66,7 @@ class DataTab(Panel):
         self.add("or a layer's features", self.layer)
         self.add(self.summary)
 
-        self.roles = {role: Choice(partial(self._set_role, role)) for role in get_args(Role)}
+        self.roles = {role: Choice(partial(self._set_role, role)) for role in get_args(ColumnRole)}
         self.filter_column, self.filter_value = (
             Choice(self._set_filter_column),
             Choice(self._set_filter_value),
@@ -189,7 +189,7 @@ class DataTab(Panel):
         self.filter_column.offer(columns, column)
         self._offer_filter_values(column, values[0])
 
-    def _set_role(self, role: Role, column: str) -> None:
+    def _set_role(self, role: ColumnRole, column: str) -> None:
         roles = self.state.options.roles | {role: "" if column == NONE else column}
         self.workspace.load(self.workspace.origin, roles)
 

@@ -9,7 +9,7 @@ from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QWidget
 
 from napari_ssmd.report.style import ROLE_COLOURS
-from napari_ssmd.screen.wells import ROW_NAMES, plate_shape, well_name
+from napari_ssmd.table.well_names import ROW_NAMES, plate_shape, well_name
 
 MARGIN = 17
 _SIGNS = {"positive": "+", "negative": "−"}

@@ -11,8 +11,8 @@ from napari_ssmd.gui.widgets.views import Plot, Table, View, Views
 from napari_ssmd.gui.workspace import Workspace
 from napari_ssmd.report import fit_figures, screen_figures
 from napari_ssmd.report.text import estimates, methods_paragraph
-from napari_ssmd.screen.columns import CLASS, PLATE, SCORE, WELL
 from napari_ssmd.screen.result import Result
+from napari_ssmd.table.columns import CLASS, PLATE, SCORE, WELL
 
 
 def plot_of(draw: Callable[..., object]) -> View:

@@ -1,5 +1,7 @@
 """Which columns say where a row comes from: plate, well, site, time and label."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
@@ -8,22 +10,22 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, suggestion
-from napari_ssmd.screen.values import text_codes, text_column
-from napari_ssmd.screen.wells import canonical_well, joined_well, parse_well, uses_quadrants
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.table.values import text_codes, text_column
+from napari_ssmd.table.well_names import canonical_well, joined_well, parse_well, uses_quadrants
 
 PLATE, WELL, SITE = "Metadata_Plate", "Metadata_Well", "Metadata_Site"
 TIME, LABEL, FILE = "Metadata_Time", "Metadata_ObjectNumber", "Metadata_File"
 MAPPED = "Metadata_InPlateMap"
 SCORE, CLASS, HELD_OUT = "ssmd_score", "ssmd_class", "ssmd_held_out_score"
 
-Role = Literal["plate", "well", "row", "column", "site", "time", "label"]
-Roles = dict[Role, str]
+ColumnRole = Literal["plate", "well", "row", "column", "site", "time", "label"]
+Roles = dict[ColumnRole, str]
 KEY_COLUMNS: Roles = {"plate": PLATE, "well": WELL, "site": SITE, "time": TIME, "label": LABEL}
 
 # In order of preference, as `plain_name` spells them.
-_SPELLINGS: dict[Role, str] = {
+_SPELLINGS: dict[ColumnRole, str] = {
     "plate": "plate barcode platebarcode assayplatebarcode platename plateid platenumber plateno",
     "well": "well wellname welllabel wellid wellposition wellpos welladdress wellcode wells",
     "row": "row wellrow rowname rowindex rowid platerow",
@@ -50,13 +52,17 @@ def plain_name(name: str) -> str:
 
 
 def detect_roles(
-    table: pd.DataFrame, chosen: Mapping[Role, str] | None = None, ignore: Collection[str] = ()
+    table: pd.DataFrame,
+    chosen: Mapping[ColumnRole, str] | None = None,
+    ignore: Collection[str] = (),
 ) -> Roles:
     """The column for each role that has one. `chosen` overrides; an empty name means none."""
     chosen = chosen or {}
     for role, name in chosen.items():
-        if role not in get_args(Role):
-            raise InputError(f"Unknown column role {role!r}. {suggestion(role, get_args(Role))}")
+        if role not in get_args(ColumnRole):
+            raise InputError(
+                f"Unknown column role {role!r}. {suggestion(role, get_args(ColumnRole))}"
+            )
         if name:
             require_column(table, name, role)
     by_name: dict[str, list[str]] = {}
@@ -77,7 +83,7 @@ def detect_roles(
     if by_grid:
         grid: Roles = {"row": roles["row"], "column": roles["column"]}
         by_grid = "row" in chosen or _names_wells(well_codes(table, grid)[1])
-    unused: tuple[Role, ...] = ("well",) if by_grid else ("row", "column")
+    unused: tuple[ColumnRole, ...] = ("well",) if by_grid else ("row", "column")
     return {role: name for role, name in roles.items() if role not in unused}
 
 
@@ -86,7 +92,7 @@ def _names_wells(texts: list[str]) -> bool:
     return 2 * sum(parse_well(text, True) is not None for text in given) > len(given)
 
 
-def _suits(role: Role, column: pd.Series) -> bool:
+def _suits(role: ColumnRole, column: pd.Series) -> bool:
     head = column.iloc[:5000].dropna()
     if role not in ("label", "time"):
         return bool(column.notna().any())
@@ -175,3 +181,20 @@ def centroid_columns(table: pd.DataFrame, in_pixels: bool = False) -> list[str]:
             if all(found) and (len(axes) == 2 or table[found[0]].nunique() > 1):
                 return found
     return []
+
+
+def label_ids(column: pd.Series) -> Array:
+    """Exact integers; a row without an id gets 0, which no cell has."""
+    numbers = pd.to_numeric(column, errors="coerce").fillna(0)
+    if numbers.dtype.kind == "f" and (numbers % 1).any():
+        raise InputError(
+            f"Column {column.name!r} holds fractions, so it cannot be the label ids. Choose "
+            "another."
+        )
+    return numbers.to_numpy(np.uint64 if numbers.dtype.kind == "u" else np.int64)
+
+
+def feature_ids(features: pd.DataFrame) -> Array:
+    """Without an id column, napari ties row i to label i."""
+    column = "index" if "index" in features else detect_roles(features).get("label")
+    return np.arange(len(features)) if column is None else label_ids(features[column])

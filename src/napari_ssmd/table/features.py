@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing, suggestion
-from napari_ssmd.screen.columns import words
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.table.columns import words
 
 # Matched against `words(name)`. These leak position or layout, and say nothing about the cell.
 _NOT_FEATURES = {

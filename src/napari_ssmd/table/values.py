@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from napari_ssmd.stats.moments import Array
+from napari_ssmd.arrays import Array
 
 EMPTY = "(empty)"
 

@@ -9,18 +9,9 @@ from typing import TypeVar
 import pandas as pd
 
 from napari_ssmd.errors import InputError, listing
+from napari_ssmd.progress import Step
 
 T = TypeVar("T")
-Step = Callable[[float], None]
-Progress = Callable[[str, float], None]  # stage and share done; raise from it to cancel
-
-
-def quiet(stage: str, share: float) -> None:
-    """Progress that goes nowhere."""
-
-
-def ignore(share: float) -> None:
-    """A step that goes nowhere."""
 
 
 def rows_per_piece(columns: int) -> int:
