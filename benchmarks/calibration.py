@@ -13,10 +13,10 @@ import pandas as pd
 import napari_ssmd as ns
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats import Contrast, maximum_interval
-from napari_ssmd.stats.folds import deal_folds
-from napari_ssmd.stats.held_out import held_out_interval, learning_gain
-from napari_ssmd.stats.model import fit_folds, fit_model
-from napari_ssmd.stats.samples import RowSample
+from napari_ssmd.stats.fitting.folds import deal_folds
+from napari_ssmd.stats.fitting.model import fit_folds, fit_model
+from napari_ssmd.stats.fitting.training_set import RowTrainingSet
+from napari_ssmd.stats.inference.held_out import held_out_interval, learning_gain
 
 FACTORS = 5
 TAIL_FREEDOM = 4
@@ -52,7 +52,7 @@ def held_out_cell(
     is_positive, results = np.arange(2 * wells) < wells, []
     for run in range(runs):
         rows = population.draw(2 * wells) + np.outer(is_positive, population.shift)
-        sample = RowSample(
+        sample = RowTrainingSet(
             rows, is_positive, deal_folds(is_positive, 10, run), np.arange(2 * wells)
         )
         scores = np.zeros(2 * wells)

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 
 import napari_ssmd as ns
-from napari_ssmd.stats.comparators import COMPARATORS, fit_comparator
-from napari_ssmd.stats.samples import RowSample
+from napari_ssmd.stats.fitting.comparators import COMPARATORS, fit_comparator
+from napari_ssmd.stats.fitting.training_set import RowTrainingSet
 
 COLOURS = ["#000000", "#D55E00", "#009E73", "#CC79A7"]
 random = np.random.default_rng(1)
@@ -73,7 +73,7 @@ def main(path: str) -> None:
                 f"\nTable 3, on held-out scores\n{result.cutoffs.round(3).to_string(index=False)}"
             )
 
-        sample = RowSample(rows, is_positive, pairs, pairs)
+        sample = RowTrainingSet(rows, is_positive, pairs, pairs)
         directions = {"maximal SSMD": np.array(result.signature.weights)}
         directions |= {name: fit_comparator(name, sample).weights for name in COMPARATORS[:3]}
         for (name, weights), colour in zip(directions.items(), COLOURS, strict=True):

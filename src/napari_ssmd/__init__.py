@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from napari_ssmd.screen.options import FitOptions
     from napari_ssmd.screen.result import Result
     from napari_ssmd.screen.signature import Signature
-    from napari_ssmd.stats.estimator import MaxSSMD
+    from napari_ssmd.stats.fitting.estimator import MaxSSMD
 
 __all__ = [
     "Analysis",
@@ -37,7 +37,7 @@ _HOMES = {
     "Analysis": "io.analysis",
     "FitOptions": "screen.options",
     "InputError": "errors",
-    "MaxSSMD": "stats.estimator",
+    "MaxSSMD": "stats.fitting.estimator",
     "Result": "screen.result",
     "Signature": "screen.signature",
     "add_score_layers": "gui.score_layers",

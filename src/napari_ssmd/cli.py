@@ -26,7 +26,7 @@ from napari_ssmd.screen.apply import FITTING_OPTIONS
 from napari_ssmd.screen.options import FitOptions, choices_of
 from napari_ssmd.screen.qc import GRADES
 from napari_ssmd.screen.result import Result
-from napari_ssmd.stats.planning import critical_ssmd, wells_needed
+from napari_ssmd.stats.inference.planning import critical_ssmd, wells_needed
 from napari_ssmd.table.columns import PLATE
 
 FAILED_QC, BAD_INPUT = 1, 2

@@ -12,7 +12,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from napari_ssmd import MaxSSMD
 from napari_ssmd.stats import Contrast, collinearity, permutation_p_value
-from napari_ssmd.stats.comparators import angle
+from napari_ssmd.stats.fitting.comparators import angle
 
 
 @parametrize_with_checks([MaxSSMD()])

@@ -5,7 +5,7 @@ from scipy import stats
 
 from napari_ssmd import InputError
 from napari_ssmd.stats import Contrast, critical_ssmd, fixed_interval, fixed_ssmd, wells_needed
-from napari_ssmd.stats.fixed import unbiasing_factor
+from napari_ssmd.stats.inference.fixed import unbiasing_factor
 
 
 def test_estimates_by_hand():

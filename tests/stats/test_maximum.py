@@ -10,7 +10,7 @@ from sklearn.datasets import load_iris
 
 from napari_ssmd import InputError
 from napari_ssmd.stats import Contrast, bootstrap_interval, maximal_ssmd, maximum_interval
-from napari_ssmd.stats.noncentral import f_cdf, f_limits, t_limits
+from napari_ssmd.stats.inference.noncentral import f_cdf, f_limits, t_limits
 
 
 def test_iris_matches_r():

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from napari_ssmd.stats import Moments
-from napari_ssmd.stats.samples import MomentSample, RowSample
+from napari_ssmd.stats.fitting.training_set import MomentTrainingSet, RowTrainingSet
 
 
 @given(st.lists(st.integers(0, 60), max_size=5))
@@ -31,8 +31,8 @@ def test_moments_impute_each_fold_as_rows_do():
     rows, is_positive, fold = random.normal(size=(90, 4)), np.arange(90) < 40, np.arange(90) % 3
     rows[random.random(rows.shape) < 0.1] = np.nan
     rows[0, 0] = np.inf
-    by_rows = RowSample(rows, is_positive, fold, np.arange(90)).only({0, 2}).training()
-    merged = MomentSample.of(rows, is_positive, fold, "unequal").only({0, 2}).training()
+    by_rows = RowTrainingSet(rows, is_positive, fold, np.arange(90)).only({0, 2}).training()
+    merged = MomentTrainingSet.of(rows, is_positive, fold, "unequal").only({0, 2}).training()
     assert_allclose(merged.fill, by_rows.fill)
     assert_allclose(merged.contrast.correlation(), by_rows.contrast.correlation())
     assert_allclose(merged.contrast.difference, by_rows.contrast.difference)

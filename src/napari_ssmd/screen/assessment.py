@@ -22,10 +22,10 @@ from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.qc import PlateHistory, grade_plates, screen_notices
 from napari_ssmd.screen.scoring import Scorer, ScoreStore
 from napari_ssmd.screen.tallies import Tallies, control_moments, tally_wells
-from napari_ssmd.stats.clustered import StandardError, WellScores
 from napari_ssmd.stats.diagnostics import far_from_normal
-from napari_ssmd.stats.held_out import learning_gain
-from napari_ssmd.stats.permutation import permutation_p_value
+from napari_ssmd.stats.inference.held_out import learning_gain
+from napari_ssmd.stats.inference.jackknife import StandardError, WellScores
+from napari_ssmd.stats.inference.permutation import permutation_p_value
 from napari_ssmd.table.columns import PLATE
 
 DEFAULT_PERMUTATIONS = 999

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.progress import Step
-from napari_ssmd.stats.comparators import COMPARATORS, angle, fit_comparator
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.cutoffs import confusion
 from napari_ssmd.stats.diagnostics import Collinearity, score_correlations
-from napari_ssmd.stats.fixed import fixed_ssmd
-from napari_ssmd.stats.model import WORST_CONDITION, LinearModel
+from napari_ssmd.stats.fitting.comparators import COMPARATORS, angle, fit_comparator
+from napari_ssmd.stats.fitting.model import WORST_CONDITION, LinearModel
+from napari_ssmd.stats.fitting.training_set import RowTrainingSet
+from napari_ssmd.stats.inference.fixed import fixed_ssmd
 from napari_ssmd.stats.roc import auroc, paired_auroc
-from napari_ssmd.stats.samples import RowSample
 
 WORST_VIF = 10
 
@@ -59,27 +59,32 @@ def collinearity_notices(diagnostics: Collinearity, model: LinearModel) -> list[
 
 
 def compare_methods(
-    sample: RowSample, model: LinearModel, fold_models: Mapping[int, LinearModel], step: Step
+    training_set: RowTrainingSet,
+    model: LinearModel,
+    fold_models: Mapping[int, LinearModel],
+    step: Step,
 ) -> pd.DataFrame:
     """Each method on the same folds. Angles are between the directions in standardised units."""
-    scale, rows = sample.training().contrast.scale, []
+    scale, rows = training_set.training().contrast.scale, []
     for done, name in enumerate(["maximal SSMD", *COMPARATORS]):
-        scores = np.zeros(len(sample.rows))
-        for fold in sample.folds:
+        scores = np.zeros(len(training_set.rows))
+        for fold in training_set.folds:
             step(done / (len(COMPARATORS) + 1))
-            held = sample.fold == fold
+            held = training_set.fold == fold
             fitted = (
-                fit_comparator(name, sample.take(~held)) if done else fold_models.get(fold, model)
+                fit_comparator(name, training_set.take(~held))
+                if done
+                else fold_models.get(fold, model)
             )
-            scores[held] = fitted.score(sample.rows[held])
-        weights = fit_comparator(name, sample).weights if done else model.weights
-        positive, negative = scores[sample.is_positive], scores[~sample.is_positive]
-        is_paired = sample.design == "paired"
+            scores[held] = fitted.score(training_set.rows[held])
+        weights = fit_comparator(name, training_set).weights if done else model.weights
+        positive, negative = scores[training_set.is_positive], scores[~training_set.is_positive]
+        is_paired = training_set.design == "paired"
         rows.append(
             {
                 "method": name,
                 "angle": angle(weights * scale, model.weights * scale) if done else 0.0,
-                "ssmd": fixed_ssmd(Contrast.of(positive, negative, sample.design)).mm,
+                "ssmd": fixed_ssmd(Contrast.of(positive, negative, training_set.design)).mm,
                 "auroc": paired_auroc(positive - negative)
                 if is_paired
                 else auroc(positive, negative),

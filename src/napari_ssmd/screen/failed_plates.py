@@ -7,11 +7,11 @@ import numpy as np
 from napari_ssmd.arrays import Array
 from napari_ssmd.screen.census import NEGATIVE, POSITIVE, SAMPLE, Census, sum_by
 from napari_ssmd.stats.contrast import Contrast
-from napari_ssmd.stats.fixed import fixed_ssmd
-from napari_ssmd.stats.folds import deal_folds
-from napari_ssmd.stats.gaps import observed_means
-from napari_ssmd.stats.model import fit_model
-from napari_ssmd.stats.samples import RowSample
+from napari_ssmd.stats.fitting.folds import deal_folds
+from napari_ssmd.stats.fitting.gaps import observed_means
+from napari_ssmd.stats.fitting.model import fit_model
+from napari_ssmd.stats.fitting.training_set import RowTrainingSet
+from napari_ssmd.stats.inference.fixed import fixed_ssmd
 
 SHARE_OF_GOOD_PLATES = 0.3
 CLEAR_SIGNAL = 1.5
@@ -35,11 +35,11 @@ def failed_plates(census: Census, profiles: Array, fitted: Array) -> Array:
     if len(judged) < 2:
         return np.zeros(len(fitted), bool)
     fold = deal_folds(2 * plate + is_positive, FOLDS, census.layout.options.seed)
-    sample = RowSample(profiles[wells], is_positive, fold, plate)
+    training_set = RowTrainingSet(profiles[wells], is_positive, fold, plate)
 
     def shortfall(training: Array) -> Array | None:
         """The failed plates under a fit on these plates, or None if none is clearly good."""
-        scores = _unseen_scores(sample, np.isin(plate, training))
+        scores = _unseen_scores(training_set, np.isin(plate, training))
         contrasts = (Contrast.of(*(scores[(plate == p) & side] for side in sides)) for p in judged)
         ssmd = np.nan_to_num([fixed_ssmd(contrast).mm for contrast in contrasts])
         good = np.quantile(ssmd, 0.75, method="higher")
@@ -61,30 +61,32 @@ def failed_plates(census: Census, profiles: Array, fitted: Array) -> Array:
     return np.isin(census.plates, failed)
 
 
-def _unseen_scores(sample: RowSample, training: Array) -> Array:
+def _unseen_scores(training_set: RowTrainingSet, training: Array) -> Array:
     scores = np.zeros(len(training))
     if not training.all():
-        scores = fit_model(_levelled(sample.take(training)).compact()).score(sample.rows)
-    for fold in np.unique(sample.fold[training]):
-        held = training & (sample.fold == fold)
-        model = fit_model(_levelled(sample.take(training & ~held)).compact())
-        scores[held] = model.score(sample.rows[held])
+        scores = fit_model(_levelled(training_set.take(training)).compact()).score(
+            training_set.rows
+        )
+    for fold in np.unique(training_set.fold[training]):
+        held = training & (training_set.fold == fold)
+        model = fit_model(_levelled(training_set.take(training & ~held)).compact())
+        scores[held] = model.score(training_set.rows[held])
     return scores
 
 
-def _levelled(sample: RowSample) -> RowSample:
+def _levelled(training_set: RowTrainingSet) -> RowTrainingSet:
     """Give each control the same mean on every plate, which `unit` names here.
 
     A failed plate would otherwise add spread along the very direction that exposes it.
     """
-    rows = sample.rows.copy()
-    for side in (sample.is_positive, ~sample.is_positive):
-        own, plate = rows[side], sample.unit[side]
-        seen, size = np.isfinite(own), sample.unit.max() + 1
+    rows = training_set.rows.copy()
+    for side in (training_set.is_positive, ~training_set.is_positive):
+        own, plate = rows[side], training_set.unit[side]
+        seen, size = np.isfinite(own), training_set.unit.max() + 1
         counts = sum_by(plate, size, seen.astype(float))[plate]
         means = sum_by(plate, size, np.where(seen, own, 0))[plate] / np.maximum(counts, 1)
         rows[side] = np.where(counts > 1, own - means + observed_means(own)[0], own)
-    return replace(sample, rows=rows)
+    return replace(training_set, rows=rows)
 
 
 def _most_plausible(census: Census, profiles: Array, plates: Array) -> list[int]:

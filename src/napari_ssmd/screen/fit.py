@@ -25,10 +25,10 @@ from napari_ssmd.screen.signature import Preprocessing, Signature
 from napari_ssmd.screen.thresholds import choose_cutoff
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.diagnostics import collinearity, copied_features
-from napari_ssmd.stats.gaps import too_empty
-from napari_ssmd.stats.maximum import maximum_exists
-from napari_ssmd.stats.model import MOST_GAPS, LinearModel, fit_folds, fit_model, has_spread
-from napari_ssmd.stats.samples import RowSample
+from napari_ssmd.stats.fitting.gaps import too_empty
+from napari_ssmd.stats.fitting.model import MOST_GAPS, LinearModel, fit_folds, fit_model, has_spread
+from napari_ssmd.stats.fitting.training_set import RowTrainingSet
+from napari_ssmd.stats.inference.maximum import maximum_exists
 from napari_ssmd.table.columns import PLATE
 from napari_ssmd.table.features import detect_features, require_features
 from napari_ssmd.table.source import Source
@@ -63,8 +63,12 @@ def fit_source(source: Source, options: FitOptions, progress: Progress) -> Resul
         source, census, level, method, dropped, partial(progress, "Reading controls")
     )
 
-    sample = gathered.sample
-    compact = sample.compact() if isinstance(sample, RowSample) and not options.robust else sample
+    training_set = gathered.training_set
+    compact = (
+        training_set.compact()
+        if isinstance(training_set, RowTrainingSet) and not options.robust
+        else training_set
+    )
     contrast = compact.training().contrast
     if options.regularization == "none" and not maximum_exists(contrast):
         raise InputError(
@@ -78,8 +82,10 @@ def fit_source(source: Source, options: FitOptions, progress: Progress) -> Resul
             compact, options.regularization, options.robust, partial(progress, "Fitting folds")
         )
     comparison = None
-    if options.compare and isinstance(sample, RowSample):
-        comparison = explain.compare_methods(sample, model, folds, partial(progress, "Comparing"))
+    if options.compare and isinstance(training_set, RowTrainingSet):
+        comparison = explain.compare_methods(
+            training_set, model, folds, partial(progress, "Comparing")
+        )
     place = partial(_placed, model, contrast, options.sign)
     model, folds = place(model), {fold: place(one) for fold, one in folds.items()}
 
@@ -92,7 +98,7 @@ def fit_source(source: Source, options: FitOptions, progress: Progress) -> Resul
     cutoff, cutoffs, cutoff_notices = choose_cutoff(assessment.groups, options)
     resampling = partial(progress, "Estimating intervals")
     in_sample, in_sample_notices = estimate_in_sample(
-        sample if options.interval in ("percentile", "bca") else compact,
+        training_set if options.interval in ("percentile", "bca") else compact,
         contrast,
         options,
         assessment.at_level[1],
@@ -112,7 +118,7 @@ def fit_source(source: Source, options: FitOptions, progress: Progress) -> Resul
     )
     details = FitDetails(
         in_sample,
-        describe_regularization(sample, contrast, model, options, resampling),
+        describe_regularization(training_set, contrast, model, options, resampling),
         diagnostics,
         explain.weight_table(census.features, contrast, model, folds, diagnostics),
         comparison,
@@ -213,13 +219,13 @@ def _prepare(
             gathered = gather_wells(census, profiles, plan)
         else:
             gathered = gather_cells(source, census, reader, plan, step)
-        sample = gathered.sample
-        if reasons := _unusable_rows(sample.training().contrast, census.features):
+        training_set = gathered.training_set
+        if reasons := _unusable_rows(training_set.training().contrast, census.features):
             kept = np.setdiff1d(np.arange(len(census.features)), list(reasons))
             census = _without(census, reasons, dropped)
             # With fewer features a row can become too empty; only then is another pass needed.
             if not too_empty(np.array(gathered.most_gaps), len(kept)):
-                earlier = plan, left_out, gathered._replace(sample=sample.select(kept))
+                earlier = plan, left_out, gathered._replace(training_set=training_set.select(kept))
             return _prepare(source, census, level, method, dropped, step, earlier)
     notices += [gathered.notice] if gathered.notice else []
     return _Prepared(census, recipe, reader, plan, left_out, gathered, notices)
@@ -248,12 +254,14 @@ def _score(source: Source, scorer: Scorer, by_cell: Gathered | None, step: Step)
     """Where cells, not wells, were dealt into folds, their held-out scores are set by position."""
     store, positions, unseen = ScoreStore(), np.empty(0, int), np.empty(0)
     if by_cell and scorer.fold_models:
-        sample = by_cell.sample
-        assert isinstance(sample, RowSample)
+        training_set = by_cell.training_set
+        assert isinstance(training_set, RowTrainingSet)
         assert by_cell.positions is not None
-        positions, unseen = by_cell.positions, np.zeros(len(sample.rows))
+        positions, unseen = by_cell.positions, np.zeros(len(training_set.rows))
         for fold, model in scorer.fold_models.items():
-            unseen[sample.fold == fold] = model.score(sample.rows[sample.fold == fold])
+            unseen[training_set.fold == fold] = model.score(
+                training_set.rows[training_set.fold == fold]
+            )
     for records in source.map(scorer, scorer.reader.columns, step):
         here = (positions >= store.rows) & (positions < store.rows + len(records))
         records = records.copy()

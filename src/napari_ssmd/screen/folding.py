@@ -10,8 +10,8 @@ from napari_ssmd.errors import InputError, listing
 from napari_ssmd.screen.census import NEGATIVE, POSITIVE, Census
 from napari_ssmd.screen.controls import require_enough
 from napari_ssmd.screen.options import Level
-from napari_ssmd.stats.folds import canonical_order, deal_folds
-from napari_ssmd.stats.samples import MOST_ROWS_KEPT
+from napari_ssmd.stats.fitting.folds import canonical_order, deal_folds
+from napari_ssmd.stats.fitting.training_set import MOST_ROWS_KEPT
 from napari_ssmd.table.columns import PLATE
 
 FoldUnit = Literal["plate", "well", "pair", "cell"]

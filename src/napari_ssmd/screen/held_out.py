@@ -8,12 +8,12 @@ import numpy as np
 from napari_ssmd.arrays import Array
 from napari_ssmd.screen.folding import pair_means
 from napari_ssmd.screen.options import FitOptions
-from napari_ssmd.stats.bootstrap import bootstrap_interval
-from napari_ssmd.stats.clustered import StandardError, WellScores, jackknife_error
 from napari_ssmd.stats.contrast import Contrast
-from napari_ssmd.stats.fixed import fixed_interval, fixed_ssmd
-from napari_ssmd.stats.held_out import MEAN_INFLATION, held_out_interval
-from napari_ssmd.stats.noncentral import Interval
+from napari_ssmd.stats.inference.bootstrap import bootstrap_interval
+from napari_ssmd.stats.inference.fixed import fixed_interval, fixed_ssmd
+from napari_ssmd.stats.inference.held_out import MEAN_INFLATION, held_out_interval
+from napari_ssmd.stats.inference.jackknife import StandardError, WellScores, jackknife_error
+from napari_ssmd.stats.inference.noncentral import Interval
 from napari_ssmd.stats.roc import auroc, paired_auroc
 
 FEWEST_PLATES_TO_RESAMPLE = 5

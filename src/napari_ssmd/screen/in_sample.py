@@ -6,14 +6,14 @@ import numpy as np
 
 from napari_ssmd.progress import Step
 from napari_ssmd.screen.options import FitOptions
-from napari_ssmd.stats.bootstrap import resample_interval
-from napari_ssmd.stats.clustered import StandardError, jackknifed_maximum
 from napari_ssmd.stats.contrast import Contrast
-from napari_ssmd.stats.fixed import fixed_interval
-from napari_ssmd.stats.maximum import maximal_ssmd, maximum_exists, maximum_interval
-from napari_ssmd.stats.model import LinearModel, Regularization
-from napari_ssmd.stats.noncentral import Interval
-from napari_ssmd.stats.samples import RowSample, Sample
+from napari_ssmd.stats.fitting.model import LinearModel, Regularization
+from napari_ssmd.stats.fitting.training_set import RowTrainingSet, TrainingSet
+from napari_ssmd.stats.inference.bootstrap import resample_interval
+from napari_ssmd.stats.inference.fixed import fixed_interval
+from napari_ssmd.stats.inference.jackknife import StandardError, jackknifed_maximum
+from napari_ssmd.stats.inference.maximum import maximal_ssmd, maximum_exists, maximum_interval
+from napari_ssmd.stats.inference.noncentral import Interval
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Regularized:
 
 
 def estimate_in_sample(
-    sample: Sample,
+    training_set: TrainingSet,
     contrast: Contrast,
     options: FitOptions,
     well_error: StandardError | None,
@@ -58,9 +58,16 @@ def estimate_in_sample(
     best, notices = maximal_ssmd(contrast), []
     corrected, t_squared, p_value = best.bias_corrected, best.t_squared, best.p_value
     if well_error:
-        corrected, t_squared, p_value = jackknifed_maximum(sample, best.plug_in), np.nan, np.nan
+        corrected, t_squared, p_value = (
+            jackknifed_maximum(training_set, best.plug_in),
+            np.nan,
+            np.nan,
+        )
     if options.interval in ("percentile", "bca"):
-        method, interval = str(options.interval), _bootstrap(sample, options, "none", False, step)
+        method, interval = (
+            str(options.interval),
+            _bootstrap(training_set, options, "none", False, step),
+        )
         notices.append(
             f"The {method} bootstrap of a fitted SSMD repeats the optimism of fitting and covers "
             "less than its level, most of all with few wells or many features. Prefer the "
@@ -87,21 +94,29 @@ def estimate_in_sample(
 
 
 def describe_regularization(
-    sample: Sample, contrast: Contrast, model: LinearModel, options: FitOptions, step: Step
+    training_set: TrainingSet,
+    contrast: Contrast,
+    model: LinearModel,
+    options: FitOptions,
+    step: Step,
 ) -> Regularized:
     limits = Interval(np.nan, np.nan)
     if options.interval in ("percentile", "bca") and (model.method != "none" or options.robust):
-        limits = _bootstrap(sample, options, options.regularization, options.robust, step)
+        limits = _bootstrap(training_set, options, options.regularization, options.robust, step)
     ssmd = abs(contrast.ssmd(model.weights)) if model.weights.any() else 0.0
     return Regularized(model.method, model.amount, ssmd, *limits)
 
 
 def _bootstrap(
-    sample: Sample, options: FitOptions, regularization: Regularization, robust: bool, step: Step
+    training_set: TrainingSet,
+    options: FitOptions,
+    regularization: Regularization,
+    robust: bool,
+    step: Step,
 ) -> Interval:
-    assert isinstance(sample, RowSample)
+    assert isinstance(training_set, RowTrainingSet)
     return resample_interval(
-        sample,
+        training_set,
         "bca" if options.interval == "bca" else "percentile",
         options.confidence,
         options.resamples,

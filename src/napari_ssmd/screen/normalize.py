@@ -12,7 +12,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.screen.census import NEGATIVE, POSITIVE, SAMPLE, Census
 from napari_ssmd.screen.options import Normalization
-from napari_ssmd.stats.gaps import observed_means
+from napari_ssmd.stats.fitting.gaps import observed_means
 from napari_ssmd.stats.robust import median_polish, nan_median, robust_spread
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.values import EMPTY

@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from napari_ssmd.documents import first_problem
 from napari_ssmd.errors import InputError, suggestion
 from napari_ssmd.stats.contrast import Design
-from napari_ssmd.stats.model import Regularization
+from napari_ssmd.stats.fitting.model import Regularization
 from napari_ssmd.table.columns import ColumnRole
 from napari_ssmd.table.values import as_text
 

@@ -22,7 +22,7 @@ from napari_ssmd.screen.qc import GRADES, grade
 from napari_ssmd.screen.signature import Cutoff, Signature, is_positive
 from napari_ssmd.screen.thresholds import cutoff_table
 from napari_ssmd.stats.diagnostics import Collinearity
-from napari_ssmd.stats.planning import wells_needed
+from napari_ssmd.stats.inference.planning import wells_needed
 from napari_ssmd.stats.roc import auroc_from_ssmd
 from napari_ssmd.table.columns import CLASS, HELD_OUT, PLATE, SCORE, WELL
 from napari_ssmd.table.source import Source

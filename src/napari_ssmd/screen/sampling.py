@@ -17,9 +17,14 @@ from napari_ssmd.screen.controls import require_enough
 from napari_ssmd.screen.folding import FoldPlan, pair_means
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.scoring import RowReader
-from napari_ssmd.stats.folds import canonical_order, deal_folds
-from napari_ssmd.stats.gaps import too_empty
-from napari_ssmd.stats.samples import MOST_ROWS_KEPT, MomentSample, RowSample, Sample
+from napari_ssmd.stats.fitting.folds import canonical_order, deal_folds
+from napari_ssmd.stats.fitting.gaps import too_empty
+from napari_ssmd.stats.fitting.training_set import (
+    MOST_ROWS_KEPT,
+    MomentTrainingSet,
+    RowTrainingSet,
+    TrainingSet,
+)
 from napari_ssmd.table.source import FrameSource, Source
 
 MOST_BYTES_GATHERED = 2 << 30
@@ -28,7 +33,7 @@ MOST_BYTES_GATHERED = 2 << 30
 class Gathered(NamedTuple):
     """`most_gaps` is the worst row's number of gaps; `positions` place the rows in the table."""
 
-    sample: Sample
+    training_set: TrainingSet
     most_gaps: int
     positions: Array | None = None
     notice: str | None = None
@@ -40,20 +45,20 @@ def gather_wells(census: Census, profiles: Array, plan: FoldPlan) -> Gathered:
         pairs, first = np.unique(plan.unit[plan.fitted], return_index=True)
         rows = np.vstack(pair_means(profiles, is_positive, plan.unit))
         fold = np.tile(plan.fold[plan.fitted][first], 2)
-        sample = RowSample(
+        training_set = RowTrainingSet(
             rows, np.repeat([True, False], len(pairs)), fold, np.tile(pairs, 2), design
         )
     else:
         wells = np.flatnonzero(plan.fitted)
         wells = wells[np.argsort(plan.unit[wells])]
-        sample = RowSample(
+        training_set = RowTrainingSet(
             profiles[wells], is_positive[wells], plan.fold[wells], plan.unit[wells], design
         )
-    gaps = (~np.isfinite(sample.rows)).sum(axis=1)
+    gaps = (~np.isfinite(training_set.rows)).sum(axis=1)
     empty = too_empty(gaps, profiles.shape[1])
-    sample = sample.take(~np.isin(sample.unit, sample.unit[empty]))
-    _require_both(sample.is_positive.sum(), (~sample.is_positive).sum(), "well")
-    return Gathered(sample, int(gaps.max()))
+    training_set = training_set.take(~np.isin(training_set.unit, training_set.unit[empty]))
+    _require_both(training_set.is_positive.sum(), (~training_set.is_positive).sum(), "well")
+    return Gathered(training_set, int(gaps.max()))
 
 
 def gather_cells(
@@ -65,12 +70,12 @@ def gather_cells(
     need = "Folding cells without wells" if plan.by == "cell" else needs_rows(options)
     if count > MOST_ROWS_KEPT and not need:
         total = source.total(partial(_moments, reader, plan), reader.columns, step)
-        blocks = total.sample.blocks.items()
+        blocks = total.training_set.blocks.items()
         counts = (
             sum(b.joint.count for key, b in blocks if key[1] == side) for side in (True, False)
         )
         _require_both(next(counts), next(counts), "cell")
-        return Gathered(total.sample, total.most_gaps)
+        return Gathered(total.training_set, total.most_gaps)
 
     size, notice = 8 * count * len(census.features), None
     if need and not isinstance(source, FrameSource):
@@ -88,14 +93,16 @@ def gather_cells(
         start, most_gaps = start + length, max(most_gaps, gaps)
     positions, rows, well, is_positive = map(np.concatenate, zip(*parts, strict=True))
     _require_both(is_positive.sum(), (~is_positive).sum(), "cell")
-    sample = RowSample(rows, is_positive, plan.fold[well], plan.unit[well], options.design)
+    training_set = RowTrainingSet(
+        rows, is_positive, plan.fold[well], plan.unit[well], options.design
+    )
     if plan.by == "cell" or options.robust:
         order = canonical_order(rows)
-        sample, positions = sample.take(order), positions[order]
+        training_set, positions = training_set.take(order), positions[order]
     if plan.by == "cell":
-        fold = deal_folds(sample.is_positive, plan.size, options.seed)
-        sample = replace(sample, fold=fold, unit=np.arange(len(rows)))
-    return Gathered(sample, most_gaps, positions, notice)
+        fold = deal_folds(training_set.is_positive, plan.size, options.seed)
+        training_set = replace(training_set, fold=fold, unit=np.arange(len(rows)))
+    return Gathered(training_set, most_gaps, positions, notice)
 
 
 def needs_rows(options: FitOptions) -> str | None:
@@ -114,11 +121,13 @@ def _require_both(positive: int, negative: int, level: Level) -> None:
 
 @dataclass(frozen=True)
 class _Moments:
-    sample: MomentSample
+    training_set: MomentTrainingSet
     most_gaps: int
 
     def __add__(self, other: _Moments) -> _Moments:
-        return _Moments(self.sample + other.sample, max(self.most_gaps, other.most_gaps))
+        return _Moments(
+            self.training_set + other.training_set, max(self.most_gaps, other.most_gaps)
+        )
 
 
 def _controls(reader: RowReader, plan: FoldPlan, table: pd.DataFrame) -> tuple[Array, ...]:
@@ -130,14 +139,14 @@ def _controls(reader: RowReader, plan: FoldPlan, table: pd.DataFrame) -> tuple[A
 def _moments(reader: RowReader, plan: FoldPlan, table: pd.DataFrame) -> _Moments:
     values, well, side, used = _controls(reader, plan, table)
     fold, design = np.where(used, plan.fold[well], -1), reader.layout.options.design
-    sample = MomentSample.of(values, side > 0, fold, design)
+    training_set = MomentTrainingSet.of(values, side > 0, fold, design)
     gappy = np.unique(
-        np.concatenate([np.empty(0, int), *(b.gappy for b in sample.blocks.values())])
+        np.concatenate([np.empty(0, int), *(b.gappy for b in training_set.blocks.values())])
     )
     gaps = (~np.isfinite(values[:, gappy])).sum(axis=1) * used
     if (empty := too_empty(gaps, values.shape[1])).any():
-        sample = MomentSample.of(values, side > 0, np.where(empty, -1, fold), design)
-    return _Moments(sample, int(gaps.max(initial=0)))
+        training_set = MomentTrainingSet.of(values, side > 0, np.where(empty, -1, fold), design)
+    return _Moments(training_set, int(gaps.max(initial=0)))
 
 
 def _rows(

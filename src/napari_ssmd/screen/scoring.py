@@ -17,8 +17,8 @@ from napari_ssmd.errors import InputError
 from napari_ssmd.screen.census import Census
 from napari_ssmd.screen.layout import Layout, WellKey
 from napari_ssmd.screen.normalize import Scaling
-from napari_ssmd.stats.gaps import too_empty
-from napari_ssmd.stats.model import LinearModel
+from napari_ssmd.stats.fitting.gaps import too_empty
+from napari_ssmd.stats.fitting.model import LinearModel
 from napari_ssmd.table.features import feature_matrix
 
 # `unseen` comes from models that never saw the row's well; `side` is 1 or -1 for usable controls.

@@ -19,7 +19,7 @@ from napari_ssmd.screen.layout import lay_out, with_table_spelling
 from napari_ssmd.screen.normalize import Recipe, estimate_scaling
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.scoring import RowReader, Scorer, linear_scores
-from napari_ssmd.stats.model import LinearModel
+from napari_ssmd.stats.fitting.model import LinearModel
 from napari_ssmd.table.columns import CLASS, SCORE, WELL
 from napari_ssmd.table.features import feature_matrix, require_features
 from napari_ssmd.table.source import FrameSource

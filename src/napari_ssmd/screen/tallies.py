@@ -7,7 +7,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.screen.scoring import RECORD, ScoreStore
-from napari_ssmd.stats.clustered import WellScores
+from napari_ssmd.stats.inference.jackknife import WellScores
 
 MOST_CONTROL_SCORES = 400_000
 

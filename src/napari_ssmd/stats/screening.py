@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, special
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.stats.fixed import unbiasing_factor
+from napari_ssmd.stats.inference.fixed import unbiasing_factor
 from napari_ssmd.stats.robust import robust_spread
 
 EFFECT_CLASSES = {

@@ -11,7 +11,7 @@ from napari_ssmd.errors import InputError
 from napari_ssmd.gui.widgets.common import Panel, button, text_label
 from napari_ssmd.gui.workspace import Workspace
 from napari_ssmd.screen.options import FitOptions, choices_of
-from napari_ssmd.stats.planning import wells_needed
+from napari_ssmd.stats.inference.planning import wells_needed
 
 SECTIONS = {
     "Fit": ["level", "design", "pair", "regularization", "robust", "orientation", "compare"],

@@ -7,12 +7,12 @@ from scipy import special
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast, Design
-from napari_ssmd.stats.maximum import maximum_exists
-from napari_ssmd.stats.model import has_spread
+from napari_ssmd.stats.fitting.model import has_spread
+from napari_ssmd.stats.fitting.shrinkage import unshrunk_direction
+from napari_ssmd.stats.fitting.training_set import TrainingSet
+from napari_ssmd.stats.inference.maximum import maximum_exists
+from napari_ssmd.stats.inference.noncentral import Interval, tail
 from napari_ssmd.stats.moments import Moments
-from napari_ssmd.stats.noncentral import Interval, tail
-from napari_ssmd.stats.samples import Sample
-from napari_ssmd.stats.shrinkage import unshrunk_direction
 
 
 class StandardError(NamedTuple):
@@ -76,11 +76,11 @@ def jackknife_error(wells: WellScores, design: Design, plate: Array | None = Non
     return StandardError(float(np.sqrt(parts.sum())), float(freedom))
 
 
-def jackknifed_maximum(sample: Sample, plug_in: float) -> float:
+def jackknifed_maximum(training_set: TrainingSet, plug_in: float) -> float:
     """The maximal SSMD less its optimism, which is estimated by leaving out each fold of wells."""
-    folds, squares = sample.folds, []
+    folds, squares = training_set.folds, []
     for fold in folds:
-        contrast = sample.only(set(folds) - {fold}).training().contrast
+        contrast = training_set.only(set(folds) - {fold}).training().contrast
         contrast = contrast.select(np.flatnonzero(has_spread(contrast)))
         if not contrast.features or not maximum_exists(contrast):
             return np.nan

@@ -10,9 +10,9 @@ from scipy import special
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.stats.contrast import Contrast, Design
-from napari_ssmd.stats.model import Regularization, fit_model
-from napari_ssmd.stats.noncentral import Interval, tail
-from napari_ssmd.stats.samples import RowSample
+from napari_ssmd.stats.fitting.model import Regularization, fit_model
+from napari_ssmd.stats.fitting.training_set import RowTrainingSet
+from napari_ssmd.stats.inference.noncentral import Interval, tail
 
 BootstrapMethod = Literal["percentile", "bca"]
 Statistic = Callable[[Array], Array]  # how often each unit is drawn (B x units) -> B values
@@ -39,9 +39,9 @@ def bootstrap_interval(
     rows = np.concatenate([np.asarray(positive, float), np.asarray(negative, float)])
     unit = np.tile(np.arange(sizes[0]), 2) if design == "paired" else np.arange(len(rows))
     is_positive = np.repeat([True, False], sizes)
-    sample = RowSample(rows.reshape(len(rows), -1), is_positive, unit % 5, unit, design)
+    training_set = RowTrainingSet(rows.reshape(len(rows), -1), is_positive, unit % 5, unit, design)
     return resample_interval(
-        sample,
+        training_set,
         method,
         confidence,
         resamples,
@@ -51,7 +51,7 @@ def bootstrap_interval(
 
 
 def resample_interval(
-    sample: RowSample,
+    training_set: RowTrainingSet,
     method: BootstrapMethod,
     confidence: float,
     resamples: int,
@@ -64,15 +64,21 @@ def resample_interval(
     """Interval for the in-sample SSMD. Without `regularization` the one column is a fixed score."""
     if method not in ("percentile", "bca"):
         raise InputError(f"Unknown bootstrap {method!r}. Use percentile or bca.")
-    _, first, unit = np.unique(sample.unit, return_index=True, return_inverse=True)
-    strata = np.zeros(len(first), bool) if sample.design == "paired" else sample.is_positive[first]
-    width = sample.rows.shape[1] ** 2
-    is_plain = regularization in (None, "none") and not robust and np.isfinite(sample.rows).all()
+    _, first, unit = np.unique(training_set.unit, return_index=True, return_inverse=True)
+    strata = (
+        np.zeros(len(first), bool)
+        if training_set.design == "paired"
+        else training_set.is_positive[first]
+    )
+    width = training_set.rows.shape[1] ** 2
+    is_plain = (
+        regularization in (None, "none") and not robust and np.isfinite(training_set.rows).all()
+    )
     if is_plain and len(first) * width <= 5 * BATCH_VALUES:
-        statistic = _batched(sample, unit, signed=regularization is None)
+        statistic = _batched(training_set, unit, signed=regularization is None)
         batch = max(1, BATCH_VALUES // max(width, len(first)))
     else:
-        statistic, batch = _refitted(sample, unit, regularization or "none", robust), 20
+        statistic, batch = _refitted(training_set, unit, regularization or "none", robust), 20
 
     random, values = np.random.default_rng(seed), []
     for start in range(0, resamples, batch):
@@ -120,15 +126,15 @@ def _corrected_levels(
     return special.ndtr(bias + shifted / (1 - acceleration * shifted))
 
 
-def _batched(sample: RowSample, unit: Array, signed: bool) -> Statistic:
+def _batched(training_set: RowTrainingSet, unit: Array, signed: bool) -> Statistic:
     """All resamples at once: their moments are a matrix product of counts and per-unit sums."""
-    contrast = sample.training().contrast
+    contrast = training_set.training().contrast
     scale = np.where(contrast.scale > 0, contrast.scale, 1)
     units, features = unit.max() + 1, contrast.features
     sums = []
     for (group, _), side in zip(contrast.parts, (True, False), strict=False):
         assert group.deviations is not None
-        rows, owner = group.deviations / scale, unit[sample.is_positive == side]
+        rows, owner = group.deviations / scale, unit[training_set.is_positive == side]
         total, square = np.zeros((units, features)), np.zeros((units, features, features))
         order = np.argsort(owner, kind="stable")
         for members in np.split(order, np.flatnonzero(np.diff(owner[order])) + 1):
@@ -140,7 +146,7 @@ def _batched(sample: RowSample, unit: Array, signed: bool) -> Statistic:
     def statistic(counts: Array) -> Array:
         sizes = [counts @ size for size, _, _ in sums]
         weights = [1 / np.maximum(size - 1, 1) for size in sizes]
-        if sample.design == "equal":
+        if training_set.design == "equal":
             weights = [2 / (sizes[0] + sizes[1] - 2)] * 2
         means = [counts @ total / n[:, None] for (_, total, _), n in zip(sums, sizes, strict=True)]
         unit_weights = np.where(sums[0][0] > 0, weights[0][:, None], weights[-1][:, None])
@@ -161,11 +167,11 @@ def _batched(sample: RowSample, unit: Array, signed: bool) -> Statistic:
 
 
 def _refitted(
-    sample: RowSample, unit: Array, regularization: Regularization, robust: bool
+    training_set: RowTrainingSet, unit: Array, regularization: Regularization, robust: bool
 ) -> Statistic:
     def refit(counts: Array) -> float:
         # Copies of a well keep its fold, so inner tuning never tests on what it trained on.
-        drawn = sample.take(np.repeat(np.arange(len(unit)), counts[unit].astype(int)))
+        drawn = training_set.take(np.repeat(np.arange(len(unit)), counts[unit].astype(int)))
         weights = fit_model(drawn, regularization, robust).weights
         with np.errstate(divide="ignore", invalid="ignore"):
             return float(np.nan_to_num(drawn.training().contrast.ssmd(weights), posinf=np.inf))

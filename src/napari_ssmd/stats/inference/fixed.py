@@ -7,7 +7,7 @@ from scipy import special
 
 from napari_ssmd.errors import InputError
 from napari_ssmd.stats.contrast import Contrast
-from napari_ssmd.stats.noncentral import Interval, t_limits, tail
+from napari_ssmd.stats.inference.noncentral import Interval, t_limits, tail
 
 FixedMethod = Literal["noncentral-t", "delta", "closed-form"]
 

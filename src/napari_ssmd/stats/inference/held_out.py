@@ -1,8 +1,8 @@
 """Interval for the SSMD that a fitted signature will have on new wells."""
 
 from napari_ssmd.stats.contrast import Contrast
-from napari_ssmd.stats.fixed import fixed_ssmd, t_interval
-from napari_ssmd.stats.noncentral import Interval
+from napari_ssmd.stats.inference.fixed import fixed_ssmd, t_interval
+from napari_ssmd.stats.inference.noncentral import Interval
 
 # Every well trains the folds that score the others, so pooled fold scores are not independent.
 # On pure noise their mean difference is a degenerate U-statistic with twice the usual variance.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.stats.gaps import observed_means
+from napari_ssmd.stats.fitting.gaps import observed_means
 
 
 def deal_folds(strata: Array, folds: int, seed: int) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast, Design
-from napari_ssmd.stats.gaps import GapMoments, observed_means
+from napari_ssmd.stats.fitting.gaps import GapMoments, observed_means
 from napari_ssmd.stats.moments import Moments
 from napari_ssmd.stats.robust import typical_rows
 
@@ -38,7 +38,7 @@ def _gap_share(observed: list[Array], counts: list[int]) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class RowSample:
+class RowTrainingSet:
     """Control rows. `unit` names the well or pair that resampling must keep whole.
 
     In a paired design the positive rows and the negative rows stand in the same order.
@@ -54,15 +54,15 @@ class RowSample:
     def folds(self) -> list[int]:
         return np.unique(self.fold).tolist()
 
-    def take(self, index: Array) -> RowSample:
+    def take(self, index: Array) -> RowTrainingSet:
         parts = (self.rows, self.is_positive, self.fold, self.unit)
         rows, is_positive, fold, unit = (part[index] for part in parts)
-        return RowSample(rows, is_positive, fold, unit, self.design)
+        return RowTrainingSet(rows, is_positive, fold, unit, self.design)
 
-    def only(self, folds: Collection[int]) -> RowSample:
+    def only(self, folds: Collection[int]) -> RowTrainingSet:
         return self.take(np.isin(self.fold, list(folds)))
 
-    def select(self, columns: Array) -> RowSample:
+    def select(self, columns: Array) -> RowTrainingSet:
         return replace(self, rows=self.rows[:, columns])
 
     def training(self, fill: Array | None = None, robust: bool = False) -> Training:
@@ -80,22 +80,22 @@ class RowSample:
         contrast = Contrast(Moments.of(groups[0]), Moments.of(groups[1]), self.design)
         return Training(contrast, fill, gap_share)
 
-    def compact(self) -> Sample:
+    def compact(self) -> TrainingSet:
         """Many rows become moments, so that a fold costs a merge and not another XᵀX."""
         if len(self.rows) <= MOST_ROWS_KEPT or self.design == "paired":
             return self
-        return MomentSample.of(self.rows, self.is_positive, self.fold, self.design)
+        return MomentTrainingSet.of(self.rows, self.is_positive, self.fold, self.design)
 
 
 @dataclass(frozen=True, eq=False)
-class MomentSample:
+class MomentTrainingSet:
     """Moments by fold and group (True for positive). Samples merge with `+`."""
 
     blocks: dict[tuple[int, bool], GapMoments]
     design: Design = "unequal"
 
     @classmethod
-    def of(cls, rows: Array, is_positive: Array, fold: Array, design: Design) -> MomentSample:
+    def of(cls, rows: Array, is_positive: Array, fold: Array, design: Design) -> MomentTrainingSet:
         """Rows with a negative fold are passed over."""
         codes = np.where(fold < 0, -1, fold * 2 + is_positive)
         if (
@@ -113,20 +113,20 @@ class MomentSample:
             blocks[code // 2, bool(code % 2)] = GapMoments.of(rows, np.flatnonzero(codes == code))
         return cls(blocks, design)
 
-    def __add__(self, other: MomentSample) -> MomentSample:
+    def __add__(self, other: MomentTrainingSet) -> MomentTrainingSet:
         blocks = dict(self.blocks)
         for key, block in other.blocks.items():
             blocks[key] = blocks[key] + block if key in blocks else block
-        return MomentSample(blocks, self.design)
+        return MomentTrainingSet(blocks, self.design)
 
     @property
     def folds(self) -> list[int]:
         return sorted({fold for fold, _ in self.blocks})
 
-    def only(self, folds: Collection[int]) -> MomentSample:
+    def only(self, folds: Collection[int]) -> MomentTrainingSet:
         return replace(self, blocks={k: v for k, v in self.blocks.items() if k[0] in folds})
 
-    def select(self, columns: Array) -> MomentSample:
+    def select(self, columns: Array) -> MomentTrainingSet:
         return replace(self, blocks={k: v.select(columns) for k, v in self.blocks.items()})
 
     def training(self, fill: Array | None = None, robust: bool = False) -> Training:
@@ -146,4 +146,4 @@ class MomentSample:
         return Training(contrast, fill, _gap_share(observed, [g.joint.count for g in groups]))
 
 
-Sample = RowSample | MomentSample
+TrainingSet = RowTrainingSet | MomentTrainingSet

@@ -8,22 +8,22 @@ import numpy as np
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast
-from napari_ssmd.stats.model import LinearModel, has_spread
-from napari_ssmd.stats.samples import RowSample
+from napari_ssmd.stats.fitting.model import LinearModel, has_spread
+from napari_ssmd.stats.fitting.training_set import RowTrainingSet
 
 COMPARATORS = ("Fisher LDA", "logistic regression", "linear SVM", "best single feature")
 
 
-def fit_comparator(name: str, sample: RowSample) -> LinearModel:
+def fit_comparator(name: str, training_set: RowTrainingSet) -> LinearModel:
     """A model whose own decision boundary lies at a score of 0. Classes weigh equally."""
-    contrast, fill, _ = replace(sample, design="unequal").training()
+    contrast, fill, _ = replace(training_set, design="unequal").training()
     usable = np.flatnonzero(has_spread(contrast))
     contrast = contrast.select(usable)
     middle = (contrast.positive.mean + contrast.negative.mean) / 2
     rows = (
-        np.where(np.isfinite(sample.rows), sample.rows, fill)[:, usable] - middle
+        np.where(np.isfinite(training_set.rows), training_set.rows, fill)[:, usable] - middle
     ) / contrast.scale
-    direction, intercept = _fitted(name, rows, sample.is_positive, contrast)
+    direction, intercept = _fitted(name, rows, training_set.is_positive, contrast)
     spread = np.std(rows @ direction) or 1.0  # a common scale, so that folds can be pooled
     weights = np.zeros(len(fill))
     weights[usable] = direction / contrast.scale / spread

@@ -10,13 +10,13 @@ import numpy as np
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast
-from napari_ssmd.stats.paths import PATHS
-from napari_ssmd.stats.samples import Sample, Training
-from napari_ssmd.stats.shrinkage import (
+from napari_ssmd.stats.fitting.shrinkage import (
     adaptive_direction,
     ledoit_wolf_direction,
     unshrunk_direction,
 )
+from napari_ssmd.stats.fitting.training_set import Training, TrainingSet
+from napari_ssmd.stats.fitting.tuning_paths import PATHS
 
 Regularization = Literal["auto", "none", "adaptive", "ledoit-wolf", "ridge", "sparse", "pca"]
 MOST_GAPS = 0.25
@@ -46,14 +46,14 @@ def has_spread(contrast: Contrast) -> Array:
 
 
 def fit_model(
-    sample: Sample, regularization: Regularization = "auto", robust: bool = False
+    training_set: TrainingSet, regularization: Regularization = "auto", robust: bool = False
 ) -> LinearModel:
     """Fit a score that is 0 midway between the groups, with a total SD of 1 over both.
 
     The total spread is steady from fold to fold, which the in-sample spread within groups is
     not, so the scores of different folds can be pooled.
     """
-    training = sample.training(robust=robust)
+    training = training_set.training(robust=robust)
     usable, contrast = _usable(training)
     weights = np.zeros(len(training.fill))
     if not len(usable):
@@ -68,7 +68,7 @@ def fit_model(
         direction, amount = ledoit_wolf_direction(contrast)
     else:
         path, settings = PATHS[method]
-        best = _tune(sample, path, len(settings), robust)
+        best = _tune(training_set, path, len(settings), robust)
         direction, amount = path(contrast)[:, best], float(settings[best])
     groups = (contrast.positive, contrast.negative)
     within = np.mean([group.score_squares(direction) / max(group.count - 1, 1) for group in groups])
@@ -79,17 +79,17 @@ def fit_model(
 
 
 def fit_folds(
-    sample: Sample,
+    training_set: TrainingSet,
     regularization: Regularization = "auto",
     robust: bool = False,
     step: Callable[[float], None] = lambda share: None,
 ) -> dict[int, LinearModel]:
     """For each fold, the model fitted on all the other folds."""
     models: dict[int, LinearModel] = {}
-    folds = sample.folds
+    folds = training_set.folds
     for fold in folds:
         step(len(models) / len(folds))
-        models[fold] = fit_model(sample.only(set(folds) - {fold}), regularization, robust)
+        models[fold] = fit_model(training_set.only(set(folds) - {fold}), regularization, robust)
     return models
 
 
@@ -107,18 +107,20 @@ def _choose(contrast: Contrast) -> Regularization:
     return "adaptive"
 
 
-def _tune(sample: Sample, path: Callable[[Contrast], Array], settings: int, robust: bool) -> int:
+def _tune(
+    training_set: TrainingSet, path: Callable[[Contrast], Array], settings: int, robust: bool
+) -> int:
     """The setting with the least squared error in predicting the class (±1) of unseen folds."""
-    folds = sample.folds
+    folds = training_set.folds
     if len(folds) < 2:
         return settings // 2
     loss = np.zeros(settings)
     for start in range(min(INNER_FOLDS, len(folds))):
         held = set(folds[start::INNER_FOLDS])
-        training = sample.only(set(folds) - held).training(robust=robust)
+        training = training_set.only(set(folds) - held).training(robust=robust)
         usable, contrast = _usable(training)
         if len(usable):
-            unseen = sample.only(held).training(training.fill).contrast.select(usable)
+            unseen = training_set.only(held).training(training.fill).contrast.select(usable)
             loss += _squared_error(path(contrast), contrast, unseen)
     # Rounding settles ties in favour of the simpler setting.
     return int(np.argmin((loss / max(loss.min(), 1e-300)).round(6)))

@@ -18,9 +18,9 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.stats.contrast import Design
-from napari_ssmd.stats.folds import canonical_order, deal_folds
-from napari_ssmd.stats.model import INNER_FOLDS, Regularization, fit_model
-from napari_ssmd.stats.samples import RowSample
+from napari_ssmd.stats.fitting.folds import canonical_order, deal_folds
+from napari_ssmd.stats.fitting.model import INNER_FOLDS, Regularization, fit_model
+from napari_ssmd.stats.fitting.training_set import RowTrainingSet
 
 
 class MaxSSMD(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, BaseEstimator):
@@ -56,19 +56,23 @@ class MaxSSMD(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin
             raise InputError(
                 f"Only binary classification is supported. y holds {len(self.classes_)} class(es)."
             )
-        sample = self._sample(rows, codes == 1, groups)
+        training_set = self._training_set(rows, codes == 1, groups)
         model = fit_model(
-            sample if self.robust else sample.compact(), self.regularization, self.robust
+            training_set if self.robust else training_set.compact(),
+            self.regularization,
+            self.robust,
         )
         self.coef_, self.intercept_ = model.weights[None], np.array([model.intercept])
         self.fill_ = model.fill
         self.direction_ = model.weights / (np.linalg.norm(model.weights) or 1)
         with np.errstate(invalid="ignore", divide="ignore"):
-            self.ssmd_ = sample.training().contrast.ssmd(model.weights)
+            self.ssmd_ = training_set.training().contrast.ssmd(model.weights)
         self._n_features_out = 1
         return self
 
-    def _sample(self, rows: Array, is_positive: Array, groups: ArrayLike | None) -> RowSample:
+    def _training_set(
+        self, rows: Array, is_positive: Array, groups: ArrayLike | None
+    ) -> RowTrainingSet:
         names = np.argsort(canonical_order(rows)) if groups is None else np.asarray(groups)
         _, first, unit = np.unique(names, return_index=True, return_inverse=True)
         paired = self.design == "paired"
@@ -77,8 +81,8 @@ class MaxSSMD(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin
         ):
             raise InputError("A paired design needs groups= with one row of each class per pair.")
         fold = deal_folds(is_positive[first] & (not paired), INNER_FOLDS, self.seed)[unit]
-        sample = RowSample(rows, is_positive, fold, unit, self.design)
-        return sample.take(np.argsort(unit, kind="stable"))
+        training_set = RowTrainingSet(rows, is_positive, fold, unit, self.design)
+        return training_set.take(np.argsort(unit, kind="stable"))
 
     def decision_function(self, X: ArrayLike) -> Array:
         check_is_fitted(self)

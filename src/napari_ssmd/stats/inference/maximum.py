@@ -8,9 +8,9 @@ from scipy import special
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.stats.contrast import Contrast
-from napari_ssmd.stats.fixed import fixed_interval, fixed_ssmd
-from napari_ssmd.stats.noncentral import Interval, f_limits
-from napari_ssmd.stats.shrinkage import unshrunk_direction
+from napari_ssmd.stats.fitting.shrinkage import unshrunk_direction
+from napari_ssmd.stats.inference.fixed import fixed_interval, fixed_ssmd
+from napari_ssmd.stats.inference.noncentral import Interval, f_limits
 
 
 class MaximalSSMD(NamedTuple):

@@ -5,8 +5,8 @@ import bisect
 import numpy as np
 
 from napari_ssmd.errors import InputError
-from napari_ssmd.stats.fixed import unbiasing_factor
-from napari_ssmd.stats.noncentral import falling_root, t_cdf
+from napari_ssmd.stats.inference.fixed import unbiasing_factor
+from napari_ssmd.stats.inference.noncentral import falling_root, t_cdf
 
 SIZES_TRIED = [4**exponent for exponent in range(1, 8)]
 

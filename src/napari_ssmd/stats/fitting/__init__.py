@@ -1,0 +1,1 @@
+"""From control rows to a linear score."""

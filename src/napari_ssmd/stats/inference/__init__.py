@@ -1,0 +1,1 @@
+"""Estimates of SSMD with their intervals and tests."""
