@@ -28,8 +28,8 @@ from sklearn.model_selection import GroupKFold, cross_val_score
 import napari_ssmd as ns
 from napari_ssmd.arrays import Array
 from napari_ssmd.progress import ignore
-from napari_ssmd.screen.census import take_census
-from napari_ssmd.screen.layout import lay_out
+from napari_ssmd.screen.wells.placement import place_rows
+from napari_ssmd.screen.wells.profiles import profile_wells
 from napari_ssmd.table.source import FrameSource
 
 LDA = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
@@ -118,7 +118,7 @@ def aggregation() -> None:
     table = simulated_cells(200_000, 300, 384)
     features = list(table.filter(regex="^f"))
     ours, theirs = side_by_side(
-        lambda: take_census(*lay_out(FrameSource(table), ns.FitOptions()), features, ignore),
+        lambda: profile_wells(*place_rows(FrameSource(table), ns.FitOptions()), features, ignore),
         lambda: aggregate(table, ["Metadata_Well"], features, operation="mean"),
     )
     faster("Cells to well means, 200,000 x 300", ours, theirs, "`pycytominer.aggregate`", 1)

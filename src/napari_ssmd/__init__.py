@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from napari_ssmd.io.analysis import Analysis
     from napari_ssmd.screen.options import FitOptions
     from napari_ssmd.screen.result import Result
-    from napari_ssmd.screen.signature import Signature
+    from napari_ssmd.screen.scoring.signature import Signature
     from napari_ssmd.stats.fitting.estimator import MaxSSMD
 
 __all__ = [
@@ -39,7 +39,7 @@ _HOMES = {
     "InputError": "errors",
     "MaxSSMD": "stats.fitting.estimator",
     "Result": "screen.result",
-    "Signature": "screen.signature",
+    "Signature": "screen.scoring.signature",
     "add_score_layers": "gui.score_layers",
     "launch": "gui.launch",
     "open_plate": "gui.plate_layers",

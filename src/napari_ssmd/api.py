@@ -23,7 +23,7 @@ from napari_ssmd.screen.apply import apply_source
 from napari_ssmd.screen.fit import fit_source
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.result import Result, score_pieces
-from napari_ssmd.screen.signature import Signature
+from napari_ssmd.screen.scoring.signature import Signature
 from napari_ssmd.table.columns import SCORE, ColumnRole
 from napari_ssmd.table.source import FrameSource, Source
 

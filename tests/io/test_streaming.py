@@ -106,7 +106,7 @@ def test_only_the_needed_columns_are_read(files, monkeypatch):
 def test_an_option_that_cannot_stream_says_what_it_needs(files, monkeypatch):
     options = {**CONTROLS, "interval": "bca", "resamples": 20}
     assert "cannot stream" in " ".join(ns.fit(files / "t.parquet", **options).warnings)
-    monkeypatch.setattr("napari_ssmd.screen.sampling.MOST_BYTES_GATHERED", 1000)
+    monkeypatch.setattr("napari_ssmd.screen.training.gather.MOST_BYTES_GATHERED", 1000)
     with pytest.raises(ns.InputError, match=r"bootstrap cannot stream.*GB"):
         ns.fit(files / "t.parquet", **options)
 

@@ -131,7 +131,7 @@ def test_moments_give_the_same_result_as_rows(monkeypatch):
     table = plate(6, cells=40)
     table.loc[::17, "f1"] = np.nan
     by_rows = figures_of(ns.fit(table, **CONTROLS))
-    monkeypatch.setattr("napari_ssmd.screen.sampling.MOST_ROWS_KEPT", 10)
+    monkeypatch.setattr("napari_ssmd.screen.training.gather.MOST_ROWS_KEPT", 10)
     assert figures_of(ns.fit(table, **CONTROLS)) == pytest.approx(by_rows, abs=1e-9)
 
 

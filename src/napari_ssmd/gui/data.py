@@ -18,8 +18,8 @@ from napari_ssmd.io.platemap_files import read_platemap
 from napari_ssmd.io.settings import ReadOptions
 from napari_ssmd.io.tables import Files, open_files
 from napari_ssmd.progress import Step, ignore
-from napari_ssmd.screen.layout import Layout, lay_out
 from napari_ssmd.screen.options import FitOptions
+from napari_ssmd.screen.wells.placement import Placement, place_rows
 from napari_ssmd.table import columns
 from napari_ssmd.table.columns import CLASS, PLATE, SCORE, WELL, Roles, feature_ids
 from napari_ssmd.table.features import detect_features, numeric_columns
@@ -76,9 +76,9 @@ class Data:
             self.source.map(lambda piece: piece[names], names, ignore), ignore_index=True
         )
 
-    def layout(self, options: FitOptions) -> Layout:
+    def layout(self, options: FitOptions) -> Placement:
         is_there = options.group in self.source.preview  # picked cells have no column yet
-        return lay_out(self.source, options if is_there else options.updated(group=""))[1]
+        return place_rows(self.source, options if is_there else options.updated(group=""))[1]
 
     def features(self, options: FitOptions) -> tuple[list[str], dict[str, str]]:
         return detect_features(self.source.preview, self.layout(options).reserved)

@@ -12,7 +12,7 @@ from napari_ssmd.gui.score_layers import levels_of
 from napari_ssmd.progress import Step
 from napari_ssmd.report.style import cell_text, heading
 from napari_ssmd.screen.result import Result
-from napari_ssmd.screen.signature import linear_model
+from napari_ssmd.screen.scoring.signature import linear_model
 
 GALLERIES = ("highest", "lowest", "nearest the cutoff", "misclassified controls")
 CROP_PIXELS = 72

@@ -30,7 +30,7 @@ from napari_ssmd.screen.apply import FITTING_OPTIONS, apply_source
 from napari_ssmd.screen.fit import fit_source
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.result import Result
-from napari_ssmd.screen.signature import Signature
+from napari_ssmd.screen.scoring.signature import Signature
 from napari_ssmd.table.columns import PLATE, WELL, Roles
 
 SUGGESTED_OPTIONS = "napari-ssmd options"  # layer metadata with which a layer proposes its controls

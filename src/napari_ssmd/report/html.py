@@ -13,7 +13,7 @@ from napari_ssmd.progress import Step
 from napari_ssmd.report import fit_figures, screen_figures
 from napari_ssmd.report.style import Theme, apply_theme, cell_text, heading
 from napari_ssmd.report.text import estimates, methods_paragraph
-from napari_ssmd.screen.qc import GRADES
+from napari_ssmd.screen.assessment.grades import GRADES
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE
 

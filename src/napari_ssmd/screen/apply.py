@@ -7,17 +7,30 @@ import numpy as np
 
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.progress import Progress
-from napari_ssmd.screen import controls
-from napari_ssmd.screen.assessment import Assessment
-from napari_ssmd.screen.census import NEGATIVE, POSITIVE, Census, check_exclusions, take_census
-from napari_ssmd.screen.fit import resolve_level
-from napari_ssmd.screen.folding import FoldPlan, pair_wells
-from napari_ssmd.screen.layout import lay_out
-from napari_ssmd.screen.normalize import estimate_scaling
+from napari_ssmd.screen.assessment.assess import Assessment
+from napari_ssmd.screen.assessment.cutoffs import cutoff_table
 from napari_ssmd.screen.result import Result
-from napari_ssmd.screen.scoring import RowReader, Scorer, ScoreStore
-from napari_ssmd.screen.signature import Signature, check_features, linear_model, options_for
-from napari_ssmd.screen.thresholds import cutoff_table
+from napari_ssmd.screen.scoring.scorer import Scorer
+from napari_ssmd.screen.scoring.signature import (
+    Signature,
+    check_features,
+    linear_model,
+    options_for,
+)
+from napari_ssmd.screen.scoring.store import ScoreStore
+from napari_ssmd.screen.wells import checks
+from napari_ssmd.screen.wells.checks import resolve_level
+from napari_ssmd.screen.wells.fold_plan import FoldPlan, pair_wells
+from napari_ssmd.screen.wells.normalize import estimate_scaling
+from napari_ssmd.screen.wells.placement import place_rows
+from napari_ssmd.screen.wells.profiles import (
+    NEGATIVE,
+    POSITIVE,
+    WellProfiles,
+    check_exclusions,
+    profile_wells,
+)
+from napari_ssmd.screen.wells.rows import RowReader
 from napari_ssmd.table.source import Source
 
 # These shaped the signature, so applying it cannot change them.
@@ -42,11 +55,11 @@ def apply_source(
             "table has no such column. Add the plate map, or name the controls (--group, "
             "--negative)."
         )
-    source, layout = lay_out(source, options)
-    census = take_census(source, layout, signature.features, partial(progress, "Reading wells"))
+    source, layout = place_rows(source, options)
+    census = profile_wells(source, layout, signature.features, partial(progress, "Reading wells"))
     if {"exclude_wells", "exclude_plates"} & changes.keys():
         check_exclusions(census)
-    controls.check_overlap(census)
+    checks.check_overlap(census)
     scaling, notices = estimate_scaling(census, recipe)
     level = resolve_level(census)
     if not options.group:
@@ -54,7 +67,7 @@ def apply_source(
             f"The table has no column {signature.options.group!r}, so rows are scored, but plates "
             "are not graded and no hits are called. Add the plate map or name the controls."
         )
-    elif absent := controls.absent_values(census):
+    elif absent := checks.absent_values(census):
         notices.append(f"No row has the control {listing(map(repr, absent))} in {options.group!r}.")
     if level != signature.level:
         notices.append(
@@ -81,7 +94,7 @@ def apply_source(
     return Result.of(source, signature, assessment, cutoffs, notices, {}, None)
 
 
-def _no_folds(census: Census) -> FoldPlan:
+def _no_folds(census: WellProfiles) -> FoldPlan:
     used = census.has_role(POSITIVE, NEGATIVE)
     fold = np.full(len(used), -1)
     if census.layout.options.design == "paired":

@@ -12,15 +12,15 @@ import pandas as pd
 
 from napari_ssmd.errors import InputError
 from napari_ssmd.progress import Step, ignore
-from napari_ssmd.screen.assessment import Assessment
-from napari_ssmd.screen.census import NEGATIVE, POSITIVE
-from napari_ssmd.screen.controls import FEWEST_CONTROLS, reading_notices
-from napari_ssmd.screen.held_out import HeldOut
-from napari_ssmd.screen.in_sample import InSample, Regularized
+from napari_ssmd.screen.assessment.assess import Assessment
+from napari_ssmd.screen.assessment.cutoffs import cutoff_table
+from napari_ssmd.screen.assessment.grades import GRADES, grade
+from napari_ssmd.screen.assessment.separation import HeldOut
 from napari_ssmd.screen.options import FitOptions, Level
-from napari_ssmd.screen.qc import GRADES, grade
-from napari_ssmd.screen.signature import Cutoff, Signature, is_positive
-from napari_ssmd.screen.thresholds import cutoff_table
+from napari_ssmd.screen.scoring.signature import Cutoff, Signature, is_positive
+from napari_ssmd.screen.training.in_sample import InSample, Regularized
+from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS, reading_notices
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE
 from napari_ssmd.stats.diagnostics import Collinearity
 from napari_ssmd.stats.inference.planning import wells_needed
 from napari_ssmd.stats.roc import auroc_from_ssmd

@@ -3,8 +3,8 @@
 import numpy as np
 
 from napari_ssmd.errors import InputError, listing, suggestion
-from napari_ssmd.screen.census import EXCLUDED, NEGATIVE, POSITIVE, Census
 from napari_ssmd.screen.options import FitOptions, Level
+from napari_ssmd.screen.wells.profiles import EXCLUDED, NEGATIVE, POSITIVE, WellProfiles
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.values import EMPTY, matches, natural_key, near_misses
 from napari_ssmd.table.well_names import parse_well
@@ -28,13 +28,13 @@ def check_choice(options: FitOptions) -> None:
         )
 
 
-def absent_values(census: Census) -> list[str]:
+def absent_values(census: WellProfiles) -> list[str]:
     layout = census.layout
     wanted = layout.control_values([*layout.options.positive, *layout.options.negative])
     return [value for value in wanted if not matches(census.group_values, [value]).any()]
 
 
-def check_overlap(census: Census) -> None:
+def check_overlap(census: WellProfiles) -> None:
     layout, wells = census.layout, census.wells
     positive, negative = map(
         layout.control_values, (layout.options.positive, layout.options.negative)
@@ -54,7 +54,7 @@ def check_overlap(census: Census) -> None:
         )
 
 
-def check_controls(census: Census, level: Level) -> None:
+def check_controls(census: WellProfiles, level: Level) -> None:
     options, wells = census.layout.options, census.wells
     for value in absent_values(census):
         known = sorted((text or EMPTY for text in census.group_values), key=natural_key)
@@ -75,7 +75,7 @@ def require_enough(count: int, role: str, level: Level) -> None:
         )
 
 
-def reading_notices(census: Census) -> list[str]:
+def reading_notices(census: WellProfiles) -> list[str]:
     layout, wells = census.layout, census.wells
     notices = []
     if layout.rows_are_wells:
@@ -130,3 +130,10 @@ def reading_notices(census: Census) -> list[str]:
             "the controls; a row that lacks more than half of the features has no score."
         )
     return notices
+
+
+def resolve_level(census: WellProfiles) -> Level:
+    options = census.layout.options
+    if options.design == "paired" or options.level == "well":
+        return "well"
+    return "cell" if census.holds_cells or not census.layout.has_wells else "well"

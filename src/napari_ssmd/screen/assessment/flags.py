@@ -7,8 +7,8 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
-from napari_ssmd.screen.census import NEGATIVE, POSITIVE, SAMPLE
-from napari_ssmd.screen.held_out import HeldOut
+from napari_ssmd.screen.assessment.separation import HeldOut
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
 from napari_ssmd.stats.robust import robust_spread
 from napari_ssmd.stats.screening import two_sided_p
 from napari_ssmd.table.columns import WELL

@@ -13,15 +13,21 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
-from napari_ssmd.screen.census import NEGATIVE, POSITIVE, Census
-from napari_ssmd.screen.flags import CONFOUNDED
-from napari_ssmd.screen.folding import FoldPlan
-from napari_ssmd.screen.held_out import Groups, HeldOut, across_plates, judge, judge_cells
-from napari_ssmd.screen.hits import call_hits
+from napari_ssmd.screen.assessment.flags import CONFOUNDED
+from napari_ssmd.screen.assessment.grades import PlateHistory, grade_plates, screen_notices
+from napari_ssmd.screen.assessment.hits import call_hits
+from napari_ssmd.screen.assessment.separation import (
+    Groups,
+    HeldOut,
+    across_plates,
+    judge,
+    judge_cells,
+)
 from napari_ssmd.screen.options import FitOptions, Level
-from napari_ssmd.screen.qc import PlateHistory, grade_plates, screen_notices
-from napari_ssmd.screen.scoring import Scorer, ScoreStore
-from napari_ssmd.screen.tallies import Tallies, control_moments, tally_wells
+from napari_ssmd.screen.scoring.scorer import Scorer
+from napari_ssmd.screen.scoring.store import ScoreStore, Tallies, control_moments, tally_wells
+from napari_ssmd.screen.wells.fold_plan import FoldPlan
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, WellProfiles
 from napari_ssmd.stats.diagnostics import far_from_normal
 from napari_ssmd.stats.inference.held_out import learning_gain
 from napari_ssmd.stats.inference.jackknife import StandardError, WellScores
@@ -34,7 +40,7 @@ MOST_WELLS_PERMUTED_UNASKED = 2000
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    census: Census
+    census: WellProfiles
     plan: FoldPlan
     level: Level
     scorer: Scorer

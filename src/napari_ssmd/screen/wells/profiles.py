@@ -14,7 +14,7 @@ from scipy import sparse
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing, suggestion
 from napari_ssmd.progress import Step
-from napari_ssmd.screen.layout import Layout, WellKey, first_rows
+from napari_ssmd.screen.wells.placement import Placement, WellKey, first_rows
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.features import feature_matrix
 from napari_ssmd.table.source import Source
@@ -25,10 +25,10 @@ POSITIVE, NEGATIVE, SAMPLE, EXCLUDED = "positive", "negative", "sample", "exclud
 
 
 @dataclass(frozen=True, eq=False)
-class Census:
+class WellProfiles:
     """`wells` has one row per well, sorted; `profiles` and `observed` are wells x features."""
 
-    layout: Layout
+    layout: Placement
     features: list[str]
     wells: pd.DataFrame
     profiles: Array
@@ -50,7 +50,7 @@ class Census:
     def holds_cells(self) -> bool:
         return bool(self.wells.loc[self.wells[WELL] != "", "rows"].max() != 1)
 
-    def select(self, columns: Array) -> Census:
+    def select(self, columns: Array) -> WellProfiles:
         if len(columns) == len(self.features):
             return self
         return replace(
@@ -91,7 +91,7 @@ def sum_by(codes: Array, size: int, values: Array) -> Array:
         return members @ values
 
 
-def _tally(layout: Layout, features: Sequence[str], table: pd.DataFrame) -> _Tally:
+def _tally(layout: Placement, features: Sequence[str], table: pd.DataFrame) -> _Tally:
     keys, well, side = layout.place(table)
     values = feature_matrix(table, features)
     counts = sum_by(well, len(keys), np.column_stack([well >= 0, side > 0, side < 0]).astype(float))
@@ -113,7 +113,9 @@ def _tally(layout: Layout, features: Sequence[str], table: pd.DataFrame) -> _Tal
     return _Tally(keys, counts, sums, observed, annotations, len(table), seen, times)
 
 
-def take_census(source: Source, layout: Layout, features: list[str], step: Step) -> Census:
+def profile_wells(
+    source: Source, layout: Placement, features: list[str], step: Step
+) -> WellProfiles:
     index: dict[WellKey, int] = {}
     annotations: list[tuple[str, ...]] = []
     totals = np.zeros((0, 3 + 2 * len(features)))
@@ -148,7 +150,7 @@ def take_census(source: Source, layout: Layout, features: list[str], step: Step)
         wells.loc[wells[WELL] == "", "role"] = EXCLUDED
     profiles = np.divide(sums, observed, out=np.full(sums.shape, np.nan), where=observed > 0)
     index = {key: at for at, key in enumerate(keys)}
-    return Census(
+    return WellProfiles(
         layout,
         features,
         wells,
@@ -161,7 +163,7 @@ def take_census(source: Source, layout: Layout, features: list[str], step: Step)
     )
 
 
-def _excluded(wells: pd.DataFrame, layout: Layout) -> Array:
+def _excluded(wells: pd.DataFrame, layout: Placement) -> Array:
     excluded = wells[PLATE].isin(layout.options.exclude_plates).to_numpy(copy=True)
     for entry in layout.options.exclude_wells:
         excluded |= _named(wells, entry)
@@ -174,7 +176,7 @@ def _named(wells: pd.DataFrame, entry: str) -> Array:
     return chosen & (wells[PLATE] == plate).to_numpy() if plate else chosen
 
 
-def check_exclusions(census: Census) -> None:
+def check_exclusions(census: WellProfiles) -> None:
     """A mistyped exclusion would leave the bad well in without a word."""
     wells, options = census.wells, census.layout.options
     for plate in set(options.exclude_plates) - set(wells[PLATE]):

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from napari_ssmd.screen.census import EXCLUDED, NEGATIVE, POSITIVE
-from napari_ssmd.screen.controls import FEWEST_CONTROLS
-from napari_ssmd.screen.flags import control_flags, well_flags
-from napari_ssmd.screen.held_out import Groups, HeldOut, judge
+from napari_ssmd.screen.assessment.flags import control_flags, well_flags
+from napari_ssmd.screen.assessment.separation import Groups, HeldOut, judge
 from napari_ssmd.screen.options import FitOptions
+from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
+from napari_ssmd.screen.wells.profiles import EXCLUDED, NEGATIVE, POSITIVE
 from napari_ssmd.stats.screening import Separation, separation
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.well_names import plate_shape

@@ -1,13 +1,23 @@
-"""Summaries of the stored row scores, made block by block in bounded memory."""
+"""The scores of all rows, and summaries of them made block by block in bounded memory."""
 
+from __future__ import annotations
+
+import tempfile
+import threading
+import weakref
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.screen.scoring import RECORD, ScoreStore
+from napari_ssmd.errors import InputError
 from napari_ssmd.stats.inference.jackknife import WellScores
+
+# `unseen` comes from models that never saw the row's well; `side` is 1 or -1 for usable controls.
+RECORD = np.dtype([("score", "f8"), ("unseen", "f8"), ("well", "i4"), ("side", "i1")])
+BLOCK_ROWS = 250_000
 
 MOST_CONTROL_SCORES = 400_000
 
@@ -61,3 +71,42 @@ def control_moments(store: ScoreStore, centres: Array, chosen: Array, sign: int)
     count, total, squares, sides = sums[:, present]
     mean = sign * (centres[present] + total / count)
     return WellScores(sides > 0, count, mean, squares - total**2 / count)
+
+
+class ScoreStore:
+    """One record per row, in order. Beyond a few megabytes they move to a temporary file."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(max_size=16 << 20)  # noqa: SIM115
+        self._lock = threading.Lock()
+        self.rows = 0
+        weakref.finalize(self, self._file.close)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _stored, (self.read(),)
+
+    def append(self, records: Array) -> None:
+        try:
+            with self._lock:
+                self._file.seek(0, 2)
+                self._file.write(records.tobytes())
+        except OSError as error:
+            raise InputError(
+                f"Cannot keep the scores in {tempfile.gettempdir()}: {error.strerror}. Free some "
+                "space there, or point TMPDIR to a larger disk."
+            ) from error
+        self.rows += len(records)
+
+    def read(self, start: int = 0, count: int = -1) -> Array:
+        with self._lock:
+            self._file.seek(start * RECORD.itemsize)
+            return np.frombuffer(self._file.read(max(count * RECORD.itemsize, -1)), RECORD)
+
+    def blocks(self) -> Iterator[Array]:
+        return (self.read(start, BLOCK_ROWS) for start in range(0, self.rows, BLOCK_ROWS))
+
+
+def _stored(records: Array) -> ScoreStore:
+    store = ScoreStore()
+    store.append(records)
+    return store

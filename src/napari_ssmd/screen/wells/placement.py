@@ -37,7 +37,7 @@ class Placed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class Placement:
     options: FitOptions
     roles: Roles
     original_roles: Roles  # the columns that read_table copied to Metadata_ names
@@ -161,7 +161,7 @@ def with_table_spelling(options: FitOptions, table: pd.DataFrame) -> FitOptions:
     return options.model_copy(update=changes)
 
 
-def lay_out(source: Source, options: FitOptions) -> tuple[Source, Layout]:
+def place_rows(source: Source, options: FitOptions) -> tuple[Source, Placement]:
     """Check the named columns. In a small table of unnamed wells, each row becomes one."""
     table = source.preview
     if not len(table):
@@ -187,7 +187,7 @@ def lay_out(source: Source, options: FitOptions) -> tuple[Source, Layout]:
     ]
     extra += [name for name in (FILE, MAPPED) if name in table.columns]
     identifiers = [*roles.values(), *extra, *given.values(), options.dose, *options.where]
-    return source, Layout(
+    return source, Placement(
         options,
         roles,
         original_roles=names.detect_roles(table, ignore=names.KEY_COLUMNS.values()),

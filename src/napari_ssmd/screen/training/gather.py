@@ -12,11 +12,11 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.progress import Step
-from napari_ssmd.screen.census import NEGATIVE, POSITIVE, Census
-from napari_ssmd.screen.controls import require_enough
-from napari_ssmd.screen.folding import FoldPlan, pair_means
 from napari_ssmd.screen.options import FitOptions, Level
-from napari_ssmd.screen.scoring import RowReader
+from napari_ssmd.screen.wells.checks import require_enough
+from napari_ssmd.screen.wells.fold_plan import FoldPlan, pair_means
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, WellProfiles
+from napari_ssmd.screen.wells.rows import RowReader
 from napari_ssmd.stats.fitting.folds import canonical_order, deal_folds
 from napari_ssmd.stats.fitting.gaps import too_empty
 from napari_ssmd.stats.fitting.training_set import (
@@ -39,7 +39,7 @@ class Gathered(NamedTuple):
     notice: str | None = None
 
 
-def gather_wells(census: Census, profiles: Array, plan: FoldPlan) -> Gathered:
+def gather_wells(census: WellProfiles, profiles: Array, plan: FoldPlan) -> Gathered:
     design, is_positive = census.layout.options.design, census.has_role(POSITIVE)
     if design == "paired":
         pairs, first = np.unique(plan.unit[plan.fitted], return_index=True)
@@ -62,7 +62,7 @@ def gather_wells(census: Census, profiles: Array, plan: FoldPlan) -> Gathered:
 
 
 def gather_cells(
-    source: Source, census: Census, reader: RowReader, plan: FoldPlan, step: Step
+    source: Source, census: WellProfiles, reader: RowReader, plan: FoldPlan, step: Step
 ) -> Gathered:
     """As moments in one streaming pass, unless the rows are few or an option needs them."""
     options = census.layout.options

@@ -7,9 +7,9 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.screen.census import NEGATIVE, POSITIVE, Census
-from napari_ssmd.screen.controls import require_enough
 from napari_ssmd.screen.options import Level
+from napari_ssmd.screen.wells.checks import require_enough
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, WellProfiles
 from napari_ssmd.stats.fitting.folds import canonical_order, deal_folds
 from napari_ssmd.stats.fitting.training_set import MOST_ROWS_KEPT
 from napari_ssmd.table.columns import PLATE
@@ -28,7 +28,7 @@ class FoldPlan(NamedTuple):
     size: int
 
 
-def plan_folds(census: Census, fitted: Array, level: Level) -> FoldPlan:
+def plan_folds(census: WellProfiles, fitted: Array, level: Level) -> FoldPlan:
     options = census.layout.options
     is_positive, plates = census.has_role(POSITIVE), census.plates
     rows = fitted.sum() if level == "well" else census.wells["rows"][fitted].sum()
@@ -61,7 +61,7 @@ def plan_folds(census: Census, fitted: Array, level: Level) -> FoldPlan:
     return FoldPlan(fitted, fold, unit, "well", count)
 
 
-def pair_wells(census: Census, usable: Array) -> Array:
+def pair_wells(census: WellProfiles, usable: Array) -> Array:
     """A pair number per control well, or -1. Pair names may repeat from plate to plate."""
     wells, column = census.wells, census.layout.options.pair
     controls = wells[wells["positive_rows"] + wells["negative_rows"] > 0]

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from napari_ssmd.screen.census import NEGATIVE, POSITIVE, SAMPLE
-from napari_ssmd.screen.controls import FEWEST_CONTROLS
-from napari_ssmd.screen.flags import DEAD, SWAPPED
+from napari_ssmd.screen.assessment.flags import DEAD, SWAPPED
+from napari_ssmd.screen.assessment.grades import GRADES
 from napari_ssmd.screen.options import FitOptions
-from napari_ssmd.screen.qc import GRADES
+from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
 from napari_ssmd.stats import screening
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.values import EMPTY

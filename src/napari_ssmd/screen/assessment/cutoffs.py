@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from napari_ssmd.screen.held_out import Groups
+from napari_ssmd.screen.assessment.separation import Groups
 from napari_ssmd.screen.options import FitOptions
-from napari_ssmd.screen.signature import Cutoff
+from napari_ssmd.screen.scoring.signature import Cutoff
 from napari_ssmd.stats import cutoffs
 
 

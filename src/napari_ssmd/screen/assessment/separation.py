@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.screen.folding import pair_means
 from napari_ssmd.screen.options import FitOptions
+from napari_ssmd.screen.wells.fold_plan import pair_means
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.inference.bootstrap import bootstrap_interval
 from napari_ssmd.stats.inference.fixed import fixed_interval, fixed_ssmd

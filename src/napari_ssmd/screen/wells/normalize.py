@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.screen.census import NEGATIVE, POSITIVE, SAMPLE, Census
 from napari_ssmd.screen.options import Normalization
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE, WellProfiles
 from napari_ssmd.stats.fitting.gaps import observed_means
 from napari_ssmd.stats.robust import median_polish, nan_median, robust_spread
 from napari_ssmd.table.columns import PLATE, WELL
@@ -67,11 +67,11 @@ class Scaling:
             divisors[rows >= 0] = self.unseen_spread[rows[rows >= 0]]
         return values / divisors
 
-    def profiles(self, census: Census, unseen: bool = False) -> Array:
+    def profiles(self, census: WellProfiles, unseen: bool = False) -> Array:
         return self.apply(census.profiles, np.arange(len(census.profiles)), unseen)
 
 
-def choose_method(census: Census) -> Normalization:
+def choose_method(census: WellProfiles) -> Normalization:
     """Centring adds as much spread to the positives as it takes from the negatives, so it is
     harmless even with one negative well. Dividing by the spread of a few wells is not."""
     options, plates = census.layout.options, census.plates
@@ -83,7 +83,7 @@ def choose_method(census: Census) -> Normalization:
     return "center" if len(shared) else "none"
 
 
-def varies_within_plates(census: Census) -> Array:
+def varies_within_plates(census: WellProfiles) -> Array:
     """Other features would be nothing but rounding error once each plate is centred."""
     varies = np.zeros(len(census.features), bool)
     for wells in _by_plate(census, np.ones(len(census.wells), bool)):
@@ -92,7 +92,7 @@ def varies_within_plates(census: Census) -> Array:
     return varies
 
 
-def make_recipe(census: Census, method: Normalization) -> Recipe:
+def make_recipe(census: WellProfiles, method: Normalization) -> Recipe:
     options = census.layout.options
     floor: list[float] = []
     if method in ("z", "robust-z"):
@@ -119,7 +119,7 @@ def make_recipe(census: Census, method: Normalization) -> Recipe:
 
 
 def estimate_scaling(
-    census: Census, recipe: Recipe, held_out: bool = False
+    census: WellProfiles, recipe: Recipe, held_out: bool = False
 ) -> tuple[Scaling, list[str]]:
     """The scaling of every plate, and a notice if some cannot be normalised."""
     position = _position_effects(census) if recipe.median_polish else None
@@ -151,7 +151,7 @@ def estimate_scaling(
     return Scaling(census.plates, centre, spreads, position, unseen_spread, unseen_row), notices
 
 
-def _lacking(census: Census, recipe: Recipe, plates: list[str]) -> str:
+def _lacking(census: WellProfiles, recipe: Recipe, plates: list[str]) -> str:
     options = census.layout.options
     wanted = "sample wells"
     if recipe.reference == "negative":
@@ -164,7 +164,7 @@ def _lacking(census: Census, recipe: Recipe, plates: list[str]) -> str:
     )
 
 
-def _reference(census: Census, reference: str) -> Array:
+def _reference(census: WellProfiles, reference: str) -> Array:
     """An excluded plate is still scored, against its own controls."""
     wells = census.wells
     chosen = census.has_role(NEGATIVE if reference == "negative" else SAMPLE)
@@ -174,7 +174,7 @@ def _reference(census: Census, reference: str) -> Array:
     return chosen | (marked & wells[PLATE].isin(census.layout.options.exclude_plates)).to_numpy()
 
 
-def _by_plate(census: Census, chosen: Array) -> list[Array]:
+def _by_plate(census: WellProfiles, chosen: Array) -> list[Array]:
     plates, wells = census.plates, np.flatnonzero(chosen)
     return np.split(wells, np.searchsorted(plates[wells], np.arange(1, plates.max() + 1)))
 
@@ -192,7 +192,7 @@ def _sd(profiles: Array) -> Array:
     return np.sqrt(squares / np.where(counts > 1, counts - 1, np.nan))
 
 
-def _position_effects(census: Census) -> Array:
+def _position_effects(census: WellProfiles) -> Array:
     """Controls never enter: they would take their own effect out of the columns they fill."""
     places = [parse_well(well) for well in census.wells[WELL]]
     is_placed = np.array([place is not None for place in places])

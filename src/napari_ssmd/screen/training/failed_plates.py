@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.screen.census import NEGATIVE, POSITIVE, SAMPLE, Census, sum_by
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE, WellProfiles, sum_by
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.fitting.folds import deal_folds
 from napari_ssmd.stats.fitting.gaps import observed_means
@@ -22,7 +22,7 @@ MOST_ANCHORS = 4
 FEWEST_ANCHOR_WELLS = 4
 
 
-def failed_plates(census: Census, profiles: Array, fitted: Array) -> Array:
+def failed_plates(census: WellProfiles, profiles: Array, fitted: Array) -> Array:
     """Mask of the wells on plates that fall far short of plates with a clear signal.
 
     Without a clear signal nothing is left out, so noise cannot be sifted into a good result.
@@ -89,7 +89,7 @@ def _levelled(training_set: RowTrainingSet) -> RowTrainingSet:
     return replace(training_set, rows=rows)
 
 
-def _most_plausible(census: Census, profiles: Array, plates: Array) -> list[int]:
+def _most_plausible(census: WellProfiles, profiles: Array, plates: Array) -> list[int]:
     """Plates whose sample wells resemble their negatives come first: they are not swapped."""
     values = np.nan_to_num(profiles)
     values = values / (values.std(axis=0) + 1e-300)

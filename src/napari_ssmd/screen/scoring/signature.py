@@ -14,11 +14,12 @@ from napari_ssmd.atomic import PathLike, write_text
 from napari_ssmd.documents import load_document
 from napari_ssmd.errors import InputError
 from napari_ssmd.progress import ignore
-from napari_ssmd.screen.census import NEGATIVE, POSITIVE, take_census
-from napari_ssmd.screen.layout import lay_out, with_table_spelling
-from napari_ssmd.screen.normalize import Recipe, estimate_scaling
 from napari_ssmd.screen.options import FitOptions, Level
-from napari_ssmd.screen.scoring import RowReader, Scorer, linear_scores
+from napari_ssmd.screen.scoring.scorer import Scorer, linear_scores
+from napari_ssmd.screen.wells.normalize import Recipe, estimate_scaling
+from napari_ssmd.screen.wells.placement import place_rows, with_table_spelling
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, profile_wells
+from napari_ssmd.screen.wells.rows import RowReader
 from napari_ssmd.stats.fitting.model import LinearModel
 from napari_ssmd.table.columns import CLASS, SCORE, WELL
 from napari_ssmd.table.features import feature_matrix, require_features
@@ -99,8 +100,8 @@ class Signature(BaseModel):
             values = feature_matrix(source.preview, self.features)
             scores = linear_scores(values, [linear_model(self)])[:, 0]
         else:
-            placed, layout = lay_out(source, options_for(self, source.preview))
-            census = take_census(placed, layout, self.features, ignore)
+            placed, layout = place_rows(source, options_for(self, source.preview))
+            census = profile_wells(placed, layout, self.features, ignore)
             scaling, notices = estimate_scaling(census, recipe)
             for notice in notices:
                 warnings.warn(notice, stacklevel=2)

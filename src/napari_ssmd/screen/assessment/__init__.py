@@ -1,0 +1,1 @@
+"""From scores to verdicts on the controls, the plates and the hits."""

@@ -1,0 +1,1 @@
+"""The third pass: from a model to row scores."""

@@ -1,0 +1,71 @@
+"""Scoring a table's normalised rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from napari_ssmd.arrays import Array
+from napari_ssmd.screen.scoring.store import RECORD
+from napari_ssmd.screen.wells.profiles import WellProfiles
+from napari_ssmd.screen.wells.rows import Piece, RowReader
+from napari_ssmd.stats.fitting.gaps import too_empty
+from napari_ssmd.stats.fitting.model import LinearModel
+
+
+def linear_scores(values: Array, models: Sequence[LinearModel]) -> Array:
+    """Rows x models. The one rule for gaps: fill them, unless most of the row is missing."""
+    weights = np.column_stack([model.weights for model in models])
+    with np.errstate(invalid="ignore"):
+        # Some BLAS builds skip zero weights, which would hide a gap; the row sums never do.
+        scores = (np.vstack([weights.T, np.ones(len(weights))]) @ values.T).T
+    gappy = np.flatnonzero(~np.isfinite(scores[:, -1]))
+    scores = scores[:, :-1] + [model.intercept for model in models]
+    if len(gappy):
+        gaps = ~np.isfinite(values[gappy])
+        filling = np.column_stack([model.weights * model.fill for model in models])
+        repaired = np.where(gaps, 0, values[gappy]) @ weights + gaps @ filling
+        repaired[too_empty(gaps.sum(axis=1), len(weights))] = np.nan
+        scores[gappy] = repaired + [model.intercept for model in models]
+    return scores
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """Scores rows with the signature and with the fold model that left out their well.
+
+    A well in no fold gets the mean of the fold models, so it shares the origin and the scale
+    of the held-out controls that it is compared with.
+    """
+
+    reader: RowReader
+    model: LinearModel
+    fold_models: Mapping[int, LinearModel] = field(default_factory=dict)
+    well_fold: Array | None = None
+
+    def __call__(self, table: pd.DataFrame) -> Array:
+        return self.records(self.reader.read(table))
+
+    def records(self, piece: Piece) -> Array:
+        scaling, models = self.reader.scaling, [self.model, *self.fold_models.values()]
+        scores = linear_scores(scaling.apply(piece.values, piece.well), models)
+        scores[piece.well < 0] = np.nan
+        records = np.empty(len(scores), RECORD)
+        records["score"] = records["unseen"] = scores[:, 0]
+        records["well"], records["side"] = piece.well, piece.side * np.isfinite(scores[:, 0])
+        if self.well_fold is not None:
+            if scaling.unseen_spread is not None:
+                scores = linear_scores(scaling.apply(piece.values, piece.well, unseen=True), models)
+            fold = self.well_fold[piece.well]
+            column = 1 + np.searchsorted(list(self.fold_models), fold)
+            own = scores[np.arange(len(scores)), column]
+            unseen = np.where(fold >= 0, own, scores[:, 1:].mean(axis=1))
+            records["unseen"] = np.where(piece.well < 0, np.nan, unseen)
+        return records
+
+    def well_records(self, census: WellProfiles) -> Array:
+        side = census.has_role("positive").astype(int) - census.has_role("negative")
+        return self.records(Piece(census.profiles, np.arange(len(side)), side))

@@ -1,0 +1,1 @@
+"""The second pass: from the controls to a model."""

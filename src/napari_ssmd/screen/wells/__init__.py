@@ -1,0 +1,1 @@
+"""The first pass: from rows to well profiles."""

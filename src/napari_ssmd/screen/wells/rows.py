@@ -1,0 +1,49 @@
+"""Pieces of a table as numbers, each row with its well."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from napari_ssmd.arrays import Array
+from napari_ssmd.errors import InputError
+from napari_ssmd.screen.wells.normalize import Scaling
+from napari_ssmd.screen.wells.placement import Placement, WellKey
+from napari_ssmd.screen.wells.profiles import WellProfiles
+from napari_ssmd.table.features import feature_matrix
+
+
+class Piece(NamedTuple):
+    values: Array
+    well: Array
+    side: Array
+
+
+@dataclass(frozen=True, eq=False)
+class RowReader:
+    """What a worker needs to turn a piece of the table into numbers."""
+
+    layout: Placement
+    features: list[str]
+    index: dict[WellKey, int]
+    is_control: Array
+    scaling: Scaling
+
+    @classmethod
+    def of(cls, census: WellProfiles, scaling: Scaling) -> RowReader:
+        is_control = census.has_role("positive", "negative")
+        return cls(census.layout, census.features, census.index, is_control, scaling)
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.layout.columns, *self.features]
+
+    def read(self, table: pd.DataFrame) -> Piece:
+        keys, codes, side = self.layout.place(table)
+        if any(key not in self.index for key in keys):
+            raise InputError("The table changed while it was being read. Run the analysis again.")
+        well = np.array([*(self.index[key] for key in keys), -1])[codes]
+        return Piece(feature_matrix(table, self.features), well, side * self.is_control[well])
