@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import napari_ssmd as ns
-from napari_ssmd.io.image_folders import find_images
+from napari_ssmd.io.images.folders import find_images
 from napari_ssmd.table.features import detect_features
 
 POSITIVES = ["BRD-K50691590-001-02-2", "BRD-K60230970-001-10-0"]

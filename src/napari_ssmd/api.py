@@ -13,10 +13,10 @@ import pandas as pd
 from napari_ssmd.atomic import PathLike, check_targets, staged
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.analysis import Analysis
-from napari_ssmd.io.annotated import anndata_module
-from napari_ssmd.io.parts import Paths
-from napari_ssmd.io.settings import ReadOptions
-from napari_ssmd.io.tables import Files, FileSource, open_files, read_whole
+from napari_ssmd.io.formats.find import Paths
+from napari_ssmd.io.formats.h5ad import anndata_module
+from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.io.sources.files import Files, FileSource, open_files, read_whole
 from napari_ssmd.io.writers import Format, write_table
 from napari_ssmd.progress import Progress, quiet
 from napari_ssmd.screen.apply import apply_source
@@ -178,7 +178,7 @@ def _opened(
     elif isinstance(table, Files) and not scheduler:
         yield open_files(table, partial(progress, "Reading files"))
     elif isinstance(table, Files) or hasattr(table, "to_delayed"):
-        from napari_ssmd.io import cluster
+        from napari_ssmd.io.sources import cluster
 
         with cluster.connected(scheduler) as client:
             if isinstance(table, Files):

@@ -17,9 +17,9 @@ from rich.progress import Progress as ProgressBar
 from napari_ssmd import api
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.analysis import Analysis
-from napari_ssmd.io.parts import expand
-from napari_ssmd.io.sample import sample_analysis
-from napari_ssmd.io.settings import ReadOptions
+from napari_ssmd.io.demo import sample_analysis
+from napari_ssmd.io.formats.find import expand
+from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.writers import Format
 from napari_ssmd.progress import Progress
 from napari_ssmd.screen.apply import FITTING_OPTIONS

@@ -1,7 +1,7 @@
 import pytest
 from driver import Driver
 
-from napari_ssmd.io.sample import sample_analysis
+from napari_ssmd.io.demo import sample_analysis
 
 
 @pytest.fixture

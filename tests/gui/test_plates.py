@@ -14,9 +14,9 @@ from PIL import Image
 from simulated import CONTROLS
 
 import napari_ssmd as ns
-from napari_ssmd.io.image_folders import find_images
-from napari_ssmd.io.mosaic import Geometry
-from napari_ssmd.io.plate_images import Field
+from napari_ssmd.io.images.folders import find_images
+from napari_ssmd.io.images.mosaic import Geometry
+from napari_ssmd.io.images.plate import Field
 
 WELLS = ["A01", "A02", "A03", "B01", "B02", "B03"]
 LABELS = np.zeros((16, 16), np.uint16)

@@ -260,7 +260,7 @@ def test_a_saved_analysis_reopens_and_runs(fitted, tmp_path):
 
 
 def test_a_large_file_is_not_loaded_whole(ui, sample, monkeypatch):
-    monkeypatch.setattr("napari_ssmd.io.tables.STREAM_ABOVE_BYTES", 0)
+    monkeypatch.setattr("napari_ssmd.io.sources.files.STREAM_ABOVE_BYTES", 0)
     ui.workspace.open_analysis(sample)
     ui.settle()
     assert len(ui.state.data.table) == 96

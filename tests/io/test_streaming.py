@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from simulated import CONTROLS, FLAGS, figures_of, screen
 
 import napari_ssmd as ns
-from napari_ssmd.io import arrow
+from napari_ssmd.io.formats import arrow
 from napari_ssmd.table.source import FrameSource
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
@@ -46,9 +46,9 @@ def files(table, tmp_path_factory):
 
 @pytest.fixture
 def streaming(monkeypatch):
-    monkeypatch.setattr("napari_ssmd.io.tables.STREAM_ABOVE_BYTES", 0)
-    for module in ("arrow", "database"):
-        monkeypatch.setattr(f"napari_ssmd.io.{module}.rows_per_piece", lambda columns: 4000)
+    monkeypatch.setattr("napari_ssmd.io.sources.files.STREAM_ABOVE_BYTES", 0)
+    for module in ("arrow", "sqlite"):
+        monkeypatch.setattr(f"napari_ssmd.io.formats.{module}.rows_per_piece", lambda columns: 4000)
 
 
 @pytest.fixture(scope="module")
@@ -151,7 +151,7 @@ def test_a_worker_killed_midway_changes_nothing(table, in_memory, cluster, tmp_p
 
 
 def test_a_scheduler_that_has_stopped_is_named(files, monkeypatch):
-    monkeypatch.setattr("napari_ssmd.io.cluster.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("napari_ssmd.io.sources.cluster.CONNECT_SECONDS", 0.3)
     with LocalCluster(n_workers=0, **LOOPBACK) as stopped:
         address = stopped.scheduler_address
     with pytest.raises(ns.InputError, match="No Dask scheduler answers"):

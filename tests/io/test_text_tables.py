@@ -186,6 +186,6 @@ def test_a_broken_file_gets_one_clear_message(read, content, message):
 
 
 def test_a_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr("napari_ssmd.io.settings.UNPACKED_ALLOWANCE", 1 << 20)
+    monkeypatch.setattr("napari_ssmd.io.read_options.UNPACKED_ALLOWANCE", 1 << 20)
     with pytest.raises(ns.InputError, match="unpacks to more than"):
         read(gzip.compress(b"Well,Area\n" + b"A1,1\n" * 1_000_000))

@@ -13,10 +13,10 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.io.keys import with_keys
-from napari_ssmd.io.platemap_files import read_platemap
-from napari_ssmd.io.settings import ReadOptions
-from napari_ssmd.io.tables import Files, open_files
+from napari_ssmd.io.platemaps.read import read_platemap
+from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.io.sources.files import Files, open_files
+from napari_ssmd.io.sources.keys import with_keys
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.placement import Placement, place_rows

@@ -6,7 +6,7 @@ import napari
 from qtpy.QtWidgets import QApplication
 
 from napari_ssmd.atomic import PathLike
-from napari_ssmd.io.sample import sample_analysis
+from napari_ssmd.io.demo import sample_analysis
 
 
 def launch(analysis: PathLike | None = None) -> None:

@@ -17,7 +17,7 @@ from napari_ssmd.gui.score_layers import (
     mark,
     marked,
 )
-from napari_ssmd.io.mosaic import priority
+from napari_ssmd.io.images.mosaic import priority
 from napari_ssmd.progress import Progress
 from napari_ssmd.table.columns import PLATE, WELL
 

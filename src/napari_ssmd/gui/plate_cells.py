@@ -14,8 +14,8 @@ from napari_ssmd.gui.cells import PaintedCells, Places
 from napari_ssmd.gui.label_rows import NO_ROW, Boxes, Mismatch, RowLookup, compare
 from napari_ssmd.gui.plate_layers import PlateLayers
 from napari_ssmd.gui.score_layers import Painting, Scores
-from napari_ssmd.io.mosaic import Geometry, Mosaic, priority
-from napari_ssmd.io.plate_images import Field
+from napari_ssmd.io.images.mosaic import Geometry, Mosaic, priority
+from napari_ssmd.io.images.plate import Field
 from napari_ssmd.progress import Step
 from napari_ssmd.table.columns import LABEL, SITE, TIME, WELL, centroid_columns, label_ids
 

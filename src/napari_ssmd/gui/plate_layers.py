@@ -14,9 +14,9 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.gui.score_layers import mark, marked
-from napari_ssmd.io.image_folders import find_images
-from napari_ssmd.io.mosaic import ChannelReader, Geometry, Mosaic
-from napari_ssmd.io.plate_images import Channel, PlateImages
+from napari_ssmd.io.images.folders import find_images
+from napari_ssmd.io.images.mosaic import ChannelReader, Geometry, Mosaic
+from napari_ssmd.io.images.plate import Channel, PlateImages
 from napari_ssmd.report.style import ROLE_COLOURS
 
 CHANNEL_COLOURS = ["green", "magenta", "cyan", "yellow", "red", "blue"]

@@ -14,7 +14,7 @@ from napari_ssmd.gui.cells import PointCells
 from napari_ssmd.gui.state import fit_request
 from napari_ssmd.gui.workspace import Workspace
 from napari_ssmd.io.analysis import Analysis
-from napari_ssmd.io.image_files import write_tiff
+from napari_ssmd.io.images.files import write_tiff
 from napari_ssmd.io.writers import Format, write_table
 from napari_ssmd.progress import Progress
 

@@ -23,8 +23,8 @@ from napari_ssmd.gui.plate_layers import PlateLayers
 from napari_ssmd.gui.score_layers import MARK
 from napari_ssmd.gui.state import State, fit_request
 from napari_ssmd.io.analysis import Analysis
-from napari_ssmd.io.image_folders import find_images
-from napari_ssmd.io.plate_images import PlateImages
+from napari_ssmd.io.images.folders import find_images
+from napari_ssmd.io.images.plate import PlateImages
 from napari_ssmd.progress import Progress
 from napari_ssmd.screen.apply import FITTING_OPTIONS, apply_source
 from napari_ssmd.screen.fit import fit_source

@@ -1,1 +1,1 @@
-"""One module per format, in and out."""
+"""Files, in and out."""

@@ -14,8 +14,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, NonNegativeInt, Pla
 from napari_ssmd.atomic import PathLike, write_text
 from napari_ssmd.documents import load_document
 from napari_ssmd.errors import InputError
-from napari_ssmd.io.parts import as_list
-from napari_ssmd.io.settings import ReadOptions
+from napari_ssmd.io.formats.find import as_list
+from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.screen.options import FitOptions
 
 PICKED = "Metadata_Picked"

@@ -1,11 +1,15 @@
 """Plate, well, site, channel, plane and time from the names of image and table files."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from napari_ssmd.errors import InputError
 from napari_ssmd.table.well_names import canonical_well, joined_well, parse_well
+
+PLATE_TITLE = re.compile(r"^\s*(plate|barcode)(\s*(name|id))?[\s:=_-]*", re.I)
 
 EXAMPLE_PATTERN = r"(?P<well>[A-P]\d+)_(?P<site>\d+)_(?P<channel>\w+)"
 _WELL = r"(?P<well>(?:[A-Z]|A[A-F])\d{2})"
@@ -82,3 +86,24 @@ def parse_names(
     }
     scheme = next(s for s, count in counts.items() if count >= 0.7 * max(counts.values()))
     return scheme, [parse_name(name, SCHEMES[scheme]) for name in names]
+
+
+def plate_key(name: str) -> str:
+    """A spreadsheet turns plate 001 into 1."""
+    return (name.lstrip("0") or "0") if name.isdigit() else name.strip().casefold()
+
+
+def plate_named_in(label: str, known: set[str]) -> str | None:
+    """The known plate key that the label is, or holds as a whole word."""
+    for key in map(plate_key, (label, PLATE_TITLE.sub("", label))):
+        if key in known:
+            return key
+
+    def is_inside(key: str) -> bool:
+        # A lone digit or letter occurs by chance; 001 does not.
+        zeros = ("0+" if len(key) == 1 else "0*") if key.isdigit() else ""
+        word = rf"(?<![^\W_]){zeros}{re.escape(key)}(?![^\W_])"
+        return (len(key) > 1 or key.isdigit()) and bool(re.search(word, label.casefold()))
+
+    candidates = (key for key in known if key in label.casefold())
+    return max(filter(is_inside, candidates), key=len, default=None)

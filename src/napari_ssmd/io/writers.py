@@ -13,7 +13,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from napari_ssmd.errors import InputError
-from napari_ssmd.io.annotated import write_h5ad
+from napari_ssmd.io.formats.h5ad import write_h5ad
 from napari_ssmd.table.values import text_codes
 
 Format = Literal["csv", "parquet", "xlsx", "h5ad"]

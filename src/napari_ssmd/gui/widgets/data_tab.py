@@ -14,7 +14,7 @@ from napari_ssmd.gui.data import Origin
 from napari_ssmd.gui.score_layers import MARK
 from napari_ssmd.gui.widgets.common import Choice, Dialogs, Panel, button, row, text_label
 from napari_ssmd.gui.workspace import Workspace
-from napari_ssmd.io.settings import ReadOptions
+from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.table.columns import ColumnRole
 from napari_ssmd.table.values import EMPTY, natural_key, text_codes
 

@@ -11,7 +11,7 @@ import dask
 import pandas as pd
 
 from napari_ssmd.errors import InputError, import_extra
-from napari_ssmd.io.tables import PREVIEW_ROWS, FileSource
+from napari_ssmd.io.sources.files import PREVIEW_ROWS, FileSource
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.table.source import FrameSource, Source, T
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from napari_ssmd.errors import InputError
-from napari_ssmd.io.settings import LONGEST_LINE, check_unpacked
+from napari_ssmd.io.read_options import LONGEST_LINE, check_unpacked
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.delimited import read_delimited
-from napari_ssmd.io.settings import ReadOptions, note
+from napari_ssmd.io.read_options import ReadOptions, note
+from napari_ssmd.io.text.delimited import read_delimited
 
 IMAGE_KEYS = ("TableNumber", "ImageNumber")
 OBJECT = "ObjectNumber"

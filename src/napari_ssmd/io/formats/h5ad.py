@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from napari_ssmd.errors import InputError, import_extra
-from napari_ssmd.io.header import unique_names
-from napari_ssmd.io.settings import check_columns
+from napari_ssmd.io.read_options import check_columns
+from napari_ssmd.io.text.header import unique_names
 from napari_ssmd.table.values import text_column
 
 

@@ -12,15 +12,16 @@ import pandas as pd
 import pyarrow as pa
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.cellprofiler import stem
-from napari_ssmd.io.cells import decimal_mark, typed
-from napari_ssmd.io.delimited import read_grid
-from napari_ssmd.io.header import grid_table, unique_names
-from napari_ssmd.io.parts import TABLE_SUFFIXES, Part, Paths, expand, kind_of
-from napari_ssmd.io.platemap import ALL_PLATES, PLATE_TITLE, PlateMap, plate_key, plate_named_in
-from napari_ssmd.io.platemap_grids import PlateGrid, find_grids
-from napari_ssmd.io.settings import ReadOptions
-from napari_ssmd.io.workbook import read_sheets
+from napari_ssmd.io.file_names import PLATE_TITLE, plate_key, plate_named_in
+from napari_ssmd.io.formats.cellprofiler import stem
+from napari_ssmd.io.formats.excel import read_sheets
+from napari_ssmd.io.formats.find import TABLE_SUFFIXES, Part, Paths, expand, kind_of
+from napari_ssmd.io.platemaps.grids import PlateGrid, find_grids
+from napari_ssmd.io.platemaps.join import ALL_PLATES, PlateMap
+from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.io.text.column_types import decimal_mark, typed
+from napari_ssmd.io.text.delimited import read_grid
+from napari_ssmd.io.text.header import grid_table, unique_names
 from napari_ssmd.table.columns import (
     PLATE,
     WELL,

@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from napari_ssmd.errors import InputError, listing, suggestion
-from napari_ssmd.io.cells import clean
-from napari_ssmd.io.header import Grid, grid_table
-from napari_ssmd.io.settings import ReadOptions, check_unpacked, note
+from napari_ssmd.io.read_options import ReadOptions, check_unpacked, note
+from napari_ssmd.io.text.column_types import clean
+from napari_ssmd.io.text.header import Grid, grid_table
 from napari_ssmd.table.features import detect_features
 from napari_ssmd.table.values import as_text
 

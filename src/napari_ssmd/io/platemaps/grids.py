@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from napari_ssmd.errors import InputError
-from napari_ssmd.io.header import Grid
+from napari_ssmd.io.text.header import Grid
 from napari_ssmd.table.columns import plain_name
 from napari_ssmd.table.well_names import (
     MOST_COLUMNS,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.io.file_names import NameParts, parse_names
-from napari_ssmd.io.settings import NO_COPY
+from napari_ssmd.io.read_options import NO_COPY
 from napari_ssmd.table.columns import (
     PLATE,
     SITE,

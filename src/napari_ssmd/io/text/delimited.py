@@ -14,10 +14,22 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.cells import clean, has_leading_zeros, is_name_column, possible_marks
-from napari_ssmd.io.decoding import TextFile
-from napari_ssmd.io.header import Grid, Header, find_header, finish_table, is_comment, unique_names
-from napari_ssmd.io.settings import LONGEST_LINE, ReadOptions, check_columns, note
+from napari_ssmd.io.read_options import LONGEST_LINE, ReadOptions, check_columns, note
+from napari_ssmd.io.text.column_types import (
+    clean,
+    has_leading_zeros,
+    is_name_column,
+    possible_marks,
+)
+from napari_ssmd.io.text.decoding import TextFile
+from napari_ssmd.io.text.header import (
+    Grid,
+    Header,
+    find_header,
+    finish_table,
+    is_comment,
+    unique_names,
+)
 
 SEPARATORS = "\t;,|"
 HEAD_ROWS = 300

@@ -15,12 +15,11 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io import ome_zarr
-from napari_ssmd.io.file_names import EXAMPLE_PATTERN, parse_names
-from napari_ssmd.io.image_files import IMAGE_SUFFIXES, cached_image, read_image
-from napari_ssmd.io.plate_images import Channel, Field, Plane, PlateImages
-from napari_ssmd.io.platemap import plate_key, plate_named_in
-from napari_ssmd.io.zarr_images import zarr_plate
+from napari_ssmd.io.file_names import EXAMPLE_PATTERN, parse_names, plate_key, plate_named_in
+from napari_ssmd.io.formats import ome_zarr
+from napari_ssmd.io.images.files import IMAGE_SUFFIXES, cached_image, read_image
+from napari_ssmd.io.images.plate import Channel, Field, Plane, PlateImages
+from napari_ssmd.io.images.zarr_plate import zarr_plate
 from napari_ssmd.table.columns import PLATE, SITE, TIME, WELL, words
 from napari_ssmd.table.values import as_text, natural_key
 from napari_ssmd.table.well_names import parse_well

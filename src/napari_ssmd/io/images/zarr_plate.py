@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io import ome_zarr
-from napari_ssmd.io.plate_images import Channel, Field, Plane, PlateImages
+from napari_ssmd.io.formats import ome_zarr
+from napari_ssmd.io.images.plate import Channel, Field, Plane, PlateImages
 
 
 def zarr_plate(path: Path, label_name: str | None) -> PlateImages:

@@ -1,8 +1,7 @@
-"""A plate map, its join to a table, and how plates are recognised by name."""
+"""A plate map and its join to a table."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,17 +10,12 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.settings import note
+from napari_ssmd.io.file_names import plate_key
+from napari_ssmd.io.read_options import note
 from napari_ssmd.table.columns import MAPPED, PLATE, WELL
 from napari_ssmd.table.values import text_codes
 
 ALL_PLATES = ""
-PLATE_TITLE = re.compile(r"^\s*(plate|barcode)(\s*(name|id))?[\s:=_-]*", re.I)
-
-
-def plate_key(name: str) -> str:
-    """A spreadsheet turns plate 001 into 1."""
-    return (name.lstrip("0") or "0") if name.isdigit() else name.strip().casefold()
 
 
 @dataclass(frozen=True)
@@ -94,19 +88,3 @@ class PlateMap:
             f"{plates[plate]}:{well}".lstrip(":") for plate, well in unused.index if plate in plates
         ]:
             yield f"Wells of the plate map with no rows in the table: {listing(lacking)}."
-
-
-def plate_named_in(label: str, known: set[str]) -> str | None:
-    """The known plate key that the label is, or holds as a whole word."""
-    for key in map(plate_key, (label, PLATE_TITLE.sub("", label))):
-        if key in known:
-            return key
-
-    def is_inside(key: str) -> bool:
-        # A lone digit or letter occurs by chance; 001 does not.
-        zeros = ("0+" if len(key) == 1 else "0*") if key.isdigit() else ""
-        word = rf"(?<![^\W_]){zeros}{re.escape(key)}(?![^\W_])"
-        return (len(key) > 1 or key.isdigit()) and bool(re.search(word, label.casefold()))
-
-    candidates = (key for key in known if key in label.casefold())
-    return max(filter(is_inside, candidates), key=len, default=None)

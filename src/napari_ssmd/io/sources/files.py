@@ -11,13 +11,13 @@ from pathlib import Path
 import pandas as pd
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io import arrow
 from napari_ssmd.io.file_names import NameParts, parse_names
-from napari_ssmd.io.keys import with_keys
-from napari_ssmd.io.parts import Part, Paths, expand, find_parts
-from napari_ssmd.io.platemap import PlateMap
-from napari_ssmd.io.platemap_files import read_platemap
-from napari_ssmd.io.settings import NO_COPY, ReadOptions, note
+from napari_ssmd.io.formats import arrow
+from napari_ssmd.io.formats.find import Part, Paths, expand, find_parts
+from napari_ssmd.io.platemaps.join import PlateMap
+from napari_ssmd.io.platemaps.read import read_platemap
+from napari_ssmd.io.read_options import NO_COPY, ReadOptions, note
+from napari_ssmd.io.sources.keys import with_keys
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.table.columns import FILE, KEY_COLUMNS, PLATE, WELL, ColumnRole
 from napari_ssmd.table.features import detect_features

@@ -10,8 +10,8 @@ import pyarrow.feather
 import pyarrow.parquet
 
 from napari_ssmd.errors import InputError
-from napari_ssmd.io.header import unique_names
-from napari_ssmd.io.settings import check_columns
+from napari_ssmd.io.read_options import check_columns
+from napari_ssmd.io.text.header import unique_names
 from napari_ssmd.table.source import rows_per_piece
 
 

@@ -14,7 +14,7 @@ import dask.array as da
 import numpy as np
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.io.plate_images import Channel, Field, PlateImages
+from napari_ssmd.io.images.plate import Channel, Field, PlateImages
 from napari_ssmd.table.well_names import parse_well, plate_shape, well_name
 
 # From this step on a view spans too many files to read at once, so it uses kept thumbnails.

@@ -13,10 +13,11 @@ import pandas as pd
 
 from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError
-from napari_ssmd.io import annotated, arrow, cellprofiler, database, delimited, ome_zarr, workbook
-from napari_ssmd.io.cellprofiler import stem
-from napari_ssmd.io.decoding import TextFile
-from napari_ssmd.io.settings import ReadOptions
+from napari_ssmd.io.formats import arrow, cellprofiler, excel, h5ad, ome_zarr, sqlite
+from napari_ssmd.io.formats.cellprofiler import stem
+from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.io.text import delimited
+from napari_ssmd.io.text.decoding import TextFile
 from napari_ssmd.table.values import natural_key
 
 Paths = PathLike | Sequence[PathLike]
@@ -68,21 +69,17 @@ class Part:
             elif self.kind == "parquet":
                 yield from arrow.read_parquet(path, skip, whole, self.row_groups)
             elif self.kind == "sqlite":
-                yield from database.read_database(path, options.sheet, skip)
+                yield from sqlite.read_database(path, options.sheet, skip)
             elif self.kind == "cellprofiler":
                 yield cellprofiler.read_export(
                     self.paths, self.image_table, options, skip, self.prefixed
                 )
             elif self.kind == "workbook":
-                yield workbook.read_workbook(path, options)
+                yield excel.read_workbook(path, options)
             elif self.kind == "zarr":
                 yield ome_zarr.read_feature_tables(path, options.sheet)
             else:
-                yield (
-                    arrow.read_feather(path)
-                    if self.kind == "feather"
-                    else annotated.read_h5ad(path)
-                )
+                yield (arrow.read_feather(path) if self.kind == "feather" else h5ad.read_h5ad(path))
         except OSError as error:
             raise InputError(
                 f"Cannot read {path}: {error.strerror or error}. Check the path."

@@ -9,8 +9,8 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, import_extra, listing, suggestion
-from napari_ssmd.io.annotated import anndata_frame, anndata_module
-from napari_ssmd.io.settings import note
+from napari_ssmd.io.formats.h5ad import anndata_frame, anndata_module
+from napari_ssmd.io.read_options import note
 from napari_ssmd.table.columns import PLATE, SITE, WELL
 from napari_ssmd.table.well_names import canonical_well, joined_well
 

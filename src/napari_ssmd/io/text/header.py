@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.cells import (
+from napari_ssmd.io.read_options import NO_COPY, ReadOptions, check_columns, note
+from napari_ssmd.io.text.column_types import (
     clean,
     decimal_mark,
     is_gap_word,
@@ -17,7 +18,6 @@ from napari_ssmd.io.cells import (
     possible_marks,
     typed,
 )
-from napari_ssmd.io.settings import NO_COPY, ReadOptions, check_columns, note
 from napari_ssmd.table.columns import plain_name
 
 Grid = list[list[str]]

@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from napari_ssmd.errors import InputError, listing, suggestion
-from napari_ssmd.io import cellprofiler
-from napari_ssmd.io.cellprofiler import IMAGE_KEYS, OBJECT
+from napari_ssmd.io.formats import cellprofiler
+from napari_ssmd.io.formats.cellprofiler import IMAGE_KEYS, OBJECT
 from napari_ssmd.table.features import holds_numbers, reason_by_name
 from napari_ssmd.table.source import rows_per_piece
 

@@ -1,0 +1,1 @@
+"""Plates of images and label images."""

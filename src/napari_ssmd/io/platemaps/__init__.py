@@ -1,0 +1,1 @@
+"""Plate maps, read and joined to a table."""

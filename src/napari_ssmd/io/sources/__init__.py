@@ -1,0 +1,1 @@
+"""Files and clusters as tables to pass over."""
