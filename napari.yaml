@@ -5,13 +5,13 @@ contributions:
   commands:
     - id: napari-ssmd.signature
       title: Fit an SSMD signature
-      python_name: napari_ssmd.gui.dock:SignatureDock
+      python_name: napari_ssmd.gui.signature_dock:SignatureDock
     - id: napari-ssmd.qc
       title: Grade plates and call hits
       python_name: napari_ssmd.gui.qc_dock:QcDock
     - id: napari-ssmd.sample
       title: Open the simulated plate
-      python_name: napari_ssmd.gui.sample:sample_layers
+      python_name: napari_ssmd.gui.demo:sample_layers
   widgets:
     - command: napari-ssmd.signature
       display_name: Signature

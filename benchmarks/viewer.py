@@ -66,7 +66,7 @@ def main(folder: Path) -> None:
     analysis, viewer = write_plate(folder), napari.Viewer()
     viewer.window.resize(1366, 768)
     workspace = viewer.window.add_plugin_dock_widget("napari-ssmd", "Signature")[1].workspace
-    state, linking = workspace.state, workspace.linking
+    state, painter = workspace.state, workspace.painter
 
     def drawn(action: Callable[[], object], frames: int = 1) -> float:
         """Until the canvas has been rendered with the new pixels and read back."""
@@ -76,7 +76,7 @@ def main(folder: Path) -> None:
         )
 
     opening = best_seconds(
-        lambda: (workspace.open_analysis(analysis), wait(lambda: linking.plate)), 1
+        lambda: (workspace.open_analysis(analysis), wait(lambda: painter.plate)), 1
     )
     print(f"Opening the table and the plate took {opening:.1f} s.")
     early = max(
@@ -90,7 +90,7 @@ def main(folder: Path) -> None:
         lambda: wait(
             lambda: (
                 not any(r.is_busy for r in workspace.runners)
-                and not any(m.is_loading for m in linking.plate.mosaics)
+                and not any(m.is_loading for m in painter.plate.mosaics)
             )
         ),
         1,

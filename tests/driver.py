@@ -4,7 +4,7 @@ import numpy as np
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-from napari_ssmd.gui.score_layers import marked
+from napari_ssmd.gui.layers.marks import marked
 
 LEFT = Qt.MouseButton.LeftButton
 
@@ -100,7 +100,7 @@ class Driver:
         self.click(next(w for w in widgets if type(w).__name__ == "CanvasBackendDesktop"))
 
     def layer(self, kind):
-        return marked(self.viewer, kind, self.workspace.linking.cells[0].layer)
+        return marked(self.viewer, kind, self.workspace.painter.cells[0].layer)
 
     def pixel(self, kind, position):
         layer = self.layer(kind)

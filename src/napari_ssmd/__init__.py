@@ -7,8 +7,8 @@ if TYPE_CHECKING:
     from napari_ssmd.api import apply, fit, read_table, run, write_results
     from napari_ssmd.errors import InputError
     from napari_ssmd.gui.launch import launch
-    from napari_ssmd.gui.plate_layers import open_plate
-    from napari_ssmd.gui.score_layers import add_score_layers
+    from napari_ssmd.gui.layers.painting import add_score_layers
+    from napari_ssmd.gui.layers.plate import open_plate
     from napari_ssmd.io.analysis import Analysis
     from napari_ssmd.screen.options import FitOptions
     from napari_ssmd.screen.result import Result
@@ -40,9 +40,9 @@ _HOMES = {
     "MaxSSMD": "stats.fitting.estimator",
     "Result": "screen.result",
     "Signature": "screen.scoring.signature",
-    "add_score_layers": "gui.score_layers",
+    "add_score_layers": "gui.layers.painting",
     "launch": "gui.launch",
-    "open_plate": "gui.plate_layers",
+    "open_plate": "gui.layers.plate",
 }
 
 

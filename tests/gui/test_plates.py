@@ -60,7 +60,7 @@ def analyse(ui, folder, table, labels=True):
 
 def position(ui, cell, z=0):
     field, at = Field(cell["well"], cell["site"], cell["time"]), CENTRES[cell["label"]]
-    return ui.workspace.linking.plate.geometry.position(field, np.array([[z, at, at]]))[0]
+    return ui.workspace.painter.plate.geometry.position(field, np.array([[z, at, at]]))[0]
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,7 @@ def test_the_mosaic_is_lazy_and_survives_missing_and_broken_files(viewer, tmp_pa
         path.unlink()
     (tmp_path / "images/P_A01_s1_w1_t0.tif").write_bytes(b"cut")
     warnings = []
-    monkeypatch.setattr("napari_ssmd.gui.plate_layers.show_warning", warnings.append)
+    monkeypatch.setattr("napari_ssmd.gui.layers.plate.show_warning", warnings.append)
     image, labels = ns.open_plate(viewer, tmp_path / "images", tmp_path / "labels")
     geometry = Geometry(find_images(tmp_path / "images")[0])
 

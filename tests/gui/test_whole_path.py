@@ -12,13 +12,13 @@ from qtpy.QtWidgets import QApplication
 from simulated import CONTROLS, plate, screen
 
 import napari_ssmd as ns
-from napari_ssmd.gui import workspace
+from napari_ssmd.gui.controllers import workspace
 from napari_ssmd.gui.widgets.plate_picker import PlatePicker
 
 
 def cell_position(ui, row):
     cell = ui.state.data.table.iloc[row]
-    origin = ui.workspace.linking.plate.geometry.well_origin(cell["Metadata_Well"])
+    origin = ui.workspace.painter.plate.geometry.well_origin(cell["Metadata_Well"])
     return origin + cell[["centroid-0", "centroid-1"]].to_numpy(float)
 
 
@@ -79,7 +79,7 @@ def test_from_files_to_coloured_cells_and_exports(ui, sample, tmp_path):
 
 def test_numbers_lead_to_cells(fitted):
     ui, views = fitted, fitted.dock.result.views
-    geometry, result = ui.workspace.linking.plate.geometry, ui.state.result
+    geometry, result = ui.workspace.painter.plate.geometry, ui.state.result
 
     def centre():
         return ui.viewer.scene.camera.center[-2:]

@@ -6,9 +6,9 @@ import napari
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.gui.widgets.base_dock import Dock
 from napari_ssmd.gui.widgets.common import Choice, button, row, text_label
 from napari_ssmd.gui.widgets.result_tab import plot_of, well_columns_first
-from napari_ssmd.gui.widgets.status import Dock
 from napari_ssmd.gui.widgets.table_view import TableView
 from napari_ssmd.gui.widgets.views import Plot, Table, Views
 from napari_ssmd.report import screen_figures

@@ -8,8 +8,8 @@ from magicgui import widgets
 from qtpy.QtWidgets import QFormLayout, QLabel, QSizePolicy
 
 from napari_ssmd.errors import InputError
+from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.widgets.common import Panel, button, text_label
-from napari_ssmd.gui.workspace import Workspace
 from napari_ssmd.screen.options import FitOptions, choices_of
 from napari_ssmd.stats.inference.planning import wells_needed
 

@@ -9,11 +9,11 @@ from qtpy.QtGui import QIcon, QImage, QPixmap
 from qtpy.QtWidgets import QCheckBox, QListWidget, QListWidgetItem
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.gui.cells import locate
-from napari_ssmd.gui.inspection import CROP_PIXELS, GALLERIES, crop, gallery_rows
+from napari_ssmd.gui.controllers.inspection import CROP_PIXELS, GALLERIES, crop, gallery_rows
+from napari_ssmd.gui.controllers.workspace import Workspace
+from napari_ssmd.gui.layers.cells import locate
 from napari_ssmd.gui.widgets.common import Choice, Panel, text_label
 from napari_ssmd.gui.widgets.table_view import TableView
-from napari_ssmd.gui.workspace import Workspace
 from napari_ssmd.progress import Progress
 from napari_ssmd.table.columns import WELL
 
@@ -38,12 +38,12 @@ class CellsTab(Panel):
         self.fill = QCheckBox(
             "Fill with score", checked=True, toolTip="Untick to see the cells inside their outlines"
         )
-        self.fill.toggled.connect(workspace.linking.fill_cells)
+        self.fill.toggled.connect(workspace.painter.fill_cells)
         self.add("Gallery", self.kind, self.fill)
         self.add(self.gallery, stretch=3)
         self.add(self.about)
         self.add(self.features, stretch=2)
-        self.follow(self.refresh, workspace.linking.cells_changed)
+        self.follow(self.refresh, workspace.painter.cells_changed)
         self.follow(self._explain, workspace.navigator.cell_explained)
 
     def showEvent(self, event: Any) -> None:
@@ -51,8 +51,8 @@ class CellsTab(Panel):
         self.refresh()
 
     def refresh(self) -> None:
-        linking, data, kind = self.workspace.linking, self.state.data, self.kind.value
-        result, shown, layers = linking.result, linking.shown, linking.image_layers()
+        painter, data, kind = self.workspace.painter, self.state.data, self.kind.value
+        result, shown, layers = painter.result, painter.shown, painter.image_layers()
         if not self.isVisible():
             return
         if result is None or data is None or not shown:

@@ -19,7 +19,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_ssmd.gui.workspace import Workspace
+from napari_ssmd.gui.controllers.workspace import Workspace
 
 # napari's dark theme leaves an empty tick box in a list all but invisible.
 TICK_BOXES = "QAbstractItemView::indicator:unchecked { border: 1px solid gray; }"

@@ -8,11 +8,11 @@ import pandas as pd
 from qtpy.QtCore import QModelIndex, Qt
 from qtpy.QtWidgets import QCheckBox, QLineEdit, QRadioButton
 
-from napari_ssmd.gui.state import Mark, State
+from napari_ssmd.gui.controllers.workspace import Workspace
+from napari_ssmd.gui.model.state import Mark, State
 from napari_ssmd.gui.widgets.common import TICK_BOXES, Choice, Panel, button, row, text_label
 from napari_ssmd.gui.widgets.plate_picker import PlatePicker
 from napari_ssmd.gui.widgets.table_view import FrameModel, TableView
-from napari_ssmd.gui.workspace import Workspace
 from napari_ssmd.io.analysis import PICKED
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.values import EMPTY, matches, text_codes
@@ -71,7 +71,7 @@ class ControlsTab(Panel):
         self.by_click.toggled.connect(lambda is_on: setattr(self.state, "is_picking_cells", is_on))
         self.by_shapes = button(
             "Mark cells in shapes",
-            workspace.picking.pick_in_shapes,
+            workspace.picker.pick_in_shapes,
             "Draw around cells in a Shapes layer, then click here",
         )
         self.counts = text_label()

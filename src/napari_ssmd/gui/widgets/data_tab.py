@@ -10,10 +10,10 @@ from qtpy.QtWidgets import QFormLayout, QLineEdit, QWidget
 from superqt import QCollapsible
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.gui.data import Origin
-from napari_ssmd.gui.score_layers import MARK
+from napari_ssmd.gui.controllers.workspace import Workspace
+from napari_ssmd.gui.layers.marks import MARK
+from napari_ssmd.gui.model.loaded_table import Origin
 from napari_ssmd.gui.widgets.common import Choice, Dialogs, Panel, button, row, text_label
-from napari_ssmd.gui.workspace import Workspace
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.table.columns import ColumnRole
 from napari_ssmd.table.values import EMPTY, natural_key, text_codes
@@ -133,7 +133,7 @@ class DataTab(Panel):
         )
         self.follow(self._show_data, self.state.data_changed)
         self.follow(self._show_images, workspace.images_changed, self.state.data_changed)
-        self.follow(self._show_mismatch, workspace.linking.checked)
+        self.follow(self._show_mismatch, workspace.painter.checked)
         self._show_data()
         self._show_images()
 
@@ -153,7 +153,7 @@ class DataTab(Panel):
         ]
         self.paint_on.offer(
             [None, *labels],
-            self.workspace.linking.chosen_layer,
+            self.workspace.painter.chosen_layer,
             [NONE, *(one.name for one in labels)],
         )
         self.paint_row.setVisible(bool(labels and self.workspace.origin.tables))
@@ -234,7 +234,7 @@ class DataTab(Panel):
         if plates and not names and data and len(data.plates) > 1:
             names = [None, *data.plates]
         self.plate.offer(
-            names, self.workspace.linking.plate_name, [name or "(choose)" for name in names]
+            names, self.workspace.painter.plate_name, [name or "(choose)" for name in names]
         )
         self.plate_row.setVisible(len(names) > 1)
         self.show_plate.setEnabled(bool(plates))
@@ -251,5 +251,5 @@ class DataTab(Panel):
             self.state.said.emit(text, True)
 
     def _paint_on(self, layer: Any) -> None:
-        self.workspace.linking.chosen_layer = layer
-        self.workspace.linking.update()
+        self.workspace.painter.chosen_layer = layer
+        self.workspace.painter.update()

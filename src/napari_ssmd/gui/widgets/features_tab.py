@@ -6,8 +6,8 @@ from qtpy.QtCore import QAbstractListModel, QModelIndex, Qt
 from qtpy.QtWidgets import QLineEdit, QListView
 
 from napari_ssmd.errors import InputError
+from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.widgets.common import TICK_BOXES, Panel, button, text_label
-from napari_ssmd.gui.workspace import Workspace
 
 
 class _FeatureModel(QAbstractListModel):

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from napari.utils.theme import get_theme
 
+from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.widgets.common import Panel
-from napari_ssmd.gui.workspace import Workspace
 from napari_ssmd.report.style import Theme, apply_theme
 
 
@@ -60,4 +60,4 @@ class FigureView(Panel):
         if self._is_dragging:
             self._is_dragging = False
             self.figure.set_layout_engine("constrained")
-            self.workspace.linking.write_features()
+            self.workspace.painter.write_features()

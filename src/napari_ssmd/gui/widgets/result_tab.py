@@ -5,10 +5,10 @@ from functools import partial
 
 import pandas as pd
 
+from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.widgets.common import Panel, button, text_label
 from napari_ssmd.gui.widgets.table_view import TableView
 from napari_ssmd.gui.widgets.views import Plot, Table, View, Views
-from napari_ssmd.gui.workspace import Workspace
 from napari_ssmd.report import fit_figures, screen_figures
 from napari_ssmd.report.text import estimates, methods_paragraph
 from napari_ssmd.screen.result import Result

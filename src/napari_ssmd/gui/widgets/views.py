@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from qtpy.QtWidgets import QStackedWidget
 
+from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.widgets.common import Choice, Panel, scrolling, text_label
 from napari_ssmd.gui.widgets.figure_view import FigureView
 from napari_ssmd.gui.widgets.table_view import TableView
-from napari_ssmd.gui.workspace import Workspace
 from napari_ssmd.screen.result import Result
 
 

@@ -7,15 +7,15 @@ from typing import Any, get_args
 import napari
 from qtpy.QtWidgets import QMenu, QPushButton, QTabWidget
 
-from napari_ssmd.gui.saving import Saver
+from napari_ssmd.gui.controllers.saver import Saver
 from napari_ssmd.gui.widgets.advanced_tab import AdvancedTab
+from napari_ssmd.gui.widgets.base_dock import Dock
 from napari_ssmd.gui.widgets.cells_tab import CellsTab
 from napari_ssmd.gui.widgets.common import Dialogs, button, scrolling
 from napari_ssmd.gui.widgets.controls_tab import ControlsTab
 from napari_ssmd.gui.widgets.data_tab import DataTab
 from napari_ssmd.gui.widgets.features_tab import FeaturesTab
 from napari_ssmd.gui.widgets.result_tab import ResultTab
-from napari_ssmd.gui.widgets.status import Dock
 from napari_ssmd.io.writers import Format
 
 

@@ -14,14 +14,14 @@ from napari.layers import Labels, Points
 from psygnal import Signal
 
 from napari_ssmd.errors import InputError
-from napari_ssmd.gui.data import Data, Origin, layer_table, load
-from napari_ssmd.gui.jobs import Runner
-from napari_ssmd.gui.linking import Linking
-from napari_ssmd.gui.navigation import Navigator
-from napari_ssmd.gui.picking import Picking
-from napari_ssmd.gui.plate_layers import PlateLayers
-from napari_ssmd.gui.score_layers import MARK
-from napari_ssmd.gui.state import State, fit_request
+from napari_ssmd.gui.controllers.jobs import Runner
+from napari_ssmd.gui.controllers.navigator import Navigator
+from napari_ssmd.gui.controllers.painter import Painter
+from napari_ssmd.gui.controllers.picker import Picker
+from napari_ssmd.gui.layers.marks import MARK
+from napari_ssmd.gui.layers.plate import PlateLayers
+from napari_ssmd.gui.model.loaded_table import LoadedTable, Origin, layer_table, load
+from napari_ssmd.gui.model.state import State, fit_request
 from napari_ssmd.io.analysis import Analysis
 from napari_ssmd.io.images.folders import find_images
 from napari_ssmd.io.images.plate import PlateImages
@@ -58,9 +58,9 @@ class Workspace:
 
     def __init__(self, viewer: Any) -> None:
         self.viewer, self.state = viewer, State()
-        self.linking, self.jobs = Linking(viewer, self.state), Runner()
-        self.navigator, self.gallery_jobs = Navigator(self.linking), Runner()
-        self.picking = Picking(self.linking, self.navigator)
+        self.painter, self.jobs = Painter(viewer, self.state), Runner()
+        self.navigator, self.gallery_jobs = Navigator(self.painter), Runner()
+        self.picker = Picker(self.painter, self.navigator)
         self.attempted = Origin()  # kept when loading fails, to try again with reading options
         self.image_choice = ImageChoice()
         self.found_plates: list[PlateImages] = []
@@ -73,7 +73,7 @@ class Workspace:
 
     @property
     def runners(self) -> list[Runner]:
-        others = (self.navigator.runner, self.picking.runner, *self.linking.runners)
+        others = (self.navigator.runner, self.picker.runner, *self.painter.runners)
         return [self.jobs, self.gallery_jobs, *others]
 
     def release(self) -> None:
@@ -84,7 +84,7 @@ class Workspace:
                 with suppress(RuntimeError):  # at exit, PySide may have deleted it first
                     runner.blockSignals(True)
                     runner.cancel()
-            self.picking.close()
+            self.picker.close()
             self.viewer.layers.events.inserted.disconnect(self.adopt_layer)
             self._watch([])
             del _workspaces[hash(self.viewer)]
@@ -113,19 +113,19 @@ class Workspace:
         self.attempted = origin
         chosen = self.state.options.roles if roles is None else roles
 
-        def done(data: Data) -> None:
+        def done(data: LoadedTable) -> None:
             self.state.options = self.state.options.updated(roles=chosen)
             self._set_data(data, options)
 
         self.start(lambda progress: load(origin, chosen, partial(progress, "Reading")), done)
 
     def _set_data(
-        self, data: Data, options: FitOptions | None = None, analysis: Analysis | None = None
+        self, data: LoadedTable, options: FitOptions | None = None, analysis: Analysis | None = None
     ) -> None:
         self._watch([layer for layer, _ in data.origin.layers])
         self.attempted = data.origin
         self.state.set_data(data, options, analysis.picks if analysis else None)
-        self.linking.update()
+        self.painter.update()
 
     def open_tables(self, paths: Sequence[Path]) -> None:
         """The plate map and the column roles belonged to the last table, and go with it."""
@@ -174,7 +174,7 @@ class Workspace:
             layer.events.features.connect(self._layer_changed)
 
     def _layer_changed(self, event: object = None) -> None:
-        if not self.linking.is_writing:
+        if not self.painter.is_writing:
             self.load(
                 replace(self.origin, layers=_snapshots([layer for layer, _ in self.origin.layers]))
             )
@@ -200,8 +200,8 @@ class Workspace:
         )
 
         def done(plate: PlateLayers) -> None:
-            self.linking.chosen_layer = None
-            self.linking.show_plate(plate, name or images.name or None)
+            self.painter.chosen_layer = None
+            self.painter.show_plate(plate, name or images.name or None)
             self.images_changed.emit()
             then()
 
@@ -212,8 +212,8 @@ class Workspace:
         plate, well = self.state.result.wells.iloc[self.state.well][[PLATE, WELL]]
         go = partial(self.navigator.go_to_well, plate, well)
         if (
-            self.linking.plate
-            and plate != self.linking.plate_name
+            self.painter.plate
+            and plate != self.painter.plate_name
             and plate in [one.name for one in self.found_plates]
         ):
             self.show_images(plate, go)
@@ -240,7 +240,7 @@ class Workspace:
         def done(result: Result) -> None:
             self._applied = signature
             self.state.set_result(result, inputs)
-            self.linking.update()
+            self.painter.update()
 
         self.start(work, done)
 
@@ -252,7 +252,7 @@ class Workspace:
         self.start(lambda progress: Signature.load(path), self.fit)
 
     def open_analysis(self, given: Path | Analysis) -> None:
-        def work(progress: Progress) -> tuple[Analysis, Data]:
+        def work(progress: Progress) -> tuple[Analysis, LoadedTable]:
             analysis = given if isinstance(given, Analysis) else Analysis.load(given)
             # Picks within one well switch its role off for the fit; finding cells needs it.
             roles = {
@@ -273,7 +273,7 @@ class Workspace:
             self._set_found(plates)
             self.show_images()
 
-        def done(loaded: tuple[Analysis, Data]) -> None:
+        def done(loaded: tuple[Analysis, LoadedTable]) -> None:
             analysis, data = loaded
             self._set_data(data, analysis.options, analysis)
             choice = self.image_choice = ImageChoice(

@@ -39,7 +39,7 @@ class Origin:
 
 
 @dataclass(frozen=True, eq=False)
-class Data:
+class LoadedTable:
     """`table` is the whole table, or for a streamed source one row per well with its `counts`."""
 
     origin: Origin
@@ -102,7 +102,7 @@ def layer_table(layer: Any, is_labels: bool) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
-def load(origin: Origin, roles: Roles, step: Step) -> Data:
+def load(origin: Origin, roles: Roles, step: Step) -> LoadedTable:
     if origin.layers:
         source: Source = FrameSource(_from_layers(origin, roles))
     else:
@@ -114,7 +114,7 @@ def load(origin: Origin, roles: Roles, step: Step) -> Data:
     wells = pd.DataFrame({PLATE: keys[0], WELL: keys[1]})
     codes = wells.groupby([PLATE, WELL], sort=False).ngroup().to_numpy()
     wells = wells.drop_duplicates().reset_index(drop=True)
-    return Data(origin, source, table, counts, wells, codes, numeric_columns(source.preview))
+    return LoadedTable(origin, source, table, counts, wells, codes, numeric_columns(source.preview))
 
 
 def _from_layers(origin: Origin, roles: Mapping[columns.ColumnRole, str]) -> pd.DataFrame:

@@ -13,8 +13,7 @@ from napari.utils.colormaps.standardize_color import transform_color
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.gui.label_rows import FIRST_ROW, Boxes, Mismatch, compare
-from napari_ssmd.gui.score_layers import (
+from napari_ssmd.gui.layers.painting import (
     CLASS_COLOURS,
     Painting,
     Scores,
@@ -22,6 +21,7 @@ from napari_ssmd.gui.score_layers import (
     time_column,
     write_label_features,
 )
+from napari_ssmd.gui.layers.row_images import FIRST_ROW, Boxes, Mismatch, compare
 from napari_ssmd.progress import Step
 from napari_ssmd.table.columns import LABEL, centroid_columns, label_ids
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.gui.data import row_of
-from napari_ssmd.gui.score_layers import levels_of
+from napari_ssmd.gui.layers.marks import levels_of
+from napari_ssmd.gui.model.loaded_table import row_of
 from napari_ssmd.progress import Step
 from napari_ssmd.report.style import cell_text, heading
 from napari_ssmd.screen.result import Result

@@ -12,7 +12,7 @@ from psygnal import Signal
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.gui.data import Data
+from napari_ssmd.gui.model.loaded_table import LoadedTable
 from napari_ssmd.io.analysis import PICKED, Picks
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.result import Result
@@ -29,7 +29,7 @@ _OBVIOUS = {
 
 
 class Inputs(NamedTuple):
-    data: Data | None
+    data: LoadedTable | None
     options: FitOptions
     picks: Picks | None
 
@@ -43,7 +43,7 @@ class State:
     said = Signal(str, bool)  # a message, and whether it is an error
 
     def __init__(self) -> None:
-        self.data: Data | None = None
+        self.data: LoadedTable | None = None
         self.options = FitOptions()
         self.picks: Picks | None = None
         self.result: Result | None = None
@@ -62,7 +62,7 @@ class State:
         return self.result is not None and self.fitted != self.inputs
 
     def set_data(
-        self, data: Data, options: FitOptions | None = None, picks: Picks | None = None
+        self, data: LoadedTable, options: FitOptions | None = None, picks: Picks | None = None
     ) -> None:
         """Choices are kept as far as the new table has their columns."""
         is_same_table = (
@@ -225,7 +225,7 @@ def fit_request(inputs: Inputs) -> tuple[Source, FitOptions]:
     return FrameSource(inputs.picks.mark(inputs.data.table)), options
 
 
-def _same_origin(old: Data, new: Data) -> bool:
+def _same_origin(old: LoadedTable, new: LoadedTable) -> bool:
     layers = [[layer.unique_id for layer, _ in data.origin.layers] for data in (old, new)]
     return list(old.origin.tables) == list(new.origin.tables) and layers[0] == layers[1]
 
@@ -242,7 +242,7 @@ def _marked(
     return {"positive": updated("positive", positive), "negative": updated("negative", negative)}
 
 
-def _fitting(options: FitOptions, data: Data, has_picks: bool) -> FitOptions:
+def _fitting(options: FitOptions, data: LoadedTable, has_picks: bool) -> FitOptions:
     present = set(data.source.preview.columns)
     changes: dict[str, object] = {
         name: None

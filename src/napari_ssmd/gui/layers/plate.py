@@ -13,7 +13,7 @@ from qtpy.QtCore import QCoreApplication, QTimer
 from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.gui.score_layers import mark, marked
+from napari_ssmd.gui.layers.marks import mark, marked
 from napari_ssmd.io.images.folders import find_images
 from napari_ssmd.io.images.mosaic import ChannelReader, Geometry, Mosaic
 from napari_ssmd.io.images.plate import Channel, PlateImages

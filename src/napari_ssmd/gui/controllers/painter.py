@@ -12,25 +12,21 @@ from psygnal import Signal
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.gui.cells import Cells, LabelCells, PointCells
-from napari_ssmd.gui.data import Data
-from napari_ssmd.gui.jobs import Runner
-from napari_ssmd.gui.label_rows import Mismatch
-from napari_ssmd.gui.plate_cells import MosaicCells, centroid_points
-from napari_ssmd.gui.plate_layers import PlateLayers
-from napari_ssmd.gui.score_layers import (
-    MARK,
-    Scores,
-    mark,
-    marked,
-)
-from napari_ssmd.gui.state import State
+from napari_ssmd.gui.controllers.jobs import Runner
+from napari_ssmd.gui.layers.cells import Cells, LabelCells, PointCells
+from napari_ssmd.gui.layers.marks import MARK, mark, marked
+from napari_ssmd.gui.layers.mosaic_cells import MosaicCells, centroid_points
+from napari_ssmd.gui.layers.painting import Scores
+from napari_ssmd.gui.layers.plate import PlateLayers
+from napari_ssmd.gui.layers.row_images import Mismatch
+from napari_ssmd.gui.model.loaded_table import LoadedTable
+from napari_ssmd.gui.model.state import State
 from napari_ssmd.progress import Progress
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE
 
 
-class Linking:
+class Painter:
     cells_changed = Signal()
     checked = Signal(str)
 
@@ -111,7 +107,7 @@ class Linking:
             self.cells = []
         self._linker.start(work, done, refused)
 
-    def _finder_for(self, data: Data, known: list[Cells]) -> Callable[[], list[Cells]]:
+    def _finder_for(self, data: LoadedTable, known: list[Cells]) -> Callable[[], list[Cells]]:
         """Decided on the Qt thread; the returned search runs off it."""
         plate, name, layer = self.plate, self.plate_name, self.chosen_layer
         if known:

@@ -6,8 +6,8 @@ from typing import Any
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QMessageBox, QProgressBar
 
+from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.widgets.common import Panel, button, row, text_label
-from napari_ssmd.gui.workspace import Workspace
 from napari_ssmd.report.style import GRADE_COLOURS, ROLE_COLOURS
 from napari_ssmd.screen.options import FitOptions
 

@@ -12,7 +12,8 @@ from napari.utils import Colormap, DirectLabelColormap
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.gui.label_rows import FIRST_ROW, NO_ROW, frame_numbers, lazy_map, row_image
+from napari_ssmd.gui.layers.marks import levels_of, mark, marked, placement
+from napari_ssmd.gui.layers.row_images import FIRST_ROW, NO_ROW, frame_numbers, lazy_map, row_image
 from napari_ssmd.report.style import ROLE_COLOURS, SCORE_COLOURS
 from napari_ssmd.table.columns import (
     CLASS,
@@ -29,7 +30,6 @@ CLASS_COLOURS: dict[int | None, str] = {
     POSITIVE: ROLE_COLOURS["positive"],
     UNSCORED: ROLE_COLOURS["sample"],
 }
-MARK = "napari-ssmd"  # the metadata key by which our layers are found again, whatever their name
 
 
 class Scores(NamedTuple):
@@ -54,26 +54,6 @@ class Scores(NamedTuple):
             np.where(classes == UNSCORED, -1, classes - 1), ["negative", "positive"]
         )
         return {SCORE: np.where(rows >= 0, self.values[rows], np.nan), CLASS: named}
-
-
-def levels_of(layer: Any) -> list[Any]:
-    return list(layer.data) if layer.multiscale else [layer.data]
-
-
-def placement(layer: Any) -> dict[str, Any]:
-    return {
-        name: getattr(layer, name)
-        for name in ("scale", "translate", "rotate", "shear", "affine", "units")
-    }
-
-
-def marked(viewer: Any, kind: str, source: Any = None) -> Any:
-    wanted = mark(kind, source)[MARK]
-    return next((layer for layer in viewer.layers if layer.metadata.get(MARK) == wanted), None)
-
-
-def mark(kind: str, source: Any = None) -> dict[str, Any]:
-    return {MARK: {"kind": kind, "source": None if source is None else str(source.unique_id)}}
 
 
 class _Table:

@@ -10,32 +10,26 @@ import numpy as np
 from napari.layers import Shapes
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.gui import shapes
-from napari_ssmd.gui.cells import Cells, Places, locate
-from napari_ssmd.gui.jobs import Runner
-from napari_ssmd.gui.linking import Linking
-from napari_ssmd.gui.navigation import Navigator
-from napari_ssmd.gui.score_layers import (
-    CLASS_COLOURS,
-    MARK,
-    NEGATIVE,
-    POSITIVE,
-    mark,
-    marked,
-)
+from napari_ssmd.gui.controllers.jobs import Runner
+from napari_ssmd.gui.controllers.navigator import Navigator
+from napari_ssmd.gui.controllers.painter import Painter
+from napari_ssmd.gui.layers import shapes
+from napari_ssmd.gui.layers.cells import Cells, Places, locate
+from napari_ssmd.gui.layers.marks import MARK, mark, marked
+from napari_ssmd.gui.layers.painting import CLASS_COLOURS, NEGATIVE, POSITIVE
 from napari_ssmd.progress import Progress
 
 CLICK_PIXELS = 4
 
 
-class Picking:
+class Picker:
     """A click marks a cell while the user is picking controls, and otherwise explains it."""
 
-    def __init__(self, linking: Linking, navigator: Navigator) -> None:
-        self.linking, self.viewer, self.state = linking, linking.viewer, linking.state
+    def __init__(self, painter: Painter, navigator: Navigator) -> None:
+        self.painter, self.viewer, self.state = painter, painter.viewer, painter.state
         self.navigator, self.runner = navigator, Runner()
         self.state.options_changed.connect(self._show_controls)
-        linking.cells_changed.connect(self._show_controls)
+        painter.cells_changed.connect(self._show_controls)
         self.viewer.mouse_drag_callbacks.append(self._on_mouse)
 
     def close(self) -> None:
@@ -44,13 +38,13 @@ class Picking:
 
     def _show_controls(self) -> None:
         data, picks = self.state.data, self.state.picks
-        if self.linking.plate and data and marked(self.viewer, "wells") is not None:
+        if self.painter.plate and data and marked(self.viewer, "wells") is not None:
             roles = self.state.well_roles().items()
-            own = {well: role for (plate, well), role in roles if self.linking.shows_plate(plate)}
-            self.linking.plate.outline_wells(self.viewer, own)
-        if picks and self.linking.shown:
+            own = {well: role for (plate, well), role in roles if self.painter.shows_plate(plate)}
+            self.painter.plate.outline_wells(self.viewer, own)
+        if picks and self.painter.shown:
             self.runner.start(
-                partial(_picked_places, self.linking.shown, picks.positive, picks.negative),
+                partial(_picked_places, self.painter.shown, picks.positive, picks.negative),
                 self._show_picks,
             )
         elif (layer := marked(self.viewer, "picks")) is not None:
@@ -77,15 +71,15 @@ class Picking:
         ]
         active = self.viewer.layers.selection.active
         drawn = shapes.outlines(active if active in layers else layers[-1]) if layers else []
-        if not drawn or not self.linking.shown:
+        if not drawn or not self.painter.shown:
             lacking = (
                 "Draw around the cells in a Shapes layer first."
-                if self.linking.shown
+                if self.painter.shown
                 else "Open the table's images or layer first."
             )
             self.state.said.emit(lacking, True)
             return
-        cells = self.linking.shown
+        cells = self.painter.shown
         self.runner.start(
             lambda progress: set().union(*(shapes.rows_inside(one, drawn) for one in cells)),
             self.state.mark_rows,
@@ -110,7 +104,7 @@ class Picking:
             self.click(world)
 
     def click(self, world: Array) -> None:
-        rows = (cells.row_at(world) for cells in reversed(self.linking.shown))
+        rows = (cells.row_at(world) for cells in reversed(self.painter.shown))
         row = next((row for row in rows if row is not None), None)
         if row is not None and self.state.is_picking_cells:
             self.state.mark_rows([row])

@@ -10,9 +10,9 @@ from pathlib import Path
 from napari_ssmd import api
 from napari_ssmd.atomic import OutputExistsError, check_targets, staged
 from napari_ssmd.errors import InputError
-from napari_ssmd.gui.cells import PointCells
-from napari_ssmd.gui.state import fit_request
-from napari_ssmd.gui.workspace import Workspace
+from napari_ssmd.gui.controllers.workspace import Workspace
+from napari_ssmd.gui.layers.cells import PointCells
+from napari_ssmd.gui.model.state import fit_request
 from napari_ssmd.io.analysis import Analysis
 from napari_ssmd.io.images.files import write_tiff
 from napari_ssmd.io.writers import Format, write_table
@@ -54,14 +54,14 @@ class Saver:
         self._write(write, folder)
 
     def export_images(self, folder: Path) -> None:
-        linking = self.workspace.linking
-        if not linking.is_painted or all(isinstance(one, PointCells) for one in linking.shown):
+        painter = self.workspace.painter
+        if not painter.is_painted or all(isinstance(one, PointCells) for one in painter.shown):
             self.workspace.complain(
                 "There are no painted cells to export. Open label images or a Labels layer, and "
                 "fit."
             )
             return
-        scores, shown, plate = linking.scores(), linking.shown, linking.plate
+        scores, shown, plate = painter.scores(), painter.shown, painter.plate
 
         def write(overwrite: bool, progress: Progress) -> None:
             earlier = [*folder.glob("*_class.tif"), *folder.glob("*_score.tif")]

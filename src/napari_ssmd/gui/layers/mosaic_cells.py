@@ -10,10 +10,10 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.gui.cells import PaintedCells, Places
-from napari_ssmd.gui.label_rows import NO_ROW, Boxes, Mismatch, RowLookup, compare
-from napari_ssmd.gui.plate_layers import PlateLayers
-from napari_ssmd.gui.score_layers import Painting, Scores
+from napari_ssmd.gui.layers.cells import PaintedCells, Places
+from napari_ssmd.gui.layers.painting import Painting, Scores
+from napari_ssmd.gui.layers.plate import PlateLayers
+from napari_ssmd.gui.layers.row_images import NO_ROW, Boxes, Mismatch, RowLookup, compare
 from napari_ssmd.io.images.mosaic import Geometry, Mosaic, priority
 from napari_ssmd.io.images.plate import Field
 from napari_ssmd.progress import Step

@@ -9,14 +9,11 @@ import numpy as np
 from psygnal import Signal
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.gui import inspection
-from napari_ssmd.gui.cells import Places, locate
-from napari_ssmd.gui.jobs import Runner
-from napari_ssmd.gui.linking import Linking
-from napari_ssmd.gui.score_layers import (
-    mark,
-    marked,
-)
+from napari_ssmd.gui.controllers import inspection
+from napari_ssmd.gui.controllers.jobs import Runner
+from napari_ssmd.gui.controllers.painter import Painter
+from napari_ssmd.gui.layers.cells import Places, locate
+from napari_ssmd.gui.layers.marks import mark, marked
 from napari_ssmd.io.images.mosaic import priority
 from napari_ssmd.progress import Progress
 from napari_ssmd.table.columns import PLATE, WELL
@@ -27,12 +24,12 @@ CELL_VIEW_RADII = 7
 class Navigator:
     cell_explained = Signal(str, object)
 
-    def __init__(self, linking: Linking) -> None:
-        self.linking, self.viewer, self.state = linking, linking.viewer, linking.state
+    def __init__(self, painter: Painter) -> None:
+        self.painter, self.viewer, self.state = painter, painter.viewer, painter.state
         self.runner = Runner()
 
     def go_to_cell(self, row: int, move: bool = True) -> None:
-        result, cells = self.linking.result, self.linking.shown
+        result, cells = self.painter.result, self.painter.shown
         if result is None:
             return
 
@@ -69,15 +66,15 @@ class Navigator:
             self.viewer.layers.selection.active = active
 
     def go_to_well(self, plate: str, well: str) -> None:
-        data, cells = self.state.data, self.linking.shown
+        data, cells = self.state.data, self.painter.shown
         if (
-            self.linking.plate
+            self.painter.plate
             and data
             and not data.origin.layers
-            and well in self.linking.plate.geometry.wells
+            and well in self.painter.plate.geometry.wells
         ):
-            if self.linking.shows_plate(plate):
-                box = self.linking.plate.well_box(well)
+            if self.painter.shows_plate(plate):
+                box = self.painter.plate.well_box(well)
                 self._look_at(box.mean(axis=0), 1.15 * (box[1] - box[0]).max())
         elif cells and data:
 

@@ -6,7 +6,7 @@ import numpy as np
 from skimage.measure import points_in_poly
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.gui.cells import Cells, to_world
+from napari_ssmd.gui.layers.cells import Cells, to_world
 
 
 class Outline(NamedTuple):
