@@ -75,9 +75,9 @@ def main(lincs: Path, bbbc013: Path) -> None:
                 for group, size in zip(groups, sizes, strict=True)
             )
             x, y = np.vstack([fit_p, fit_n]), np.repeat([1, 0], [len(fit_p), len(fit_n)])
-            unseen = Contrast.of(new_p, new_n)
+            held_out = Contrast.of(new_p, new_n)
             rows.append(
-                (family, *(unseen.ssmd(m.fit(x, y).coef_[0]) for m in (ns.MaxSSMD(), baseline)))
+                (family, *(held_out.ssmd(m.fit(x, y).coef_[0]) for m in (ns.MaxSSMD(), baseline)))
             )
     table = pd.DataFrame(rows, columns=["family", "ours", "lda"])
     table["log"] = np.log(table["ours"].clip(LEAST_SSMD) / table["lda"].clip(LEAST_SSMD))

@@ -16,7 +16,7 @@ def histogram(figure: Figure, result: Result) -> Line2D:
     """Returns the cutoff's line, which the dock lets the user drag."""
     axes, assessment, sign = figure.subplots(), result.assessment, result.options.sign
     if result.level == "well":
-        others = assessment.tallies.score[assessment.census.has_role("sample")]
+        others = assessment.tallies.score[assessment.profiles.has_role("sample")]
     else:
         stride = -(-assessment.store.rows // MOST_SCORES_DRAWN)
         others = np.concatenate(
@@ -46,8 +46,8 @@ def histogram(figure: Figure, result: Result) -> Line2D:
     line = axes.axvline(
         result.signature.cutoff.value, color=HIT_COLOUR, linewidth=2, label="cutoff"
     )
-    unseen = " (controls held out)" if assessment.from_folds else ""
-    axes.set(xlabel=f"score{unseen}", ylabel=f"% of {result.level}s")
+    held_out = " (controls held out)" if assessment.from_folds else ""
+    axes.set(xlabel=f"score{held_out}", ylabel=f"% of {result.level}s")
     legend(axes)
     return line
 

@@ -34,10 +34,10 @@ _MARKERS = {"sample": ".", "negative": "v", "positive": "^", "excluded": "x"}
 
 def well_values(result: Result, what: str) -> Array:
     """Per well: the score, the cell count, or the mean of a feature."""
-    census = result.assessment.census
+    profiles = result.assessment.profiles
     if what in (SCORE, CELL_COUNT):
         return result.wells["mean_score" if what == SCORE else "cells"].to_numpy(float)
-    return census.profiles[:, census.features.index(what)]
+    return profiles.means[:, profiles.features.index(what)]
 
 
 def heat_maps(
@@ -244,10 +244,10 @@ def flashlight(figure: Figure, result: Result) -> Picker | None:
 
 
 def dose_response(figure: Figure, result: Result) -> Picker | None:
-    axes, wells, layout = (
+    axes, wells, placement = (
         figure.subplots(),
         result.assessment.wells,
-        result.assessment.census.layout,
+        result.assessment.profiles.placement,
     )
     dose = (
         pd.to_numeric(wells["dose"], errors="coerce")
@@ -256,7 +256,7 @@ def dose_response(figure: Figure, result: Result) -> Picker | None:
     )
     series = wells.get("treatment", wells.get("control", wells["role"]))
     table = pd.DataFrame(
-        {"dose": dose, "score": result.assessment.tallies.unseen, "series": series}
+        {"dose": dose, "score": result.assessment.tallies.held_out, "series": series}
     )
     table = table[(wells["role"] == "sample") & (dose > 0)].dropna()
     if table["dose"].nunique() < 2:
@@ -278,14 +278,14 @@ def dose_response(figure: Figure, result: Result) -> Picker | None:
         )
     for role in ("negative", "positive"):
         axes.axhline(
-            pd.Series(result.assessment.tallies.unseen)[wells["role"] == role].mean(),
+            pd.Series(result.assessment.tallies.held_out)[wells["role"] == role].mean(),
             color=ROLE_COLOURS[role],
             linewidth=0.8,
             linestyle=":",
         )
     most = f"; the {len(chosen)} steepest of {len(spans):,}" * (len(spans) > len(chosen))
     axes.set(
-        xlabel=plain(layout.dose) + most,
+        xlabel=plain(placement.dose) + most,
         ylabel="score (dotted: controls)",
         xscale="log" if table["dose"].max() > 20 * table["dose"].min() else "linear",
     )

@@ -55,33 +55,37 @@ def apply_source(
             "table has no such column. Add the plate map, or name the controls (--group, "
             "--negative)."
         )
-    source, layout = place_rows(source, options)
-    census = profile_wells(source, layout, signature.features, partial(progress, "Reading wells"))
+    source, placement = place_rows(source, options)
+    profiles = profile_wells(
+        source, placement, signature.features, partial(progress, "Reading wells")
+    )
     if {"exclude_wells", "exclude_plates"} & changes.keys():
-        check_exclusions(census)
-    checks.check_overlap(census)
-    scaling, notices = estimate_scaling(census, recipe)
-    level = resolve_level(census)
+        check_exclusions(profiles)
+    checks.check_overlap(profiles)
+    scaling, warnings = estimate_scaling(profiles, recipe)
+    level = resolve_level(profiles)
     if not options.group:
-        notices.append(
+        warnings.append(
             f"The table has no column {signature.options.group!r}, so rows are scored, but plates "
             "are not graded and no hits are called. Add the plate map or name the controls."
         )
-    elif absent := checks.absent_values(census):
-        notices.append(f"No row has the control {listing(map(repr, absent))} in {options.group!r}.")
+    elif absent := checks.absent_values(profiles):
+        warnings.append(
+            f"No row has the control {listing(map(repr, absent))} in {options.group!r}."
+        )
     if level != signature.level:
-        notices.append(
+        warnings.append(
             f"The signature and its cutoff were fitted per {signature.level}, and are used here "
             f"per {level}."
         )
 
-    scorer, store = Scorer(RowReader.of(census, scaling), linear_model(signature)), ScoreStore()
+    scorer, store = Scorer(RowReader.of(profiles, scaling), linear_model(signature)), ScoreStore()
     for records in source.map(scorer, scorer.reader.columns, partial(progress, "Scoring")):
         store.append(records)
     progress("Grading plates", 0)
     assessment = Assessment(
-        census,
-        _no_folds(census),
+        profiles,
+        _no_folds(profiles),
         level,
         scorer,
         store,
@@ -91,14 +95,14 @@ def apply_source(
     cutoffs = cutoff_table(
         assessment.groups, {signature.cutoff.method: signature.cutoff.value}, options.sign
     )
-    return Result.of(source, signature, assessment, cutoffs, notices, {}, None)
+    return Result.of(source, signature, assessment, cutoffs, warnings, {}, None)
 
 
-def _no_folds(census: WellProfiles) -> FoldPlan:
-    used = census.has_role(POSITIVE, NEGATIVE)
+def _no_folds(profiles: WellProfiles) -> FoldPlan:
+    used = profiles.has_role(POSITIVE, NEGATIVE)
     fold = np.full(len(used), -1)
-    if census.layout.options.design == "paired":
-        return FoldPlan(used, fold, pair_wells(census, used), "pair", 0)
-    fewest = min(census.has_role(role).sum() for role in (POSITIVE, NEGATIVE))
-    by_well = census.layout.has_wells and (fewest > 1 or not census.holds_cells)
+    if profiles.placement.options.design == "paired":
+        return FoldPlan(used, fold, pair_wells(profiles, used), "pair", 0)
+    fewest = min(profiles.has_role(role).sum() for role in (POSITIVE, NEGATIVE))
+    by_well = profiles.placement.has_wells and (fewest > 1 or not profiles.holds_cells)
     return FoldPlan(used, fold, np.arange(len(used)), "well" if by_well else "cell", 0)

@@ -1,4 +1,4 @@
-"""Fitting a signature to a table: census, normalisation, controls, models, scores."""
+"""Fitting a signature to a table: wells, normalisation, controls, models, scores."""
 
 from dataclasses import replace
 from functools import partial
@@ -42,19 +42,21 @@ from napari_ssmd.table.source import Source
 
 def fit_source(source: Source, options: FitOptions, progress: Progress) -> Result:
     checks.check_choice(options)
-    source, layout = place_rows(source, options)
-    options = layout.options
-    features, dropped = _candidates(source, layout)
-    census = profile_wells(source, layout, features, partial(progress, "Reading wells"))
-    check_exclusions(census)
-    level = resolve_level(census)
-    checks.check_controls(census, level)
-    method = normalize.choose_method(census)
-    huge = np.flatnonzero((np.abs(census.profiles) > LARGEST_VALUE).any(axis=0)).tolist()
-    census = _without(census, dict.fromkeys(huge, f"has values beyond {LARGEST_VALUE:g}"), dropped)
-    census = _without(census, _unusable_wells(census, level, method), dropped)
-    census, recipe, reader, plan, left_out, gathered, notices = _prepare(
-        source, census, level, method, dropped, partial(progress, "Reading controls")
+    source, placement = place_rows(source, options)
+    options = placement.options
+    features, dropped = _candidates(source, placement)
+    profiles = profile_wells(source, placement, features, partial(progress, "Reading wells"))
+    check_exclusions(profiles)
+    level = resolve_level(profiles)
+    checks.check_controls(profiles, level)
+    method = normalize.choose_method(profiles)
+    huge = np.flatnonzero((np.abs(profiles.means) > LARGEST_VALUE).any(axis=0)).tolist()
+    profiles = _without(
+        profiles, dict.fromkeys(huge, f"has values beyond {LARGEST_VALUE:g}"), dropped
+    )
+    profiles = _without(profiles, _unusable_wells(profiles, level, method), dropped)
+    profiles, recipe, reader, plan, left_out, gathered, warnings = _prepare(
+        source, profiles, level, method, dropped, partial(progress, "Reading controls")
     )
 
     training_set = gathered.training_set
@@ -88,10 +90,10 @@ def fit_source(source: Source, options: FitOptions, progress: Progress) -> Resul
         source, scorer, gathered if plan.by == "cell" else None, partial(progress, "Scoring")
     )
     progress("Grading plates", 0)
-    assessment = Assessment(census, plan, level, scorer, store, bool(folds), left_out)
-    cutoff, cutoffs, cutoff_notices = choose_cutoff(assessment.groups, options)
+    assessment = Assessment(profiles, plan, level, scorer, store, bool(folds), left_out)
+    cutoff, cutoffs, cutoff_warnings = choose_cutoff(assessment.groups, options)
     resampling = partial(progress, "Estimating intervals")
-    in_sample, in_sample_notices = estimate_in_sample(
+    in_sample, in_sample_warnings = estimate_in_sample(
         training_set if options.interval in ("percentile", "bca") else compact,
         contrast,
         options,
@@ -100,7 +102,7 @@ def fit_source(source: Source, options: FitOptions, progress: Progress) -> Resul
     )
     diagnostics = collinearity(contrast)
     signature = Signature(
-        features=census.features,
+        features=profiles.features,
         weights=model.weights.tolist(),
         intercept=model.intercept,
         preprocessing=Preprocessing(normalization=recipe, fill=model.fill.tolist()),
@@ -114,12 +116,14 @@ def fit_source(source: Source, options: FitOptions, progress: Progress) -> Resul
         in_sample,
         describe_regularization(training_set, contrast, model, options, resampling),
         diagnostics,
-        weights.weight_table(census.features, contrast, model, folds, diagnostics),
+        weights.weight_table(profiles.features, contrast, model, folds, diagnostics),
         comparison,
         len(folds),
     )
-    notices += cutoff_notices + in_sample_notices + weights.collinearity_notices(diagnostics, model)
-    return Result.of(source, signature, assessment, cutoffs, notices, dropped, details)
+    warnings += (
+        cutoff_warnings + in_sample_warnings + weights.collinearity_warnings(diagnostics, model)
+    )
+    return Result.of(source, signature, assessment, cutoffs, warnings, dropped, details)
 
 
 def _placed(final: LinearModel, contrast: Contrast, sign: int, model: LinearModel) -> LinearModel:
@@ -131,19 +135,19 @@ def _placed(final: LinearModel, contrast: Contrast, sign: int, model: LinearMode
 
 def _score(source: Source, scorer: Scorer, by_cell: Gathered | None, step: Step) -> ScoreStore:
     """Where cells, not wells, were dealt into folds, their held-out scores are set by position."""
-    store, positions, unseen = ScoreStore(), np.empty(0, int), np.empty(0)
+    store, positions, held_out = ScoreStore(), np.empty(0, int), np.empty(0)
     if by_cell and scorer.fold_models:
         training_set = by_cell.training_set
         assert isinstance(training_set, RowTrainingSet)
         assert by_cell.positions is not None
-        positions, unseen = by_cell.positions, np.zeros(len(training_set.rows))
+        positions, held_out = by_cell.positions, np.zeros(len(training_set.rows))
         for fold, model in scorer.fold_models.items():
-            unseen[training_set.fold == fold] = model.score(
+            held_out[training_set.fold == fold] = model.score(
                 training_set.rows[training_set.fold == fold]
             )
     for records in source.map(scorer, scorer.reader.columns, step):
         here = (positions >= store.rows) & (positions < store.rows + len(records))
         records = records.copy()
-        records["unseen"][positions[here] - store.rows] = unseen[here]
+        records["held_out"][positions[here] - store.rows] = held_out[here]
         store.append(records)
     return store

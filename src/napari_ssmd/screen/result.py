@@ -19,7 +19,7 @@ from napari_ssmd.screen.assessment.separation import HeldOut
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.scoring.signature import Cutoff, Signature, is_positive
 from napari_ssmd.screen.training.in_sample import InSample, Regularized
-from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS, reading_notices
+from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS, reading_warnings
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE
 from napari_ssmd.stats.diagnostics import Collinearity
 from napari_ssmd.stats.inference.planning import wells_needed
@@ -58,13 +58,13 @@ class Result:
         signature: Signature,
         assessment: Assessment,
         cutoffs: pd.DataFrame,
-        notices: list[str],
+        warnings: list[str],
         dropped: dict[str, str],
         details: FitDetails | None,
     ) -> Result:
-        read = [*source.preview.attrs.get("notes", ()), *reading_notices(assessment.census)]
-        notices = [*assessment.notices(), *read, *notices]
-        return cls(signature, cutoffs, notices, dropped, source, assessment, details)
+        read = [*source.preview.attrs.get("notes", ()), *reading_warnings(assessment.profiles)]
+        warnings = [*assessment.warnings(), *read, *warnings]
+        return cls(signature, cutoffs, warnings, dropped, source, assessment, details)
 
     def __repr__(self) -> str:
         return f"<Result: {self.verdict()}>"
@@ -110,7 +110,7 @@ class Result:
     @cached_property
     def wells(self) -> pd.DataFrame:
         wells, tallies = self.assessment.wells, self.assessment.tallies
-        layout, positive = self.assessment.census.layout, np.zeros(len(wells))
+        placement, positive = self.assessment.profiles.placement, np.zeros(len(wells))
         for block in self.assessment.store.blocks():
             found = block["well"][is_positive(self.signature, block["score"])]
             positive += np.bincount(found, minlength=len(wells))
@@ -120,17 +120,17 @@ class Result:
             mean_score=tallies.score,
             median_score=tallies.median,
             fraction_positive=positive / np.where(tallies.scored > 0, tallies.scored, np.nan),
-            held_out_score=tallies.unseen,
+            held_out_score=tallies.held_out,
             excluded=wells["excluded"],
         )
-        for what, column in reversed(layout.annotations.items()):
+        for what, column in reversed(placement.annotations.items()):
             if (
                 what not in ("count", "mapped")
                 and column not in table
-                and not (what == "control" and layout.picks_wells)
+                and not (what == "control" and placement.picks_wells)
             ):
                 table.insert(2, column, wells[what])
-        return table if layout.has_wells else table.iloc[:0]
+        return table if placement.has_wells else table.iloc[:0]
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -201,7 +201,7 @@ class Result:
             "n_positive": assessment.counts[0],
             "n_negative": assessment.counts[1],
             "control_wells": {
-                role: len(group) if assessment.census.layout.has_wells else None
+                role: len(group) if assessment.profiles.placement.has_wells else None
                 for role, group in zip((POSITIVE, NEGATIVE), assessment.well_groups, strict=True)
             },
             "features": list(self.signature.features),
@@ -225,7 +225,7 @@ class Result:
             "comparison": None if self.comparison is None else self.comparison.to_dict("records"),
             "wells_needed": _wells_needed(assessment),
             "excluded": {
-                "wells": assessment.census.describe(excluded),
+                "wells": assessment.profiles.describe(excluded),
                 "plates": self.options.exclude_plates,
                 "failed_plates": sorted(assessment.left_out),
             },
@@ -237,9 +237,9 @@ class Result:
 
 def score_pieces(result: Result, step: Step) -> Iterator[pd.DataFrame]:
     """The scores beside their identifying columns, a piece at a time."""
-    layout, store, start = result.assessment.census.layout, result.assessment.store, 0
+    placement, store, start = result.assessment.profiles.placement, result.assessment.store, 0
     for keys in result.source.map(
-        layout.identify, layout.identifiers or list(result.source.preview.columns[:1]), step
+        placement.identify, placement.identifiers or list(result.source.preview.columns[:1]), step
     ):
         records = store.read(start, len(keys))
         start += len(keys)
@@ -247,16 +247,16 @@ def score_pieces(result: Result, step: Step) -> Iterator[pd.DataFrame]:
             break
         scores = {SCORE: records["score"], CLASS: result.signature.classify(records["score"])}
         yield keys.assign(
-            **scores, **{HELD_OUT: np.where(records["side"], records["unseen"], np.nan)}
+            **scores, **{HELD_OUT: np.where(records["side"], records["held_out"], np.nan)}
         )
     if start != store.rows:
         raise InputError("The table has changed since it was scored. Run the analysis again.")
 
 
 def _missing_values(assessment: Assessment) -> dict[str, int]:
-    census = assessment.census
-    gaps = census.wells["rows"].sum() - census.observed.sum(axis=0, dtype=float)
-    return {name: int(count) for name, count in zip(census.features, gaps, strict=True) if count}
+    profiles = assessment.profiles
+    gaps = profiles.wells["rows"].sum() - profiles.observed.sum(axis=0, dtype=float)
+    return {name: int(count) for name, count in zip(profiles.features, gaps, strict=True) if count}
 
 
 def _collinearity(diagnostics: Collinearity) -> dict[str, object]:

@@ -22,7 +22,7 @@ CROP_RADII = 2
 def gallery_rows(result: Result, rows: Array, kind: str, count: int) -> Array:
     """Among `rows`; controls are misclassified by their held-out scores, the worst first."""
     records, cutoff = result.assessment.store.read()[rows], result.signature.cutoff.value
-    margin = records["side"] * result.options.sign * (records["unseen"] - cutoff)
+    margin = records["side"] * result.options.sign * (records["held_out"] - cutoff)
     ranks = (
         -records["score"],
         records["score"],
@@ -74,9 +74,9 @@ def explain_cell(result: Result, row: int, step: Step) -> tuple[str, pd.DataFram
     features = pd.DataFrame(
         {"feature": reader.features, "value": piece.values[0], "adds to score": shares}
     )
-    keys = reader.layout.identify(table).iloc[0]
+    keys = reader.placement.identify(table).iloc[0]
     keys = keys.drop(
-        [name for name in reader.layout.roles.values() if not name.startswith("Metadata_")],
+        [name for name in reader.placement.roles.values() if not name.startswith("Metadata_")],
         errors="ignore",
     )
     facts = ", ".join(

@@ -76,12 +76,12 @@ class LoadedTable:
             self.source.map(lambda piece: piece[names], names, ignore), ignore_index=True
         )
 
-    def layout(self, options: FitOptions) -> Placement:
+    def placement(self, options: FitOptions) -> Placement:
         is_there = options.group in self.source.preview  # picked cells have no column yet
         return place_rows(self.source, options if is_there else options.updated(group=""))[1]
 
     def features(self, options: FitOptions) -> tuple[list[str], dict[str, str]]:
-        return detect_features(self.source.preview, self.layout(options).reserved)
+        return detect_features(self.source.preview, self.placement(options).reserved)
 
     def describe(self) -> str:
         wells = int((self.wells[WELL] != "").sum())

@@ -155,11 +155,11 @@ class State:
             side[self.picks.positive], side[self.picks.negative] = 1, -1
         elif self.options.group in self.data.table:
             try:
-                layout = self.data.layout(self.options)
+                placement = self.data.placement(self.options)
             except InputError:  # reported when the user fits
                 return side
-            if not layout.rows_are_wells or layout.group != WELL:
-                side = layout.sides(self.data.table) * layout.kept(self.data.table)
+            if not placement.rows_are_wells or placement.group != WELL:
+                side = placement.sides(self.data.table) * placement.kept(self.data.table)
         return side
 
     def well_roles(self) -> dict[tuple[str, str], str]:

@@ -14,7 +14,7 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
 from napari_ssmd.screen.assessment.flags import CONFOUNDED
-from napari_ssmd.screen.assessment.grades import PlateHistory, grade_plates, screen_notices
+from napari_ssmd.screen.assessment.grades import PlateHistory, grade_plates, screen_warnings
 from napari_ssmd.screen.assessment.hits import call_hits
 from napari_ssmd.screen.assessment.separation import (
     Groups,
@@ -40,7 +40,7 @@ MOST_WELLS_PERMUTED_UNASKED = 2000
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    census: WellProfiles
+    profiles: WellProfiles
     plan: FoldPlan
     level: Level
     scorer: Scorer
@@ -51,34 +51,34 @@ class Assessment:
 
     @property
     def options(self) -> FitOptions:
-        return self.census.layout.options
+        return self.profiles.placement.options
 
     @cached_property
     def tallies(self) -> Tallies:
         """At well level a well's score is that of its mean profile, as it was in the fit."""
-        wells = self.census.wells
+        wells = self.profiles.wells
         controls = int((wells["positive_rows"] + wells["negative_rows"]).sum())
         tallies = tally_wells(self.store, wells["rows"].to_numpy(), controls)
         if self.level == "cell":
             return tallies
-        records = self.scorer.well_records(self.census)
-        return tallies._replace(score=records["score"], unseen=records["unseen"])
+        records = self.scorer.well_records(self.profiles)
+        return tallies._replace(score=records["score"], held_out=records["held_out"])
 
     @cached_property
     def wells(self) -> pd.DataFrame:
-        """The census with each well's cell count and its held-out score, positive controls high."""
-        wells = self.census.wells
+        """Each well with its cell count and its held-out score, positive controls high."""
+        wells = self.profiles.wells
         cells = wells["rows"]
-        if "count" in wells and not self.census.holds_cells:
+        if "count" in wells and not self.profiles.holds_cells:
             cells = pd.to_numeric(wells["count"], errors="coerce")
-        score = self.options.sign * self.tallies.unseen
+        score = self.options.sign * self.tallies.held_out
         wells = wells.assign(cells=cells, score=score, unit=self.plan.unit)
-        return wells.assign(control=wells["role"]) if self.census.layout.picks_wells else wells
+        return wells.assign(control=wells["role"]) if self.profiles.placement.picks_wells else wells
 
     @cached_property
     def _well_side(self) -> Array:
-        side = self.census.has_role(POSITIVE).astype(int) - self.census.has_role(NEGATIVE)
-        return side * self.plan.fitted * np.isfinite(self.tallies.unseen)
+        side = self.profiles.has_role(POSITIVE).astype(int) - self.profiles.has_role(NEGATIVE)
+        return side * self.plan.fitted * np.isfinite(self.tallies.held_out)
 
     @cached_property
     def well_groups(self) -> Groups:
@@ -92,17 +92,19 @@ class Assessment:
             return self.well_groups
         controls = self.tallies.controls
         side = controls["side"] * self.plan.fitted[controls["well"]]
-        return Groups.of(self.options.sign * controls["unseen"], side)
+        return Groups.of(self.options.sign * controls["held_out"], side)
 
     def _gain(self, groups: Groups) -> float | None:
         if not self.from_folds:
             return None
         rows = max(sum(map(len, groups)), 1)
-        return learning_gain(len(self.census.features), rows, len(self.scorer.fold_models))
+        return learning_gain(len(self.profiles.features), rows, len(self.scorer.fold_models))
 
     @cached_property
     def _cell_moments(self) -> WellScores:
-        return control_moments(self.store, self.tallies.unseen, self.plan.fitted, self.options.sign)
+        return control_moments(
+            self.store, self.tallies.held_out, self.plan.fitted, self.options.sign
+        )
 
     @cached_property
     def counts(self) -> tuple[int, int]:
@@ -121,12 +123,12 @@ class Assessment:
         if not count or self.plan.by == "cell" or self.well_groups.smallest < 2:
             return np.nan
         # Raw profiles: normalising against the negatives would make the labels unexchangeable.
-        block = self.plan.unit if self.options.design == "paired" else self.census.plates
-        profiles = self.census.profiles[wells]
-        if not self.from_folds and len(self.census.features) > 1:
-            profiles = self.tallies.score[wells, None]
+        block = self.plan.unit if self.options.design == "paired" else self.profiles.plates
+        means = self.profiles.means[wells]
+        if not self.from_folds and len(self.profiles.features) > 1:
+            means = self.tallies.score[wells, None]
         is_positive = self._well_side[wells] > 0
-        return permutation_p_value(profiles, is_positive, block[wells], count, self.options.seed)
+        return permutation_p_value(means, is_positive, block[wells], count, self.options.seed)
 
     @cached_property
     def per_well(self) -> HeldOut:
@@ -137,7 +139,7 @@ class Assessment:
         singles = WellScores(self._well_side[used] > 0, np.ones(len(scores)), scores, 0 * scores)
         figures = judge(self.well_groups, self.options, self._gain(self.well_groups))
         if self.well_groups.smallest >= 2:
-            figures = across_plates(figures, singles, self.census.plates[used], self.options)
+            figures = across_plates(figures, singles, self.profiles.plates[used], self.options)
         return replace(figures, p_value=self.p_value)
 
     @cached_property
@@ -148,7 +150,7 @@ class Assessment:
         if self.plan.by == "cell" or self.well_groups.smallest < 2:
             return judge(self.groups, self.options, self._gain(self.groups)), None
         figures, error = judge_cells(self._cell_moments, self.groups, self.options, self.from_folds)
-        plates = self.census.plates[self._well_side != 0]
+        plates = self.profiles.plates[self._well_side != 0]
         if len(plates) == len(self._cell_moments.cells):
             figures = across_plates(figures, self._cell_moments, plates, self.options)
         return replace(figures, p_value=self.p_value), error
@@ -156,7 +158,7 @@ class Assessment:
     @cached_property
     def positive_means(self) -> pd.Series:
         """Each plate's mean positive score, by which a signature knows its training plates."""
-        used = self.census.has_role(POSITIVE) & self.plan.fitted
+        used = self.profiles.has_role(POSITIVE) & self.plan.fitted
         return pd.Series(self.tallies.score)[used].groupby(self.wells[PLATE][used]).mean().dropna()
 
     @cached_property
@@ -181,48 +183,48 @@ class Assessment:
 
     @property
     def _real_wells(self) -> pd.DataFrame:
-        return self.wells if self.census.layout.has_wells else self.wells.iloc[:0]
+        return self.wells if self.profiles.placement.has_wells else self.wells.iloc[:0]
 
-    def notices(self) -> list[str]:
+    def warnings(self) -> list[str]:
         plates = self.graded[0]
-        notices = screen_notices(plates)
+        warnings = screen_warnings(plates)
         if self.plan.by == "cell" and self.groups.smallest:
             cause = (
                 "a control has only one well"
-                if self.census.layout.has_wells
+                if self.profiles.placement.has_wells
                 else "there are no wells"
             )
-            notices.append(
+            warnings.append(
                 f"Well-to-well variation is unknown, because {cause}. Cells were held out singly, "
                 "so the intervals are too narrow and the SSMD may not hold on new wells."
             )
         if plates["flags"].map(lambda flags: CONFOUNDED in flags).any():
-            notices.append(
+            warnings.append(
                 "The controls sit on opposite sides of the plate, so the signature may be "
                 "confounded with plate position. Spread both controls over the plate."
             )
-        on_plates = [set(self.census.plates[self._well_side == side]) for side in (1, -1)]
+        on_plates = [set(self.profiles.plates[self._well_side == side]) for side in (1, -1)]
         if all(on_plates) and on_plates[0].isdisjoint(on_plates[1]):
-            notices.append(
+            warnings.append(
                 "No plate has both controls, so the signature is confounded with differences "
                 "between plates. Put both controls on every plate."
             )
         if self.left_out:
-            notices.append(
+            warnings.append(
                 f"Plate {listing(sorted(self.left_out))} fell far short of the others. It is "
                 "scored and graded, but left out of the fit and of the overall SSMD."
             )
         if self.fitted_before:
-            notices.append(
+            warnings.append(
                 "The signature was fitted on these very control wells, so their SSMD here is "
                 "optimistic. Use the held-out figures of the fit."
             )
         if any(len(group) and far_from_normal(group) for group in self.groups):
-            notices.append(
+            warnings.append(
                 "The control scores are far from normal, so intervals and Φ(SSMD) are only "
                 "approximate. Look for outlying wells, and prefer the empirical AUROC and the "
                 "Youden cutoff."
             )
-        if unscored := int(self.census.wells["rows"].sum() - self.tallies.scored.sum()):
-            notices.append(f"{unscored:,} rows have no score. They stay in the output.")
-        return notices
+        if unscored := int(self.profiles.wells["rows"].sum() - self.tallies.scored.sum()):
+            warnings.append(f"{unscored:,} rows have no score. They stay in the output.")
+        return warnings

@@ -10,7 +10,7 @@ from napari_ssmd.stats import cutoffs
 
 
 def choose_cutoff(groups: Groups, options: FitOptions) -> tuple[Cutoff, pd.DataFrame, list[str]]:
-    """The chosen cutoff, a table of all of them, and notices."""
+    """The chosen cutoff, a table of all of them, and warnings."""
     prior = options.prior
     if prior == "proportions":
         prior = len(groups.positive) / (len(groups.positive) + len(groups.negative))
@@ -28,14 +28,14 @@ def choose_cutoff(groups: Groups, options: FitOptions) -> tuple[Cutoff, pd.DataF
     method = "manual" if isinstance(options.cutoff, float) else options.cutoff
     if isinstance(options.cutoff, float):
         values["manual"] = options.cutoff
-    notices = []
+    warnings = []
     if method == "bayes" and not bayes.between_means:
-        notices.append(
+        warnings.append(
             "With these priors, costs and spreads no Bayes cutoff lies between the control means. "
             "The threshold of least risk is used, and it lies outside them."
         )
     chosen = Cutoff.model_validate({"method": method, "value": values[method]})
-    return chosen, cutoff_table(groups, values, options.sign), notices
+    return chosen, cutoff_table(groups, values, options.sign), warnings
 
 
 def cutoff_table(groups: Groups, values: dict[str, float], sign: int) -> pd.DataFrame:

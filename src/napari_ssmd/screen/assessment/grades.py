@@ -42,7 +42,7 @@ def grade_plates(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One row per plate, and one per plate and positive control.
 
-    `wells` has the census columns plus `cells`, `unit` and the oriented held-out `score`.
+    `wells` has the profiles' columns plus `cells`, `unit` and the oriented held-out `score`.
     """
     usable = wells[(wells["role"] != EXCLUDED) & wells["score"].notna()]
     means = (
@@ -116,7 +116,7 @@ def _figures(plate: pd.DataFrame, options: FitOptions, fold_gain: float | None) 
     }
 
 
-def screen_notices(plates: pd.DataFrame) -> list[str]:
+def screen_warnings(plates: pd.DataFrame) -> list[str]:
     """Drift over a run shows only across plates."""
     graded = plates.loc[plates["grade"].isin(GRADES), "ssmd"]
     if len(graded) < 8:

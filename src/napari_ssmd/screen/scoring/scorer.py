@@ -54,18 +54,20 @@ class Scorer:
         scores = linear_scores(scaling.apply(piece.values, piece.well), models)
         scores[piece.well < 0] = np.nan
         records = np.empty(len(scores), RECORD)
-        records["score"] = records["unseen"] = scores[:, 0]
+        records["score"] = records["held_out"] = scores[:, 0]
         records["well"], records["side"] = piece.well, piece.side * np.isfinite(scores[:, 0])
         if self.well_fold is not None:
-            if scaling.unseen_spread is not None:
-                scores = linear_scores(scaling.apply(piece.values, piece.well, unseen=True), models)
+            if scaling.held_out_spread is not None:
+                scores = linear_scores(
+                    scaling.apply(piece.values, piece.well, held_out=True), models
+                )
             fold = self.well_fold[piece.well]
             column = 1 + np.searchsorted(list(self.fold_models), fold)
             own = scores[np.arange(len(scores)), column]
-            unseen = np.where(fold >= 0, own, scores[:, 1:].mean(axis=1))
-            records["unseen"] = np.where(piece.well < 0, np.nan, unseen)
+            held_out = np.where(fold >= 0, own, scores[:, 1:].mean(axis=1))
+            records["held_out"] = np.where(piece.well < 0, np.nan, held_out)
         return records
 
-    def well_records(self, census: WellProfiles) -> Array:
-        side = census.has_role("positive").astype(int) - census.has_role("negative")
-        return self.records(Piece(census.profiles, np.arange(len(side)), side))
+    def well_records(self, profiles: WellProfiles) -> Array:
+        side = profiles.has_role("positive").astype(int) - profiles.has_role("negative")
+        return self.records(Piece(profiles.means, np.arange(len(side)), side))

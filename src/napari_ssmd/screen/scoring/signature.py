@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Literal
+from warnings import warn
 
 import numpy as np
 import pandas as pd
@@ -100,12 +100,12 @@ class Signature(BaseModel):
             values = feature_matrix(source.preview, self.features)
             scores = linear_scores(values, [linear_model(self)])[:, 0]
         else:
-            placed, layout = place_rows(source, options_for(self, source.preview))
-            census = profile_wells(placed, layout, self.features, ignore)
-            scaling, notices = estimate_scaling(census, recipe)
-            for notice in notices:
-                warnings.warn(notice, stacklevel=2)
-            scores = Scorer(RowReader.of(census, scaling), linear_model(self))(placed.preview)[
+            placed, placement = place_rows(source, options_for(self, source.preview))
+            profiles = profile_wells(placed, placement, self.features, ignore)
+            scaling, warnings = estimate_scaling(profiles, recipe)
+            for warning in warnings:
+                warn(warning, stacklevel=2)
+            scores = Scorer(RowReader.of(profiles, scaling), linear_model(self))(placed.preview)[
                 "score"
             ]
         return pd.DataFrame({SCORE: scores, CLASS: self.classify(scores)}, index=table.index)

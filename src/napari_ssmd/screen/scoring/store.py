@@ -15,15 +15,15 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.stats.inference.jackknife import WellScores
 
-# `unseen` comes from models that never saw the row's well; `side` is 1 or -1 for usable controls.
-RECORD = np.dtype([("score", "f8"), ("unseen", "f8"), ("well", "i4"), ("side", "i1")])
+# `held_out` comes from models that never saw the row's well; `side` is 1 or -1 for usable controls.
+RECORD = np.dtype([("score", "f8"), ("held_out", "f8"), ("well", "i4"), ("side", "i1")])
 BLOCK_ROWS = 250_000
 
 MOST_CONTROL_SCORES = 400_000
 
 
 class Tallies(NamedTuple):
-    """Per well: `scored` rows and their mean `score`, `median` and mean `unseen` score.
+    """Per well: `scored` rows and their mean `score`, `median` and mean `held_out` score.
 
     `controls` holds the records of control rows, evenly thinned if there are very many.
     """
@@ -31,7 +31,7 @@ class Tallies(NamedTuple):
     scored: Array
     score: Array
     median: Array
-    unseen: Array
+    held_out: Array
     controls: Array
 
 
@@ -43,7 +43,7 @@ def tally_wells(store: ScoreStore, rows: Array, control_rows: int) -> Tallies:
     for block in store.blocks():
         block = block[block["well"] >= 0]
         scored = block[np.isfinite(block["score"])]
-        for total, weights in zip(sums, (None, scored["score"], scored["unseen"]), strict=True):
+        for total, weights in zip(sums, (None, scored["score"], scored["held_out"]), strict=True):
             total += np.bincount(scored["well"], weights, size)
         seen += np.bincount(block["well"], minlength=size)
         waiting = np.concatenate([waiting, scored])
@@ -64,7 +64,7 @@ def control_moments(store: ScoreStore, centres: Array, chosen: Array, sign: int)
     sums = np.zeros((4, len(chosen)))
     for block in store.blocks():
         block = block[(block["side"] != 0) & chosen[block["well"]]]
-        offset = block["unseen"] - centres[block["well"]]
+        offset = block["held_out"] - centres[block["well"]]
         for total, weights in zip(sums, (None, offset, offset**2, block["side"]), strict=True):
             total += np.bincount(block["well"], weights, len(chosen))
     present = sums[0] > 0

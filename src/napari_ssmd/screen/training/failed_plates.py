@@ -22,24 +22,24 @@ MOST_ANCHORS = 4
 FEWEST_ANCHOR_WELLS = 4
 
 
-def failed_plates(census: WellProfiles, profiles: Array, fitted: Array) -> Array:
+def failed_plates(profiles: WellProfiles, means: Array, fitted: Array) -> Array:
     """Mask of the wells on plates that fall far short of plates with a clear signal.
 
     Without a clear signal nothing is left out, so noise cannot be sifted into a good result.
     """
     wells = np.flatnonzero(fitted)
-    plate, is_positive = census.plates[wells], census.has_role(POSITIVE)[wells]
+    plate, is_positive = profiles.plates[wells], profiles.has_role(POSITIVE)[wells]
     sides = (is_positive, ~is_positive)
     fewest = np.minimum(*(np.bincount(plate[side], minlength=plate.max() + 1) for side in sides))
     judged = np.flatnonzero(fewest >= 2)
     if len(judged) < 2:
         return np.zeros(len(fitted), bool)
-    fold = deal_folds(2 * plate + is_positive, FOLDS, census.layout.options.seed)
-    training_set = RowTrainingSet(profiles[wells], is_positive, fold, plate)
+    fold = deal_folds(2 * plate + is_positive, FOLDS, profiles.placement.options.seed)
+    training_set = RowTrainingSet(means[wells], is_positive, fold, plate)
 
     def shortfall(training: Array) -> Array | None:
         """The failed plates under a fit on these plates, or None if none is clearly good."""
-        scores = _unseen_scores(training_set, np.isin(plate, training))
+        scores = _held_out_scores(training_set, np.isin(plate, training))
         contrasts = (Contrast.of(*(scores[(plate == p) & side] for side in sides)) for p in judged)
         ssmd = np.nan_to_num([fixed_ssmd(contrast).mm for contrast in contrasts])
         good = np.quantile(ssmd, 0.75, method="higher")
@@ -50,7 +50,7 @@ def failed_plates(census: WellProfiles, profiles: Array, fitted: Array) -> Array
     failed = shortfall(judged)
     if failed is None:
         # Swapped plates can cancel the others exactly; a single plate then shows the signal.
-        anchors = _most_plausible(census, profiles, judged[fewest[judged] >= FEWEST_ANCHOR_WELLS])
+        anchors = _most_plausible(profiles, means, judged[fewest[judged] >= FEWEST_ANCHOR_WELLS])
         trials = (shortfall(np.array([anchor])) for anchor in anchors[:MOST_ANCHORS])
         failed = next((trial for trial in trials if trial is not None), judged[:0])
     for _ in range(MOST_REFITS):
@@ -58,10 +58,10 @@ def failed_plates(census: WellProfiles, profiles: Array, fitted: Array) -> Array
         if again is None or np.array_equal(again, failed):
             break
         failed = again
-    return np.isin(census.plates, failed)
+    return np.isin(profiles.plates, failed)
 
 
-def _unseen_scores(training_set: RowTrainingSet, training: Array) -> Array:
+def _held_out_scores(training_set: RowTrainingSet, training: Array) -> Array:
     scores = np.zeros(len(training))
     if not training.all():
         scores = fit_model(_levelled(training_set.take(training)).compact()).score(
@@ -89,11 +89,11 @@ def _levelled(training_set: RowTrainingSet) -> RowTrainingSet:
     return replace(training_set, rows=rows)
 
 
-def _most_plausible(census: WellProfiles, profiles: Array, plates: Array) -> list[int]:
+def _most_plausible(profiles: WellProfiles, means: Array, plates: Array) -> list[int]:
     """Plates whose sample wells resemble their negatives come first: they are not swapped."""
-    values = np.nan_to_num(profiles)
+    values = np.nan_to_num(means)
     values = values / (values.std(axis=0) + 1e-300)
-    plate_of, roles = census.plates, [census.has_role(r) for r in (NEGATIVE, POSITIVE, SAMPLE)]
+    plate_of, roles = profiles.plates, [profiles.has_role(r) for r in (NEGATIVE, POSITIVE, SAMPLE)]
 
     def leaning(plate: int) -> float:
         groups = [values[(plate_of == plate) & role] for role in roles]

@@ -36,14 +36,14 @@ class Gathered(NamedTuple):
     training_set: TrainingSet
     most_gaps: int
     positions: Array | None = None
-    notice: str | None = None
+    warning: str | None = None
 
 
-def gather_wells(census: WellProfiles, profiles: Array, plan: FoldPlan) -> Gathered:
-    design, is_positive = census.layout.options.design, census.has_role(POSITIVE)
+def gather_wells(profiles: WellProfiles, means: Array, plan: FoldPlan) -> Gathered:
+    design, is_positive = profiles.placement.options.design, profiles.has_role(POSITIVE)
     if design == "paired":
         pairs, first = np.unique(plan.unit[plan.fitted], return_index=True)
-        rows = np.vstack(pair_means(profiles, is_positive, plan.unit))
+        rows = np.vstack(pair_means(means, is_positive, plan.unit))
         fold = np.tile(plan.fold[plan.fitted][first], 2)
         training_set = RowTrainingSet(
             rows, np.repeat([True, False], len(pairs)), fold, np.tile(pairs, 2), design
@@ -52,21 +52,21 @@ def gather_wells(census: WellProfiles, profiles: Array, plan: FoldPlan) -> Gathe
         wells = np.flatnonzero(plan.fitted)
         wells = wells[np.argsort(plan.unit[wells])]
         training_set = RowTrainingSet(
-            profiles[wells], is_positive[wells], plan.fold[wells], plan.unit[wells], design
+            means[wells], is_positive[wells], plan.fold[wells], plan.unit[wells], design
         )
     gaps = (~np.isfinite(training_set.rows)).sum(axis=1)
-    empty = too_empty(gaps, profiles.shape[1])
+    empty = too_empty(gaps, means.shape[1])
     training_set = training_set.take(~np.isin(training_set.unit, training_set.unit[empty]))
     _require_both(training_set.is_positive.sum(), (~training_set.is_positive).sum(), "well")
     return Gathered(training_set, int(gaps.max()))
 
 
 def gather_cells(
-    source: Source, census: WellProfiles, reader: RowReader, plan: FoldPlan, step: Step
+    source: Source, profiles: WellProfiles, reader: RowReader, plan: FoldPlan, step: Step
 ) -> Gathered:
     """As moments in one streaming pass, unless the rows are few or an option needs them."""
-    options = census.layout.options
-    count = int(census.wells["rows"][plan.fitted].sum())
+    options = profiles.placement.options
+    count = int(profiles.wells["rows"][plan.fitted].sum())
     need = "Folding cells without wells" if plan.by == "cell" else needs_rows(options)
     if count > MOST_ROWS_KEPT and not need:
         total = source.total(partial(_moments, reader, plan), reader.columns, step)
@@ -77,15 +77,15 @@ def gather_cells(
         _require_both(next(counts), next(counts), "cell")
         return Gathered(total.training_set, total.most_gaps)
 
-    size, notice = 8 * count * len(census.features), None
+    size, warning = 8 * count * len(profiles.features), None
     if need and not isinstance(source, FrameSource):
-        notice = (
+        warning = (
             f"{need} cannot stream: it holds all {count:,} control cells in memory, and needs "
             f"about {4 * size / 1e9:.2g} GB."
         )
         if size > MOST_BYTES_GATHERED:
             raise InputError(
-                f"{notice} Fit per well, choose fewer features, or load the table with read_table."
+                f"{warning} Fit per well, choose fewer features, or load the table with read_table."
             )
     parts, start, most_gaps = [], 0, 0
     for length, gaps, at, *rest in source.map(partial(_rows, reader, plan), reader.columns, step):
@@ -102,7 +102,7 @@ def gather_cells(
     if plan.by == "cell":
         fold = deal_folds(training_set.is_positive, plan.size, options.seed)
         training_set = replace(training_set, fold=fold, unit=np.arange(len(rows)))
-    return Gathered(training_set, most_gaps, positions, notice)
+    return Gathered(training_set, most_gaps, positions, warning)
 
 
 def needs_rows(options: FitOptions) -> str | None:
@@ -138,7 +138,7 @@ def _controls(reader: RowReader, plan: FoldPlan, table: pd.DataFrame) -> tuple[A
 
 def _moments(reader: RowReader, plan: FoldPlan, table: pd.DataFrame) -> _Moments:
     values, well, side, used = _controls(reader, plan, table)
-    fold, design = np.where(used, plan.fold[well], -1), reader.layout.options.design
+    fold, design = np.where(used, plan.fold[well], -1), reader.placement.options.design
     training_set = MomentTrainingSet.of(values, side > 0, fold, design)
     gappy = np.unique(
         np.concatenate([np.empty(0, int), *(b.gappy for b in training_set.blocks.values())])

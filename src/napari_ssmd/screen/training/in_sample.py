@@ -55,7 +55,7 @@ def estimate_in_sample(
             "direction separates any two groups perfectly, so there is no in-sample maximum. "
             "The held-out SSMD is not affected."
         ]
-    best, notices = maximal_ssmd(contrast), []
+    best, warnings = maximal_ssmd(contrast), []
     corrected, t_squared, p_value = best.bias_corrected, best.t_squared, best.p_value
     if well_error:
         corrected, t_squared, p_value = (
@@ -68,7 +68,7 @@ def estimate_in_sample(
             str(options.interval),
             _bootstrap(training_set, options, "none", False, step),
         )
-        notices.append(
+        warnings.append(
             f"The {method} bootstrap of a fitted SSMD repeats the optimism of fitting and covers "
             "less than its level, most of all with few wells or many features. Prefer the "
             "noncentral interval or the held-out one."
@@ -83,14 +83,14 @@ def estimate_in_sample(
     elif options.interval == "closed-form":
         scores = contrast.project(best.direction)
         method, interval = "closed-form", fixed_interval(scores, "closed-form", options.confidence)
-        notices.append("The closed-form interval treats the fitted direction as if it were fixed.")
+        warnings.append("The closed-form interval treats the fitted direction as if it were fixed.")
     elif options.interval == "delta":
         method, interval = "delta", maximum_interval(contrast, "delta", options.confidence)
     else:
         method, interval = "noncentral-f", maximum_interval(contrast, confidence=options.confidence)
     return InSample(
         best.plug_in, corrected, best.mle, *interval, method, t_squared, p_value
-    ), notices
+    ), warnings
 
 
 def describe_regularization(

@@ -31,26 +31,28 @@ LARGEST_VALUE = 1e100  # squares of far larger ones overflow; they are error cod
 
 
 class _Prepared(NamedTuple):
-    census: WellProfiles
+    profiles: WellProfiles
     recipe: normalize.Recipe
     reader: RowReader
     plan: FoldPlan
     left_out: frozenset[str]
     gathered: Gathered
-    notices: list[str]
+    warnings: list[str]
 
 
-def _candidates(source: Source, layout: Placement) -> tuple[list[str], dict[str, str]]:
-    features, dropped = detect_features(source.preview, layout.reserved)
-    if layout.options.features is not None:
+def _candidates(source: Source, placement: Placement) -> tuple[list[str], dict[str, str]]:
+    features, dropped = detect_features(source.preview, placement.reserved)
+    if placement.options.features is not None:
         dropped |= dict.fromkeys(features, "not selected")
-        features = list(dict.fromkeys(layout.options.features))
+        features = list(dict.fromkeys(placement.options.features))
         require_features(source.preview, features, "Check the names.")
-        if layout.group in features:
-            raise InputError(f"{layout.group!r} marks the controls, so it cannot be a feature too.")
+        if placement.group in features:
+            raise InputError(
+                f"{placement.group!r} marks the controls, so it cannot be a feature too."
+            )
         dropped = {name: why for name, why in dropped.items() if name not in set(features)}
-    if layout.rows_are_wells:
-        dropped.pop(layout.roles["well"], None)
+    if placement.rows_are_wells:
+        dropped.pop(placement.roles["well"], None)
     _require_some(features, dropped)
     return features, dropped
 
@@ -65,29 +67,31 @@ def _require_some(features: list[str], dropped: dict[str, str]) -> None:
 
 
 def _without(
-    census: WellProfiles, reasons: dict[int, str], dropped: dict[str, str]
+    profiles: WellProfiles, reasons: dict[int, str], dropped: dict[str, str]
 ) -> WellProfiles:
-    dropped |= {census.features[column]: why for column, why in reasons.items()}
-    census = census.select(np.setdiff1d(np.arange(len(census.features)), list(reasons)).astype(int))
-    _require_some(census.features, dropped)
-    return census
+    dropped |= {profiles.features[column]: why for column, why in reasons.items()}
+    profiles = profiles.select(
+        np.setdiff1d(np.arange(len(profiles.features)), list(reasons)).astype(int)
+    )
+    _require_some(profiles.features, dropped)
+    return profiles
 
 
-def _unusable_wells(census: WellProfiles, level: Level, method: Normalization) -> dict[int, str]:
+def _unusable_wells(profiles: WellProfiles, level: Level, method: Normalization) -> dict[int, str]:
     """Features that the well profiles alone rule out."""
     reasons = {}
-    if method != "none" and census.layout.has_wells:
-        flat = np.flatnonzero(~normalize.varies_within_plates(census))
+    if method != "none" and profiles.placement.has_wells:
+        flat = np.flatnonzero(~normalize.varies_within_plates(profiles))
         reasons = dict.fromkeys(flat.tolist(), "constant within each plate")
     for role in (POSITIVE, NEGATIVE):
-        observed = census.observed[census.has_role(role)].astype(float)
+        observed = profiles.observed[profiles.has_role(role)].astype(float)
         if level == "well":
             observed = (observed > 0) * 1.0
         # Rows that lack everything are not held against any one feature.
         missing = 1 - observed.sum(axis=0) / max(observed.max(axis=1).sum(), 1)
         for column in np.flatnonzero(missing > MOST_GAPS).tolist():
             reasons[column] = f"missing in {missing[column]:.0%} of the {role} controls"
-    return reasons | dict.fromkeys(np.flatnonzero(~census.observed.any(axis=0)).tolist(), "empty")
+    return reasons | dict.fromkeys(np.flatnonzero(~profiles.observed.any(axis=0)).tolist(), "empty")
 
 
 def _unusable_rows(contrast: Contrast, features: list[str]) -> dict[int, str]:
@@ -106,7 +110,7 @@ def _unusable_rows(contrast: Contrast, features: list[str]) -> dict[int, str]:
 
 def _prepare(
     source: Source,
-    census: WellProfiles,
+    profiles: WellProfiles,
     level: Level,
     method: Normalization,
     dropped: dict[str, str],
@@ -114,37 +118,41 @@ def _prepare(
     earlier: tuple[FoldPlan, frozenset[str], Gathered] | None = None,
 ) -> _Prepared:
     """Normalise and gather the controls, and drop the features that they show to be useless."""
-    recipe = normalize.make_recipe(census, method)
-    scaling, notices = normalize.estimate_scaling(census, recipe, held_out=True)
-    reader = RowReader.of(census, scaling)
+    recipe = normalize.make_recipe(profiles, method)
+    scaling, warnings = normalize.estimate_scaling(profiles, recipe, held_out=True)
+    reader = RowReader.of(profiles, scaling)
     if earlier:
         plan, left_out, gathered = earlier
     else:
-        profiles = scaling.profiles(census)
-        plan, left_out = _plan(census, profiles, level)
+        means = scaling.means(profiles)
+        plan, left_out = _plan(profiles, means, level)
         if level == "well":
-            gathered = gather_wells(census, profiles, plan)
+            gathered = gather_wells(profiles, means, plan)
         else:
-            gathered = gather_cells(source, census, reader, plan, step)
+            gathered = gather_cells(source, profiles, reader, plan, step)
         training_set = gathered.training_set
-        if reasons := _unusable_rows(training_set.training().contrast, census.features):
-            kept = np.setdiff1d(np.arange(len(census.features)), list(reasons))
-            census = _without(census, reasons, dropped)
+        if reasons := _unusable_rows(training_set.training().contrast, profiles.features):
+            kept = np.setdiff1d(np.arange(len(profiles.features)), list(reasons))
+            profiles = _without(profiles, reasons, dropped)
             # With fewer features a row can become too empty; only then is another pass needed.
             if not too_empty(np.array(gathered.most_gaps), len(kept)):
                 earlier = plan, left_out, gathered._replace(training_set=training_set.select(kept))
-            return _prepare(source, census, level, method, dropped, step, earlier)
-    notices += [gathered.notice] if gathered.notice else []
-    return _Prepared(census, recipe, reader, plan, left_out, gathered, notices)
+            return _prepare(source, profiles, level, method, dropped, step, earlier)
+    warnings += [gathered.warning] if gathered.warning else []
+    return _Prepared(profiles, recipe, reader, plan, left_out, gathered, warnings)
 
 
-def _plan(census: WellProfiles, profiles: Array, level: Level) -> tuple[FoldPlan, frozenset[str]]:
-    usable = ~too_empty((~np.isfinite(profiles)).sum(axis=1), profiles.shape[1])
-    fitted = census.has_role(POSITIVE, NEGATIVE) & usable
+def _plan(profiles: WellProfiles, means: Array, level: Level) -> tuple[FoldPlan, frozenset[str]]:
+    usable = ~too_empty((~np.isfinite(means)).sum(axis=1), means.shape[1])
+    fitted = profiles.has_role(POSITIVE, NEGATIVE) & usable
     if level == "well":
         for role in (POSITIVE, NEGATIVE):
-            checks.require_enough(int((fitted & census.has_role(role)).sum()), role, level)
+            checks.require_enough(int((fitted & profiles.has_role(role)).sum()), role, level)
     failed = np.zeros(len(fitted), bool)
-    if census.layout.has_wells and census.layout.options.design != "paired" and fitted.any():
-        failed = failed_plates(census, profiles, fitted)
-    return plan_folds(census, fitted & ~failed, level), frozenset(census.wells[PLATE][failed])
+    if (
+        profiles.placement.has_wells
+        and profiles.placement.options.design != "paired"
+        and fitted.any()
+    ):
+        failed = failed_plates(profiles, means, fitted)
+    return plan_folds(profiles, fitted & ~failed, level), frozenset(profiles.wells[PLATE][failed])

@@ -44,7 +44,7 @@ def weight_table(
     )
 
 
-def collinearity_notices(diagnostics: Collinearity, model: LinearModel) -> list[str]:
+def collinearity_warnings(diagnostics: Collinearity, model: LinearModel) -> list[str]:
     condition, worst = diagnostics.condition_number, diagnostics.vif.max()
     if condition < WORST_CONDITION and worst < WORST_VIF:
         return []

@@ -1,4 +1,4 @@
-"""Checks that the chosen controls can be fitted, and notices about how the rows were read."""
+"""Checks that the chosen controls can be fitted, and warnings about how the rows were read."""
 
 import numpy as np
 
@@ -28,16 +28,16 @@ def check_choice(options: FitOptions) -> None:
         )
 
 
-def absent_values(census: WellProfiles) -> list[str]:
-    layout = census.layout
-    wanted = layout.control_values([*layout.options.positive, *layout.options.negative])
-    return [value for value in wanted if not matches(census.group_values, [value]).any()]
+def absent_values(profiles: WellProfiles) -> list[str]:
+    placement = profiles.placement
+    wanted = placement.control_values([*placement.options.positive, *placement.options.negative])
+    return [value for value in wanted if not matches(profiles.group_values, [value]).any()]
 
 
-def check_overlap(census: WellProfiles) -> None:
-    layout, wells = census.layout, census.wells
+def check_overlap(profiles: WellProfiles) -> None:
+    placement, wells = profiles.placement, profiles.wells
     positive, negative = map(
-        layout.control_values, (layout.options.positive, layout.options.negative)
+        placement.control_values, (placement.options.positive, placement.options.negative)
     )
     if both := [
         value for value, hit in zip(positive, matches(positive, negative), strict=True) if hit
@@ -48,22 +48,22 @@ def check_overlap(census: WellProfiles) -> None:
     mixed = (wells["positive_rows"] > 0) & (wells["negative_rows"] > 0) & ~wells["excluded"]
     if mixed.any():
         raise InputError(
-            f"Well {listing(census.describe(mixed.to_numpy()))} is in both control groups. Check "
-            f"{layout.options.group!r} and the plate column, or exclude the well. If cells, not "
+            f"Well {listing(profiles.describe(mixed.to_numpy()))} is in both control groups. Check "
+            f"{placement.options.group!r} and the plate column, or exclude the well. If cells, not "
             "wells, carry the groups, set the well column to none (--role well=)."
         )
 
 
-def check_controls(census: WellProfiles, level: Level) -> None:
-    options, wells = census.layout.options, census.wells
-    for value in absent_values(census):
-        known = sorted((text or EMPTY for text in census.group_values), key=natural_key)
+def check_controls(profiles: WellProfiles, level: Level) -> None:
+    options, wells = profiles.placement.options, profiles.wells
+    for value in absent_values(profiles):
+        known = sorted((text or EMPTY for text in profiles.group_values), key=natural_key)
         raise InputError(
             f"No row has {value or EMPTY!r} in column {options.group!r}. {suggestion(value, known)}"
         )
-    check_overlap(census)
+    check_overlap(profiles)
     for role in (POSITIVE, NEGATIVE):
-        counts = wells.loc[census.has_role(role), f"{role}_rows"]
+        counts = wells.loc[profiles.has_role(role), f"{role}_rows"]
         require_enough(len(counts) if level == "well" else counts.sum(), role, level)
 
 
@@ -75,65 +75,67 @@ def require_enough(count: int, role: str, level: Level) -> None:
         )
 
 
-def reading_notices(census: WellProfiles) -> list[str]:
-    layout, wells = census.layout, census.wells
-    notices = []
-    if layout.rows_are_wells:
-        notices.append(
+def reading_warnings(profiles: WellProfiles) -> list[str]:
+    placement, wells = profiles.placement, profiles.wells
+    warnings = []
+    if placement.rows_are_wells:
+        warnings.append(
             "No well column was found, so each row counts as one well. If rows are cells, name "
             "the well column, or set the level to cell."
         )
-    elif layout.has_wells:
+    elif placement.has_wells:
         names = set(wells[WELL])
         if odd := sorted(name for name in names if name and not parse_well(name)):
-            notices.append(f"These wells have no place on a plate map: {listing(odd)}.")
+            warnings.append(f"These wells have no place on a plate map: {listing(odd)}.")
         if "" in names:
             count = wells.loc[wells[WELL] == "", "rows"].sum()
-            notices.append(
+            warnings.append(
                 f"{count:,} rows name no well. They are scored, and used for nothing else."
             )
     if 0 < (plateless := wells.loc[wells[PLATE] == "", "rows"].sum()) < wells["rows"].sum():
-        notices.append(f"{plateless:,} rows name no plate, and count as a plate of their own.")
-    if alike := near_misses(census.group_values, layout.options.positive + layout.options.negative):
-        notices.append(
-            f"{listing(map(repr, alike))} in {layout.options.group!r} looks like a control but is "
-            "spelled differently, so it counts as a sample. Add it to the controls if it is one."
+        warnings.append(f"{plateless:,} rows name no plate, and count as a plate of their own.")
+    if alike := near_misses(
+        profiles.group_values, placement.options.positive + placement.options.negative
+    ):
+        warnings.append(
+            f"{listing(map(repr, alike))} in {placement.options.group!r} looks like a control but "
+            "is spelled differently, so it counts as a sample. Add it to the controls if it is one."
         )
     if "mapped" in wells and (unmapped := (wells["mapped"] == "False").to_numpy()).any():
-        notices.append(
-            f"These wells are not in the plate map: {listing(census.describe(unmapped))}."
+        warnings.append(
+            f"These wells are not in the plate map: {listing(profiles.describe(unmapped))}."
         )
-    if len(census.times) > 1:
-        notices.append(
-            f"{len(census.times)} time points in {layout.roles['time']!r} are pooled. To analyse "
-            "one, filter the rows (--where "
-            f"{layout.roles['time']}={min(census.times, key=natural_key)})."
+    if len(profiles.times) > 1:
+        warnings.append(
+            f"{len(profiles.times)} time points in {placement.roles['time']!r} are pooled. To "
+            "analyse one, filter the rows (--where "
+            f"{placement.roles['time']}={min(profiles.times, key=natural_key)})."
         )
-    if filtered := census.rows - wells["rows"].sum():
-        notices.append(f"{filtered:,} rows do not pass the filter and have no score.")
+    if filtered := profiles.rows - wells["rows"].sum():
+        warnings.append(f"{filtered:,} rows do not pass the filter and have no score.")
     marked = wells["positive_rows"] + wells["negative_rows"]
-    partly = ((marked > 0) & (marked < wells["rows"])).to_numpy() & ~census.has_role(EXCLUDED)
+    partly = ((marked > 0) & (marked < wells["rows"])).to_numpy() & ~profiles.has_role(EXCLUDED)
     if partly.any():
-        notices.append(
-            f"Only some rows of well {listing(census.describe(partly))} are marked as controls. "
+        warnings.append(
+            f"Only some rows of well {listing(profiles.describe(partly))} are marked as controls. "
             "Per-well figures use all of its rows."
         )
     if wells["excluded"].any():
-        excluded = census.describe(wells["excluded"].to_numpy())
-        notices.append(f"Excluded at your request: {listing(excluded)}.")
-    gaps = wells["rows"].sum() - census.observed.sum(axis=0, dtype=float)
+        excluded = profiles.describe(wells["excluded"].to_numpy())
+        warnings.append(f"Excluded at your request: {listing(excluded)}.")
+    gaps = wells["rows"].sum() - profiles.observed.sum(axis=0, dtype=float)
     if gaps.any():
         worst = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps)]
-        counts = listing((f"{census.features[at]} ({gaps[at]:,.0f})" for at in worst), 10)
-        notices.append(
+        counts = listing((f"{profiles.features[at]} ({gaps[at]:,.0f})" for at in worst), 10)
+        warnings.append(
             f"Missing, infinite or non-numeric values in {counts}. Each counts as midway between "
             "the controls; a row that lacks more than half of the features has no score."
         )
-    return notices
+    return warnings
 
 
-def resolve_level(census: WellProfiles) -> Level:
-    options = census.layout.options
+def resolve_level(profiles: WellProfiles) -> Level:
+    options = profiles.placement.options
     if options.design == "paired" or options.level == "well":
         return "well"
-    return "cell" if census.holds_cells or not census.layout.has_wells else "well"
+    return "cell" if profiles.holds_cells or not profiles.placement.has_wells else "well"

@@ -28,24 +28,24 @@ class FoldPlan(NamedTuple):
     size: int
 
 
-def plan_folds(census: WellProfiles, fitted: Array, level: Level) -> FoldPlan:
-    options = census.layout.options
-    is_positive, plates = census.has_role(POSITIVE), census.plates
-    rows = fitted.sum() if level == "well" else census.wells["rows"][fitted].sum()
+def plan_folds(profiles: WellProfiles, fitted: Array, level: Level) -> FoldPlan:
+    options = profiles.placement.options
+    is_positive, plates = profiles.has_role(POSITIVE), profiles.plates
+    rows = fitted.sum() if level == "well" else profiles.wells["rows"][fitted].sum()
     count = options.folds or (10 if rows <= MOST_ROWS_KEPT else 5)
     wells = np.flatnonzero(fitted)
-    if census.layout.rows_are_wells:
-        wells = wells[canonical_order(census.profiles[wells])]
+    if profiles.placement.rows_are_wells:
+        wells = wells[canonical_order(profiles.means[wells])]
     fold, unit = np.full(len(fitted), -1), np.full(len(fitted), -1)
     unit[wells] = np.arange(len(wells))
     if options.design == "paired":
-        unit = pair_wells(census, fitted)
+        unit = pair_wells(profiles, fitted)
         require_enough(unit.max() + 1, "pairs of", "well")
         fitted = unit >= 0
         fold[fitted] = deal_folds(np.zeros(unit.max() + 1), count, options.seed)[unit[fitted]]
         return FoldPlan(fitted, fold, unit, "pair", count)
     sides = (fitted & is_positive, fitted & ~is_positive)
-    if not census.layout.has_wells or min(side.sum() for side in sides) < 2:
+    if not profiles.placement.has_wells or min(side.sum() for side in sides) < 2:
         return FoldPlan(fitted, fold, unit, "cell", count)
 
     used = np.unique(plates[fitted])
@@ -61,9 +61,9 @@ def plan_folds(census: WellProfiles, fitted: Array, level: Level) -> FoldPlan:
     return FoldPlan(fitted, fold, unit, "well", count)
 
 
-def pair_wells(census: WellProfiles, usable: Array) -> Array:
+def pair_wells(profiles: WellProfiles, usable: Array) -> Array:
     """A pair number per control well, or -1. Pair names may repeat from plate to plate."""
-    wells, column = census.wells, census.layout.options.pair
+    wells, column = profiles.wells, profiles.placement.options.pair
     controls = wells[wells["positive_rows"] + wells["negative_rows"] > 0]
     is_positive = controls["positive_rows"] > 0
     for keys in ([PLATE, "pair"], ["pair"]):
@@ -78,7 +78,9 @@ def pair_wells(census: WellProfiles, usable: Array) -> Array:
             "pair, filter it out, or use the unequal design."
         )
     pair = groups.ngroup().reindex(wells.index, fill_value=-1).to_numpy()
-    whole = np.intersect1d(*(pair[usable & census.has_role(role)] for role in (POSITIVE, NEGATIVE)))
+    whole = np.intersect1d(
+        *(pair[usable & profiles.has_role(role)] for role in (POSITIVE, NEGATIVE))
+    )
     return np.where(usable, pd.Index(whole).get_indexer(pair), -1)
 
 

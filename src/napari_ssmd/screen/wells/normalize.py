@@ -43,17 +43,17 @@ class Scaling:
     """Centre and spread are plates x features; position effects are wells x features.
 
     A reference well helps to set its own divisor, which makes it look tighter than a new well.
-    `unseen_spread` therefore has, for each well in `unseen_row`, the divisor without it.
+    `held_out_spread` therefore has, for each well in `held_out_row`, the divisor without it.
     """
 
     plate: Array
     centre: Array | None = None
     spread: Array | None = None
     position: Array | None = None
-    unseen_spread: Array | None = None
-    unseen_row: Array | None = None
+    held_out_spread: Array | None = None
+    held_out_row: Array | None = None
 
-    def apply(self, values: Array, well: Array, unseen: bool = False) -> Array:
+    def apply(self, values: Array, well: Array, held_out: bool = False) -> Array:
         with np.errstate(invalid="ignore"):
             if self.position is not None:
                 values = values - self.position[well]
@@ -62,49 +62,51 @@ class Scaling:
         if self.spread is None:
             return values
         divisors = self.spread[self.plate[well]]
-        if unseen and self.unseen_spread is not None and self.unseen_row is not None:
-            rows = self.unseen_row[well]
-            divisors[rows >= 0] = self.unseen_spread[rows[rows >= 0]]
+        if held_out and self.held_out_spread is not None and self.held_out_row is not None:
+            rows = self.held_out_row[well]
+            divisors[rows >= 0] = self.held_out_spread[rows[rows >= 0]]
         return values / divisors
 
-    def profiles(self, census: WellProfiles, unseen: bool = False) -> Array:
-        return self.apply(census.profiles, np.arange(len(census.profiles)), unseen)
+    def means(self, profiles: WellProfiles, held_out: bool = False) -> Array:
+        return self.apply(profiles.means, np.arange(len(profiles.means)), held_out)
 
 
-def choose_method(census: WellProfiles) -> Normalization:
+def choose_method(profiles: WellProfiles) -> Normalization:
     """Centring adds as much spread to the positives as it takes from the negatives, so it is
     harmless even with one negative well. Dividing by the spread of a few wells is not."""
-    options, plates = census.layout.options, census.plates
+    options, plates = profiles.placement.options, profiles.plates
     if options.normalization != "auto":
         return options.normalization
     if options.design == "paired" or plates.max() == 0:
         return "none"
-    shared = np.intersect1d(plates[census.has_role(POSITIVE)], plates[census.has_role(NEGATIVE)])
+    shared = np.intersect1d(
+        plates[profiles.has_role(POSITIVE)], plates[profiles.has_role(NEGATIVE)]
+    )
     return "center" if len(shared) else "none"
 
 
-def varies_within_plates(census: WellProfiles) -> Array:
+def varies_within_plates(profiles: WellProfiles) -> Array:
     """Other features would be nothing but rounding error once each plate is centred."""
-    varies = np.zeros(len(census.features), bool)
-    for wells in _by_plate(census, np.ones(len(census.wells), bool)):
-        profiles = census.profiles[wells]
-        varies |= _sd(profiles) > 1e-13 * np.abs(observed_means(profiles)[0])
+    varies = np.zeros(len(profiles.features), bool)
+    for wells in _by_plate(profiles, np.ones(len(profiles.wells), bool)):
+        means = profiles.means[wells]
+        varies |= _sd(means) > 1e-13 * np.abs(observed_means(means)[0])
     return varies
 
 
-def make_recipe(census: WellProfiles, method: Normalization) -> Recipe:
-    options = census.layout.options
+def make_recipe(profiles: WellProfiles, method: Normalization) -> Recipe:
+    options = profiles.placement.options
     floor: list[float] = []
     if method in ("z", "robust-z"):
-        references = _by_plate(census, _reference(census, options.reference))
-        everything = _by_plate(census, census.has_role(POSITIVE, NEGATIVE, SAMPLE))
+        references = _by_plate(profiles, _reference(profiles, options.reference))
+        everything = _by_plate(profiles, profiles.has_role(POSITIVE, NEGATIVE, SAMPLE))
         typical, overall = (
-            np.nan_to_num(nan_median(np.array([_sd(census.profiles[wells]) for wells in plates])))
+            np.nan_to_num(nan_median(np.array([_sd(profiles.means[wells]) for wells in plates])))
             for plates in (references, everything)
         )
         least = np.maximum(FLOOR_OF_TYPICAL_SPREAD * typical, FLOOR_OF_OVERALL_SPREAD * overall)
         floor = np.where(least > 0, least, 1).tolist()
-    excluded = census.wells[census.wells["excluded"] & (census.wells[PLATE] != "")]
+    excluded = profiles.wells[profiles.wells["excluded"] & (profiles.wells[PLATE] != "")]
     is_used = method != "none" or options.median_polish
     whole_plates = excluded[PLATE].isin(options.exclude_plates)
     return Recipe(
@@ -119,40 +121,42 @@ def make_recipe(census: WellProfiles, method: Normalization) -> Recipe:
 
 
 def estimate_scaling(
-    census: WellProfiles, recipe: Recipe, held_out: bool = False
+    profiles: WellProfiles, recipe: Recipe, held_out: bool = False
 ) -> tuple[Scaling, list[str]]:
-    """The scaling of every plate, and a notice if some cannot be normalised."""
-    position = _position_effects(census) if recipe.median_polish else None
+    """The scaling of every plate, and a warning if some cannot be normalised."""
+    position = _position_effects(profiles) if recipe.median_polish else None
     if recipe.method == "none":
-        return Scaling(census.plates, position=position), []
-    profiles = census.profiles if position is None else census.profiles - position
-    references = _by_plate(census, _reference(census, recipe.reference))
-    lacking = census.wells[PLATE].unique()[[not len(wells) for wells in references]]
-    notices = [_lacking(census, recipe, list(lacking))] if len(lacking) else []
+        return Scaling(profiles.plates, position=position), []
+    means = profiles.means if position is None else profiles.means - position
+    references = _by_plate(profiles, _reference(profiles, recipe.reference))
+    lacking = profiles.wells[PLATE].unique()[[not len(wells) for wells in references]]
+    warnings = [_lacking(profiles, recipe, list(lacking))] if len(lacking) else []
     if len(lacking) == len(references):
-        raise InputError(notices[0])
+        raise InputError(warnings[0])
 
     is_robust = recipe.method == "robust-z"
-    centre = np.array([_centre(profiles[wells], is_robust) for wells in references])
+    centre = np.array([_centre(means[wells], is_robust) for wells in references])
     if recipe.method == "center":
-        return Scaling(census.plates, centre, position=position), notices
+        return Scaling(profiles.plates, centre, position=position), warnings
 
     def spread(wells: Array) -> Array:
-        own = robust_spread(profiles[wells]) if is_robust and len(wells) else _sd(profiles[wells])
+        own = robust_spread(means[wells]) if is_robust and len(wells) else _sd(means[wells])
         return np.fmax(own, recipe.least_spread)
 
-    unseen_spread = unseen_row = None
+    held_out_spread = held_out_row = None
     # On one plate, or with one feature, the divisor cancels out of every comparison of controls.
-    if held_out and recipe.reference == "negative" and min(len(references), profiles.shape[1]) > 1:
-        unseen_spread = np.array([spread(w[w != one]) for w in references for one in w])
-        unseen_row = np.full(len(profiles), -1)
-        unseen_row[np.concatenate(references)] = np.arange(len(unseen_spread))
+    if held_out and recipe.reference == "negative" and min(len(references), means.shape[1]) > 1:
+        held_out_spread = np.array([spread(w[w != one]) for w in references for one in w])
+        held_out_row = np.full(len(means), -1)
+        held_out_row[np.concatenate(references)] = np.arange(len(held_out_spread))
     spreads = np.array([spread(wells) for wells in references])
-    return Scaling(census.plates, centre, spreads, position, unseen_spread, unseen_row), notices
+    return Scaling(
+        profiles.plates, centre, spreads, position, held_out_spread, held_out_row
+    ), warnings
 
 
-def _lacking(census: WellProfiles, recipe: Recipe, plates: list[str]) -> str:
-    options = census.layout.options
+def _lacking(profiles: WellProfiles, recipe: Recipe, plates: list[str]) -> str:
+    options = profiles.placement.options
     wanted = "sample wells"
     if recipe.reference == "negative":
         values = listing(repr(value or EMPTY) for value in options.negative)
@@ -164,52 +168,54 @@ def _lacking(census: WellProfiles, recipe: Recipe, plates: list[str]) -> str:
     )
 
 
-def _reference(census: WellProfiles, reference: str) -> Array:
+def _reference(profiles: WellProfiles, reference: str) -> Array:
     """An excluded plate is still scored, against its own controls."""
-    wells = census.wells
-    chosen = census.has_role(NEGATIVE if reference == "negative" else SAMPLE)
+    wells = profiles.wells
+    chosen = profiles.has_role(NEGATIVE if reference == "negative" else SAMPLE)
     marked = wells["negative_rows"] > 0
     if reference != "negative":
         marked = wells["negative_rows"] + wells["positive_rows"] == 0
-    return chosen | (marked & wells[PLATE].isin(census.layout.options.exclude_plates)).to_numpy()
-
-
-def _by_plate(census: WellProfiles, chosen: Array) -> list[Array]:
-    plates, wells = census.plates, np.flatnonzero(chosen)
-    return np.split(wells, np.searchsorted(plates[wells], np.arange(1, plates.max() + 1)))
-
-
-def _centre(profiles: Array, is_robust: bool) -> Array:
-    means, counts = observed_means(profiles)
     return (
-        nan_median(profiles) if is_robust and len(profiles) else np.where(counts > 0, means, np.nan)
+        chosen | (marked & wells[PLATE].isin(profiles.placement.options.exclude_plates)).to_numpy()
     )
 
 
-def _sd(profiles: Array) -> Array:
-    means, counts = observed_means(profiles)
-    squares = np.nansum((profiles - means) ** 2, axis=0)
+def _by_plate(profiles: WellProfiles, chosen: Array) -> list[Array]:
+    plates, wells = profiles.plates, np.flatnonzero(chosen)
+    return np.split(wells, np.searchsorted(plates[wells], np.arange(1, plates.max() + 1)))
+
+
+def _centre(means: Array, is_robust: bool) -> Array:
+    if is_robust and len(means):
+        return nan_median(means)
+    centre, counts = observed_means(means)
+    return np.where(counts > 0, centre, np.nan)
+
+
+def _sd(means: Array) -> Array:
+    centre, counts = observed_means(means)
+    squares = np.nansum((means - centre) ** 2, axis=0)
     return np.sqrt(squares / np.where(counts > 1, counts - 1, np.nan))
 
 
-def _position_effects(census: WellProfiles) -> Array:
+def _position_effects(profiles: WellProfiles) -> Array:
     """Controls never enter: they would take their own effect out of the columns they fill."""
-    places = [parse_well(well) for well in census.wells[WELL]]
+    places = [parse_well(well) for well in profiles.wells[WELL]]
     is_placed = np.array([place is not None for place in places])
-    is_sample = census.has_role(SAMPLE)
+    is_sample = profiles.has_role(SAMPLE)
     if not (is_placed & is_sample).any():
         raise InputError(
             "A median polish needs sample wells with names such as B02. Switch it off, or name "
             "the well column."
         )
     rows, columns = np.array([place or (0, 0) for place in places]).T
-    shape = plate_shape(census.wells[WELL])
-    effects = np.zeros_like(census.profiles)
-    for wells in _by_plate(census, is_placed):
+    shape = plate_shape(profiles.wells[WELL])
+    effects = np.zeros_like(profiles.means)
+    for wells in _by_plate(profiles, is_placed):
         samples = wells[is_sample[wells]]
         for line in (rows, columns):  # a median of one or two wells would erase a hit
             samples = samples[np.bincount(line[samples])[line[samples]] >= FEWEST_WELLS_IN_A_LINE]
-        grid = np.full((*shape, len(census.features)), np.nan)
-        grid[rows[samples], columns[samples]] = census.profiles[samples]
+        grid = np.full((*shape, len(profiles.features)), np.nan)
+        grid[rows[samples], columns[samples]] = profiles.means[samples]
         effects[wells] = median_polish(grid)[rows[wells], columns[wells]]
     return effects

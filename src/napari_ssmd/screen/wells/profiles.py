@@ -28,10 +28,10 @@ POSITIVE, NEGATIVE, SAMPLE, EXCLUDED = "positive", "negative", "sample", "exclud
 class WellProfiles:
     """`wells` has one row per well, sorted; `profiles` and `observed` are wells x features."""
 
-    layout: Placement
+    placement: Placement
     features: list[str]
     wells: pd.DataFrame
-    profiles: Array
+    means: Array
     observed: Array
     index: dict[WellKey, int]
     rows: int
@@ -56,7 +56,7 @@ class WellProfiles:
         return replace(
             self,
             features=[self.features[column] for column in columns],
-            profiles=self.profiles[:, columns],
+            means=self.means[:, columns],
             observed=self.observed[:, columns],
         )
 
@@ -91,8 +91,8 @@ def sum_by(codes: Array, size: int, values: Array) -> Array:
         return members @ values
 
 
-def _tally(layout: Placement, features: Sequence[str], table: pd.DataFrame) -> _Tally:
-    keys, well, side = layout.place(table)
+def _tally(placement: Placement, features: Sequence[str], table: pd.DataFrame) -> _Tally:
+    keys, well, side = placement.place(table)
     values = feature_matrix(table, features)
     counts = sum_by(well, len(keys), np.column_stack([well >= 0, side > 0, side < 0]).astype(float))
     sums = sum_by(well, len(keys), values)
@@ -103,24 +103,26 @@ def _tally(layout: Placement, features: Sequence[str], table: pd.DataFrame) -> _
         sums[:, gappy] = sum_by(well, len(keys), np.where(finite, values[:, gappy], 0))
         observed[:, gappy] = sum_by(well, len(keys), finite.astype(float))
     first = first_rows(well)
-    notes = [map(as_text, table[name].iloc[first]) for name in layout.annotations.values()]
+    notes = [map(as_text, table[name].iloc[first]) for name in placement.annotations.values()]
     times = set()
-    if "time" in layout.roles:
-        times = set(text_codes(table[layout.roles["time"]][well >= 0])[1]) - {""}
-    group_codes, texts = layout.group_codes(table)
+    if "time" in placement.roles:
+        times = set(text_codes(table[placement.roles["time"]][well >= 0])[1]) - {""}
+    group_codes, texts = placement.group_codes(table)
     seen = {texts[code] for code in np.flatnonzero(np.bincount(group_codes[well >= 0]))}
     annotations = list(zip(*notes, strict=True)) or [()] * len(keys)
     return _Tally(keys, counts, sums, observed, annotations, len(table), seen, times)
 
 
 def profile_wells(
-    source: Source, layout: Placement, features: list[str], step: Step
+    source: Source, placement: Placement, features: list[str], step: Step
 ) -> WellProfiles:
     index: dict[WellKey, int] = {}
     annotations: list[tuple[str, ...]] = []
     totals = np.zeros((0, 3 + 2 * len(features)))
     rows, group_values, times = 0, set(), set()
-    for tally in source.map(partial(_tally, layout, features), [*layout.columns, *features], step):
+    for tally in source.map(
+        partial(_tally, placement, features), [*placement.columns, *features], step
+    ):
         for key, notes in zip(tally.keys, tally.annotations, strict=True):
             if key not in index:
                 index[key] = len(index)
@@ -133,28 +135,28 @@ def profile_wells(
         group_values |= tally.group_values
         times |= tally.times
     if not index:
-        filters = listing(f"{c} = {listing(v)}" for c, v in layout.options.where.items())
+        filters = listing(f"{c} = {listing(v)}" for c, v in placement.options.where.items())
         raise InputError(f"No row passes the filter {filters}. Change or remove it.")
 
     plates = {plate: natural_key(plate) for plate in {key.plate for key in index}}
     keys = sorted(index, key=lambda key: (plates[key.plate], key.plate, len(key.well), key))
     order = [index[key] for key in keys]
     counts, sums, observed = np.split(totals[order], [3, 3 + len(features)], axis=1)
-    wells = pd.DataFrame([annotations[at] for at in order], columns=list(layout.annotations))
+    wells = pd.DataFrame([annotations[at] for at in order], columns=list(placement.annotations))
     wells[PLATE], wells[WELL] = [key.plate for key in keys], [key.well for key in keys]
     wells[["rows", "positive_rows", "negative_rows"]] = counts.astype(int)
     wells["role"] = np.select([counts[:, 1] > 0, counts[:, 2] > 0], [POSITIVE, NEGATIVE], SAMPLE)
-    wells["excluded"] = _excluded(wells, layout)
+    wells["excluded"] = _excluded(wells, placement)
     wells.loc[wells["excluded"], "role"] = EXCLUDED
-    if layout.has_wells:
+    if placement.has_wells:
         wells.loc[wells[WELL] == "", "role"] = EXCLUDED
-    profiles = np.divide(sums, observed, out=np.full(sums.shape, np.nan), where=observed > 0)
+    means = np.divide(sums, observed, out=np.full(sums.shape, np.nan), where=observed > 0)
     index = {key: at for at, key in enumerate(keys)}
     return WellProfiles(
-        layout,
+        placement,
         features,
         wells,
-        profiles,
+        means,
         observed.astype(np.float32),
         index,
         rows,
@@ -163,9 +165,9 @@ def profile_wells(
     )
 
 
-def _excluded(wells: pd.DataFrame, layout: Placement) -> Array:
-    excluded = wells[PLATE].isin(layout.options.exclude_plates).to_numpy(copy=True)
-    for entry in layout.options.exclude_wells:
+def _excluded(wells: pd.DataFrame, placement: Placement) -> Array:
+    excluded = wells[PLATE].isin(placement.options.exclude_plates).to_numpy(copy=True)
+    for entry in placement.options.exclude_wells:
         excluded |= _named(wells, entry)
     return excluded
 
@@ -176,9 +178,9 @@ def _named(wells: pd.DataFrame, entry: str) -> Array:
     return chosen & (wells[PLATE] == plate).to_numpy() if plate else chosen
 
 
-def check_exclusions(census: WellProfiles) -> None:
+def check_exclusions(profiles: WellProfiles) -> None:
     """A mistyped exclusion would leave the bad well in without a word."""
-    wells, options = census.wells, census.layout.options
+    wells, options = profiles.wells, profiles.placement.options
     for plate in set(options.exclude_plates) - set(wells[PLATE]):
         known = wells[PLATE].unique()
         raise InputError(f"There is no plate {plate!r} to exclude. {suggestion(plate, known)}")

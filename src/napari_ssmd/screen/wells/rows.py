@@ -26,23 +26,23 @@ class Piece(NamedTuple):
 class RowReader:
     """What a worker needs to turn a piece of the table into numbers."""
 
-    layout: Placement
+    placement: Placement
     features: list[str]
     index: dict[WellKey, int]
     is_control: Array
     scaling: Scaling
 
     @classmethod
-    def of(cls, census: WellProfiles, scaling: Scaling) -> RowReader:
-        is_control = census.has_role("positive", "negative")
-        return cls(census.layout, census.features, census.index, is_control, scaling)
+    def of(cls, profiles: WellProfiles, scaling: Scaling) -> RowReader:
+        is_control = profiles.has_role("positive", "negative")
+        return cls(profiles.placement, profiles.features, profiles.index, is_control, scaling)
 
     @property
     def columns(self) -> list[str]:
-        return [*self.layout.columns, *self.features]
+        return [*self.placement.columns, *self.features]
 
     def read(self, table: pd.DataFrame) -> Piece:
-        keys, codes, side = self.layout.place(table)
+        keys, codes, side = self.placement.place(table)
         if any(key not in self.index for key in keys):
             raise InputError("The table changed while it was being read. Run the analysis again.")
         well = np.array([*(self.index[key] for key in keys), -1])[codes]

@@ -120,24 +120,24 @@ def _tune(
         training = training_set.only(set(folds) - held).training(robust=robust)
         usable, contrast = _usable(training)
         if len(usable):
-            unseen = training_set.only(held).training(training.fill).contrast.select(usable)
-            loss += _squared_error(path(contrast), contrast, unseen)
+            held_out = training_set.only(held).training(training.fill).contrast.select(usable)
+            loss += _squared_error(path(contrast), contrast, held_out)
     # Rounding settles ties in favour of the simpler setting.
     return int(np.argmin((loss / max(loss.min(), 1e-300)).round(6)))
 
 
-def _squared_error(weights: Array, seen: Contrast, unseen: Contrast) -> Array:
+def _squared_error(weights: Array, seen: Contrast, held_out: Contrast) -> Array:
     gap = seen.difference @ weights
     # The least-squares scale on the training rows: weak directions predict close to 0.
     weights = weights * 2 * gap / np.maximum(gap**2 + 2 * seen.score_variance(weights), 1e-300)
     if seen.design == "paired":
-        pairs = unseen.parts[0][0]
+        pairs = held_out.parts[0][0]
         return pairs.score_squares(weights) + pairs.count * (pairs.mean @ weights - 2) ** 2
     middle = (seen.positive.mean + seen.negative.mean) / 2
     loss = np.zeros(weights.shape[1])
     for group, size, target in (
-        (unseen.positive, seen.positive.count, 1),
-        (unseen.negative, seen.negative.count, -1),
+        (held_out.positive, seen.positive.count, 1),
+        (held_out.negative, seen.negative.count, -1),
     ):
         bias = (group.mean - middle) @ weights - target
         loss += (group.score_squares(weights) + group.count * bias**2) / max(size, 1)

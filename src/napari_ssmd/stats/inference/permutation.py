@@ -36,8 +36,8 @@ def permutation_p_value(
     leverage = (smoother**2).sum(axis=1)
 
     def accuracy(shuffled: Array) -> Array:
-        unseen = ((shuffled @ smoother) @ smoother.T - shuffled * leverage) / (1 - leverage)
-        return -((unseen - shuffled) ** 2).sum(axis=1)
+        held_out = ((shuffled @ smoother) @ smoother.T - shuffled * leverage) / (1 - leverage)
+        return -((held_out - shuffled) ** 2).sum(axis=1)
 
     observed = accuracy(labels[None])[0]
     random, as_good = np.random.default_rng(seed), 0
