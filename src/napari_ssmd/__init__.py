@@ -4,8 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from napari_ssmd.api import apply, fit, read_table, run, write_results
+    from napari_ssmd.api import apply, fit, read_table, run
     from napari_ssmd.errors import InputError
+    from napari_ssmd.export import write_results
     from napari_ssmd.gui.launch import launch
     from napari_ssmd.gui.layers.painting import add_score_layers
     from napari_ssmd.gui.layers.plate import open_plate
@@ -43,6 +44,7 @@ _HOMES = {
     "add_score_layers": "gui.layers.painting",
     "launch": "gui.launch",
     "open_plate": "gui.layers.plate",
+    "write_results": "export",
 }
 
 

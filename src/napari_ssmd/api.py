@@ -1,41 +1,27 @@
 """The calls that Python, the command line and the dock share."""
 
-import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import pandas as pd
 
-from napari_ssmd.atomic import PathLike, check_targets, staged
+from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.analysis import Analysis
 from napari_ssmd.io.formats.find import Paths
-from napari_ssmd.io.formats.h5ad import anndata_module
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.files import Files, FileSource, open_files, read_whole
-from napari_ssmd.io.writers import Format, write_table
 from napari_ssmd.progress import Progress, quiet
 from napari_ssmd.screen.apply import apply_source
 from napari_ssmd.screen.fit import fit_source
 from napari_ssmd.screen.options import FitOptions
-from napari_ssmd.screen.result import Result, score_pieces
+from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.scoring.signature import Signature
-from napari_ssmd.table.columns import SCORE, ColumnRole
+from napari_ssmd.table.columns import ColumnRole
 from napari_ssmd.table.source import FrameSource, Source
-
-_ANY_FORMAT = ("scores", "wells", "weights")
-_CSV_ONLY = ("plates", "hits", "well_hits", "positive_controls", "cutoffs", "comparison")
-_RESULT_FILES = [
-    "signature.json",
-    "summary.json",
-    "report.html",
-    *(f"{name}.csv" for name in _CSV_ONLY),
-    *(f"{name}.{suffix}" for name in _ANY_FORMAT for suffix in get_args(Format)),
-]
 
 
 def read_table(
@@ -106,50 +92,6 @@ def run(
     files = Files.find(saved.tables, saved.platemap, saved.reading, saved.options.roles)
     table = saved.picks.mark(read_whole(files)) if saved.picks else files
     return fit(table, options=saved.options, scheduler=scheduler, progress=progress)
-
-
-def check_output(
-    folder: PathLike, format: Format, overwrite: bool, inputs: Sequence[PathLike]
-) -> None:
-    """Raise what would stop `write_results`, so that it can be known before a long fit."""
-    if format not in get_args(Format):
-        raise InputError(f"Unknown format {format!r}. Use csv, parquet, xlsx or h5ad.")
-    if format == "h5ad":
-        anndata_module()
-    if Path(folder).is_file():
-        raise InputError(f"{folder} is a file. Name a folder for the results.")
-    check_targets((Path(folder) / name for name in _RESULT_FILES), inputs, overwrite)
-
-
-def write_results(
-    result: Result,
-    folder: PathLike,
-    *,
-    format: Format = "csv",
-    overwrite: bool = False,
-    keep: Sequence[PathLike] = (),
-    progress: Progress = quiet,
-) -> None:
-    """Write all result files or none. Neither the fitted files nor those in `keep` are replaced."""
-    from napari_ssmd.report.html import render_report
-
-    check_output(folder, format, overwrite, [*keep, *result.source.preview.attrs.get("inputs", ())])
-    with staged(Path(folder)) as stage:
-        scores = score_pieces(result, partial(progress, "Writing scores"))
-        write_table(scores, stage / f"scores.{format}", [SCORE])
-        for name in (*_ANY_FORMAT[1:], *_CSV_ONLY):
-            table = getattr(result, name)
-            if table is not None and not (name == "well_hits" and table is result.hits):
-                for suffix in {"csv", format} if name in _ANY_FORMAT else {"csv"}:
-                    write_table([table], stage / f"{name}.{suffix}")
-        result.signature.save(stage / "signature.json")
-        summary = json.dumps(result.summary(), indent=1, allow_nan=False)
-        (stage / "summary.json").write_text(summary + "\n", encoding="utf-8")
-        report = render_report(result, partial(progress, "Drawing the report"))
-        (stage / "report.html").write_text(report, encoding="utf-8")
-        written = {path.name for path in stage.iterdir()}
-    for name in set(_RESULT_FILES) - written:  # left by the run that this one replaces
-        (Path(folder) / name).unlink(missing_ok=True)
 
 
 def _take_reading(choices: dict[str, Any]) -> ReadOptions:

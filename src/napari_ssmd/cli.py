@@ -14,7 +14,7 @@ from pydantic.fields import FieldInfo
 from rich.console import Console
 from rich.progress import Progress as ProgressBar
 
-from napari_ssmd import api
+from napari_ssmd import api, export
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.analysis import Analysis
 from napari_ssmd.io.demo import sample_analysis
@@ -129,10 +129,10 @@ def _deliver(
     overwrite: bool,
     fail_below: str | None,
 ) -> None:
-    api.check_output(out, format, overwrite, inputs)
+    export.check_output(out, format, overwrite, inputs)
     with _progress() as progress:
         result = work(progress)
-        api.write_results(
+        export.write_results(
             result, out, format=format, overwrite=overwrite, keep=inputs, progress=progress
         )
     for warning in result.warnings:

@@ -13,8 +13,8 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from napari_ssmd.errors import InputError
-from napari_ssmd.io.formats.h5ad import write_h5ad
-from napari_ssmd.table.values import text_codes
+from napari_ssmd.io.formats.h5ad import anndata_module
+from napari_ssmd.table.values import text_codes, text_column
 
 Format = Literal["csv", "parquet", "xlsx", "h5ad"]
 EXCEL_ROWS = 1_048_576
@@ -101,3 +101,16 @@ def _write_xlsx(pieces: Iterator[pd.DataFrame], path: Path) -> None:
                     row += 1
     except xlsxwriter.exceptions.FileCreateError as error:
         raise OSError(str(error)) from error
+
+
+def write_h5ad(table: pd.DataFrame, path: Path, measures: list[str]) -> None:
+    """The measures become `X`; keys and classes become `obs`."""
+    obs = table.drop(columns=measures).reset_index(drop=True)
+    for name in [name for name, kind in obs.dtypes.items() if kind.kind not in "fiub"]:
+        texts = text_column(obs[name])
+        obs[name] = pd.Categorical(texts, pd.Index(sorted(set(texts) - {""}), dtype=object))
+    # HDF5 reads a slash as a folder.
+    obs.columns = pd.Index([name.replace("/", "_") for name in obs.columns], dtype=object)
+    obs.index = pd.Index(obs.index.map(str), dtype=object)
+    var = pd.DataFrame(index=pd.Index(measures, dtype=object))
+    anndata_module().AnnData(table[measures].to_numpy(float), obs=obs, var=var).write_h5ad(path)

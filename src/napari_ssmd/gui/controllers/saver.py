@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from napari_ssmd import api
+from napari_ssmd import export
 from napari_ssmd.atomic import OutputExistsError, check_targets, staged
 from napari_ssmd.errors import InputError
 from napari_ssmd.gui.controllers.workspace import Workspace
@@ -47,7 +47,7 @@ class Saver:
         assert result is not None
 
         def write(overwrite: bool, progress: Progress) -> None:
-            api.write_results(
+            export.write_results(
                 result, folder, format=format, overwrite=overwrite, keep=inputs, progress=progress
             )
 

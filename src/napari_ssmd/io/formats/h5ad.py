@@ -1,4 +1,4 @@
-"""AnnData, in and out."""
+"""AnnData."""
 
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,6 @@ from scipy import sparse
 from napari_ssmd.errors import InputError, import_extra
 from napari_ssmd.io.read_options import check_columns
 from napari_ssmd.io.text.header import unique_names
-from napari_ssmd.table.values import text_column
 
 
 def anndata_module() -> Any:
@@ -40,16 +39,3 @@ def read_h5ad(path: Path) -> pd.DataFrame:
         ) from error
     check_columns(data.n_vars, path)
     return anndata_frame(data)
-
-
-def write_h5ad(table: pd.DataFrame, path: Path, measures: list[str]) -> None:
-    """The measures become `X`; keys and classes become `obs`."""
-    obs = table.drop(columns=measures).reset_index(drop=True)
-    for name in [name for name, kind in obs.dtypes.items() if kind.kind not in "fiub"]:
-        texts = text_column(obs[name])
-        obs[name] = pd.Categorical(texts, pd.Index(sorted(set(texts) - {""}), dtype=object))
-    # HDF5 reads a slash as a folder.
-    obs.columns = pd.Index([name.replace("/", "_") for name in obs.columns], dtype=object)
-    obs.index = pd.Index(obs.index.map(str), dtype=object)
-    var = pd.DataFrame(index=pd.Index(measures, dtype=object))
-    anndata_module().AnnData(table[measures].to_numpy(float), obs=obs, var=var).write_h5ad(path)
