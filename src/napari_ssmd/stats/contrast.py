@@ -31,8 +31,11 @@ class Contrast:
             raise InputError(f"Unknown design {design!r}. Use 'unequal', 'equal' or 'paired'.")
         if min(first.count, second.count) < 2:
             raise InputError("Each group needs at least 2 rows to estimate its spread.")
-        if not np.isfinite(first.mean - second.mean).all():
-            raise InputError("The rows hold missing or infinite values. Fill or remove them first.")
+        if len(first.mean) != len(second.mean):
+            raise InputError(
+                f"The positive rows have {len(first.mean)} features and the negative rows "
+                f"{len(second.mean)}. Give both the same columns."
+            )
         if design == "paired" and first.count != second.count:
             raise InputError("A paired design needs as many positive as negative rows.")
         return cls(first, second, design)

@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from napari_ssmd.arrays import Array
+from napari_ssmd.errors import InputError
+from napari_ssmd.stats.inputs import as_score_groups, as_values
 from napari_ssmd.stats.roc import roc_curve
 
 
@@ -33,18 +35,22 @@ class Confusion(NamedTuple):
         return (self.false_positive + self.false_negative) / sum(self)
 
 
-def confusion(positive: Array, negative: Array, cutoff: float) -> Confusion:
+def confusion(positive: ArrayLike, negative: ArrayLike, cutoff: float) -> Confusion:
+    positive, negative = as_score_groups(positive, negative)
+    if np.isnan(cutoff):
+        raise InputError("The cutoff is missing (NaN). Give a number.")
     found, false_alarms = int((positive > cutoff).sum()), int((negative > cutoff).sum())
     return Confusion(len(negative) - false_alarms, false_alarms, len(positive) - found, found)
 
 
-def midpoint_cutoff(positive: Array, negative: Array) -> float:
+def midpoint_cutoff(positive: ArrayLike, negative: ArrayLike) -> float:
+    positive, negative = as_score_groups(positive, negative)
     return float(positive.mean() + negative.mean()) / 2
 
 
 def bayes_cutoff(
-    means: tuple[float, float],
-    variances: tuple[float, float],
+    means: ArrayLike,
+    variances: ArrayLike,
     prior: float = 0.5,
     cost_ratio: float = 1.0,
 ) -> BayesCutoff:
@@ -53,6 +59,13 @@ def bayes_cutoff(
     `prior` is the share of positives, `cost_ratio` the cost of a false positive over that of a
     false negative. Skewed values can put the threshold outside the means, or call one class only.
     """
+    means, variances = as_values(means, "means"), as_values(variances, "variances")
+    if len(means) != 2 or len(variances) != 2 or variances.min() < 0:
+        raise InputError("Give two means and two variances of 0 or more, the positive group first.")
+    if not 0 < prior < 1:
+        raise InputError(f"The prior {prior} must lie between 0 and 1, as in 0.5.")
+    if not 0 < cost_ratio < np.inf:
+        raise InputError(f"The cost ratio {cost_ratio} must be a number above 0, as in 1.")
     gap = means[0] - means[1]
     floor = 1e-12 * max(*variances, gap**2) or 1e-24
     v1, v2 = max(variances[0], floor), max(variances[1], floor)
@@ -71,7 +84,7 @@ def bayes_cutoff(
     return BayesCutoff(float(means[1] + best), bool(0 <= best <= gap))
 
 
-def youden_cutoff(positive: Array, negative: Array) -> float:
+def youden_cutoff(positive: ArrayLike, negative: ArrayLike) -> float:
     """The gap between scores that maximises sensitivity + specificity.
 
     Equal scores are never split. Of equally good gaps, the one nearest the midpoint wins.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.errors import InputError, listing
 from napari_ssmd.stats.contrast import Contrast
 
 
@@ -17,6 +18,12 @@ class Collinearity(NamedTuple):
 
 
 def collinearity(contrast: Contrast) -> Collinearity:
+    constant = np.flatnonzero(contrast.scale == 0)
+    if len(constant):
+        raise InputError(
+            f"Column {listing(constant)} (counting from 0) does not vary within the groups, so it "
+            "has no correlation. Remove it first."
+        )
     values, vectors = contrast.eigen
     vif = (vectors**2 / values).sum(axis=1)
     vif[(vectors**2).sum(axis=1) < 1 - 1e-8] = np.inf  # part of it lies in the null space

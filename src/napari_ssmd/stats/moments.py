@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.stats.inputs import as_finite_rows
 
 BLOCK_ROWS = 2500  # not a power of two, which would make columns collide in the cache
 
@@ -29,8 +30,7 @@ class Moments:
     @classmethod
     def of(cls, rows: ArrayLike) -> Moments:
         """Moments of an n x k array (or n values). Centring first keeps large offsets harmless."""
-        values = np.asarray(rows, dtype=np.float64)
-        values = values[:, None] if values.ndim == 1 else values
+        values = as_finite_rows(rows, "rows")
         mean = values.mean(axis=0) if len(values) else np.zeros(values.shape[1])
         return cls(len(values), mean, deviations=values - mean)
 

@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.stats.inputs import as_score_groups, as_values
 
 
 class RocCurve(NamedTuple):
@@ -22,7 +24,8 @@ class AurocBounds(NamedTuple):
     unimodal: float
 
 
-def roc_curve(positive: Array, negative: Array) -> RocCurve:
+def roc_curve(positive: ArrayLike, negative: ArrayLike) -> RocCurve:
+    positive, negative = as_score_groups(positive, negative)
     values = np.unique(np.concatenate([positive, negative]))[::-1]
     thresholds = np.concatenate([[np.inf], (values[1:] + values[:-1]) / 2, [-np.inf]])
     rates = [
@@ -32,8 +35,9 @@ def roc_curve(positive: Array, negative: Array) -> RocCurve:
     return RocCurve(thresholds, *rates)
 
 
-def auroc(positive: Array, negative: Array) -> float:
+def auroc(positive: ArrayLike, negative: ArrayLike) -> float:
     """P(positive > negative), with ties counted half."""
+    positive, negative = as_score_groups(positive, negative)
     ordered, probes = np.sort(negative), np.sort(positive)
     below = np.searchsorted(ordered, probes, "left") + np.searchsorted(ordered, probes, "right")
     return float(below.mean() / (2 * len(negative)))
@@ -41,7 +45,7 @@ def auroc(positive: Array, negative: Array) -> float:
 
 def paired_auroc(differences: Array) -> float:
     """P(difference > 0), with ties counted half."""
-    return float((np.sign(differences).mean() + 1) / 2)
+    return float((np.sign(as_values(differences, "differences")).mean() + 1) / 2)
 
 
 def auroc_from_ssmd(ssmd: float) -> AurocBounds:

@@ -18,6 +18,16 @@ BootstrapMethod = Literal["percentile", "bca"]
 Statistic = Callable[[Array], Array]  # how often each unit is drawn (B x units) -> B values
 BATCH_VALUES = 4_000_000
 JACKKNIFE_GROUPS = 200
+MOST_RESAMPLES = 1_000_000
+
+
+def check_resamples(count: int) -> None:
+    """Refuse a number of resamples that gives no interval, or that would never finish."""
+    if not 1 <= count <= MOST_RESAMPLES:
+        raise InputError(
+            f"The number of resamples must lie between 1 and {MOST_RESAMPLES:,}, not {count:,}. "
+            "A few thousand are enough."
+        )
 
 
 def bootstrap_interval(
@@ -35,6 +45,7 @@ def bootstrap_interval(
     Rows of features give the maximum, refitted in each resample; one-dimensional scores give
     the signed SSMD of that fixed direction.
     """
+    check_resamples(resamples)
     sizes = [Contrast.of(positive, negative, design).positive.count, len(np.asarray(negative))]
     rows = np.concatenate([np.asarray(positive, float), np.asarray(negative, float)])
     unit = np.tile(np.arange(sizes[0]), 2) if design == "paired" else np.arange(len(rows))
@@ -62,6 +73,7 @@ def resample_interval(
     step: Callable[[float], None] = lambda share: None,
 ) -> Interval:
     """Interval for the in-sample SSMD. Without `regularization` the one column is a fixed score."""
+    check_resamples(resamples)
     if method not in ("percentile", "bca"):
         raise InputError(f"Unknown bootstrap {method!r}. Use percentile or bca.")
     _, first, unit = np.unique(training_set.unit, return_index=True, return_inverse=True)

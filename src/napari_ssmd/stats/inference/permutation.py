@@ -1,23 +1,45 @@
 """Could wells with shuffled labels be told apart this well?"""
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.errors import InputError
 from napari_ssmd.stats.fitting.gaps import observed_means
+from napari_ssmd.stats.inputs import as_rows, as_values
 
 BATCH = 500
+MOST_PERMUTATIONS = 1_000_000
+
+
+def check_permutations(count: int) -> None:
+    """Refuse a number of permutations that would never finish. 0 stands for no test."""
+    if not 0 <= count <= MOST_PERMUTATIONS:
+        raise InputError(
+            f"The number of permutations must lie between 0 and {MOST_PERMUTATIONS:,}, not "
+            f"{count:,}. 999 are enough for p-values down to 0.001."
+        )
 
 
 def permutation_p_value(
-    profiles: Array, is_positive: Array, block: Array, permutations: int = 999, seed: int = 0
+    profiles: ArrayLike,
+    is_positive: ArrayLike,
+    block: ArrayLike,
+    permutations: int = 999,
+    seed: int = 0,
 ) -> float:
     """One row per well; labels are shuffled within each block (a plate or a pair).
 
     The statistic is the leave-one-out accuracy of a ridge discriminant refitted to every
     shuffle. Its hat matrix does not depend on the labels, so all refits are one matrix product.
     """
+    check_permutations(permutations)
+    profiles, block = as_rows(profiles, "profiles"), np.asarray(block)
+    labels = as_values(is_positive, "labels in is_positive").copy()
+    _check_wells(profiles, labels, block)
     blocks = [np.flatnonzero(block == name) for name in np.unique(block)]
-    centred, labels = np.zeros_like(profiles), is_positive.astype(float)
+    centred = np.zeros_like(profiles)
     for members in blocks:
         rows = profiles[members]
         centred[members] = np.where(np.isfinite(rows), rows - observed_means(rows)[0], 0)
@@ -47,3 +69,15 @@ def permutation_p_value(
             shuffled[:, members] = random.permuted(shuffled[:, members], axis=1)
         as_good += int((accuracy(shuffled) >= observed * (1 + 1e-7)).sum())
     return (as_good + 1) / (permutations + 1)
+
+
+def _check_wells(profiles: Array, labels: Array, block: Array) -> None:
+    if len(labels) != len(profiles) or block.shape != labels.shape:
+        raise InputError(
+            f"There are {len(profiles)} profiles, {len(labels)} labels and {block.size} block "
+            "names. Give one of each per well."
+        )
+    if len(np.unique(labels)) != 2:
+        raise InputError("is_positive must mark some wells True and the others False.")
+    if pd.isna(block).any():
+        raise InputError("Some wells have no block. Name the plate or pair of every well.")

@@ -13,6 +13,11 @@ SIZES_TRIED = [4**exponent for exponent in range(1, 8)]
 
 def critical_ssmd(n1: int, n2: int, threshold: float = 3.0, alpha: float = 0.05) -> float:
     """The equal-variance unbiased estimate that shows SSMD ≥ threshold at level alpha."""
+    if not (n1 >= 1 and n2 >= 1 and n1 + n2 >= 4):
+        raise InputError(f"{n1} and {n2} wells are too few. Give 1 or more a group, and 4 in all.")
+    if not 0 < alpha < 1:
+        raise InputError("Alpha must lie between 0 and 1, as in 0.05.")
+    _check_threshold(threshold)
     root, freedom = np.sqrt(2 * n1 * n2 / (n1 + n2)), n1 + n2 - 2
     return float(_critical_t(threshold * root, freedom, alpha) / root * unbiasing_factor(freedom))
 
@@ -23,6 +28,7 @@ def wells_needed(
     """Wells per group for an assay whose true SSMD is `ssmd` to be shown above `threshold`."""
     if not (0 < power < 1 and 0 < alpha < 1):
         raise InputError("Power and alpha must lie between 0 and 1, as in 0.8 and 0.05.")
+    _check_threshold(threshold)
 
     def suffices(wells: int) -> bool:
         root, freedom = np.sqrt(wells), 2 * wells - 2
@@ -36,6 +42,11 @@ def wells_needed(
             "Improve the assay or lower the threshold."
         )
     return bisect.bisect_left(range(enough), True, lo=max(2, enough // 4), key=suffices)
+
+
+def _check_threshold(threshold: float) -> None:
+    if not np.isfinite(threshold):
+        raise InputError(f"The threshold {threshold} must be a finite SSMD, as in 3.")
 
 
 def _critical_t(noncentrality: float, freedom: float, alpha: float) -> float:
