@@ -19,7 +19,13 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.stats.contrast import Design
 from napari_ssmd.stats.fitting.folds import canonical_order, deal_folds
-from napari_ssmd.stats.fitting.model import INNER_FOLDS, Regularization, fit_model
+from napari_ssmd.stats.fitting.model import (
+    INNER_FOLDS,
+    LinearModel,
+    Regularization,
+    fit_model,
+    linear_scores,
+)
 from napari_ssmd.stats.fitting.training_set import RowTrainingSet
 
 
@@ -87,7 +93,8 @@ class MaxSSMD(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin
     def decision_function(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
         rows = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
-        return np.where(np.isnan(rows), self.fill_, rows) @ self.coef_[0] + self.intercept_[0]
+        model = LinearModel(self.coef_[0], self.intercept_[0], self.fill_)
+        return linear_scores(rows, [model], score_every_row=True)[:, 0]
 
     def predict(self, X: ArrayLike) -> Array:
         is_positive = self.decision_function(X) > 0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast
+from napari_ssmd.stats.fitting.gaps import too_empty
 from napari_ssmd.stats.fitting.shrinkage import (
     adaptive_direction,
     ledoit_wolf_direction,
@@ -36,7 +37,33 @@ class LinearModel:
     amount: float | None = None
 
     def score(self, rows: Array) -> Array:
-        return np.where(np.isfinite(rows), rows, self.fill) @ self.weights + self.intercept
+        """One score per row; NaN where more than half of the row is missing."""
+        return linear_scores(rows, [self])[:, 0]
+
+
+def linear_scores(
+    values: Array, models: Sequence[LinearModel], *, score_every_row: bool = False
+) -> Array:
+    """Rows x models. The one rule for gaps: fill them, unless most of the row is missing.
+
+    A row that lacks more than half of its values scores NaN. With `score_every_row` it is filled
+    like any other, for a scikit-learn classifier, which has no way to say "I cannot tell".
+    """
+    weights = np.column_stack([model.weights for model in models])
+    intercepts = np.array([model.intercept for model in models])
+    with np.errstate(invalid="ignore"):
+        # Some BLAS builds skip zero weights, which would hide a gap; the row sums never do.
+        products = (np.vstack([weights.T, np.ones(len(weights))]) @ values.T).T
+    scores, row_sums = products[:, :-1] + intercepts, products[:, -1]
+    gappy = np.flatnonzero(~np.isfinite(row_sums))
+    if len(gappy):
+        gaps = ~np.isfinite(values[gappy])
+        filling = np.column_stack([model.weights * model.fill for model in models])
+        repaired = np.where(gaps, 0, values[gappy]) @ weights + gaps @ filling
+        if not score_every_row:
+            repaired[too_empty(gaps.sum(axis=1), len(weights))] = np.nan
+        scores[gappy] = repaired + intercepts
+    return scores
 
 
 def has_spread(contrast: Contrast) -> Array:
