@@ -13,7 +13,8 @@ from napari_ssmd.errors import InputError
 from napari_ssmd.io.analysis import Analysis
 from napari_ssmd.io.formats.find import Paths
 from napari_ssmd.io.read_options import ReadOptions
-from napari_ssmd.io.sources.files import Files, FileSource, open_files, read_whole
+from napari_ssmd.io.sources.files import Files, load_files, open_files
+from napari_ssmd.io.sources.keys import RoleChoice
 from napari_ssmd.progress import Progress, quiet
 from napari_ssmd.screen.apply import apply_source
 from napari_ssmd.screen.fit import fit_source
@@ -36,9 +37,10 @@ def read_table(
     `reading` settles what a file leaves open: separator, decimal, encoding, header_row, sheet.
     `roles` names key columns that are not detected. Remarks are in `table.attrs["notes"]`.
     """
-    return read_whole(
-        Files.find(path_or_paths, platemap, ReadOptions.checked(reading), roles or {})
-    )
+    options = ReadOptions.checked(reading)
+    source = load_files(Files.find(path_or_paths, platemap, options, RoleChoice(roles or {})))
+    source.table.attrs = source.record.as_attrs()
+    return source.table
 
 
 def fit(
@@ -89,8 +91,11 @@ def run(
 ) -> Result:
     """Fit a saved analysis."""
     saved = analysis if isinstance(analysis, Analysis) else Analysis.load(analysis)
-    files = Files.find(saved.tables, saved.platemap, saved.reading, saved.options.roles)
-    table = saved.picks.mark(read_whole(files)) if saved.picks else files
+    files = Files.find(saved.tables, saved.platemap, saved.reading, RoleChoice(saved.options.roles))
+    table: Files | Source = files
+    if saved.picks:
+        loaded = load_files(files)
+        table = FrameSource(saved.picks.mark(loaded.table), loaded.record)
     return fit(table, options=saved.options, scheduler=scheduler, progress=progress)
 
 
@@ -110,22 +115,25 @@ def _opened(
     progress: Progress,
 ) -> Iterator[Source]:
     if isinstance(table, str | os.PathLike | list | tuple):
-        table = Files.find(table, platemap, reading, roles)
+        table = Files.find(table, platemap, reading, RoleChoice(roles))
     elif platemap:
         raise InputError(
             "A plate map joins files. Pass it to read_table, or merge it into your DataFrame."
         )
-    if isinstance(table, pd.DataFrame):
+    step = partial(progress, "Reading files")
+    if isinstance(table, Source):
+        yield table
+    elif isinstance(table, pd.DataFrame):
         yield FrameSource(table)
     elif isinstance(table, Files) and not scheduler:
-        yield open_files(table, partial(progress, "Reading files"))
+        yield open_files(table, step)
     elif isinstance(table, Files) or hasattr(table, "to_delayed"):
         from napari_ssmd.io.sources import cluster
 
-        with cluster.connected(scheduler) as client:
+        with cluster.connected(scheduler) as workers:
             if isinstance(table, Files):
-                yield cluster.from_files(FileSource(table), client)
+                yield cluster.ClusterFiles(table, workers, step)
             else:
-                yield cluster.from_dask_frame(table, client)
+                yield cluster.DaskFrame(table, workers, step)
     else:
         raise InputError(f"A {type(table).__name__} is no table. Pass a DataFrame or a path.")

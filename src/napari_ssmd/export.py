@@ -50,7 +50,7 @@ def write_results(
     """Write all result files or none. Neither the fitted files nor those in `keep` are replaced."""
     from napari_ssmd.report.html import render_report
 
-    check_output(folder, format, overwrite, [*keep, *result.source.preview.attrs.get("inputs", ())])
+    check_output(folder, format, overwrite, [*keep, *result.source.record.inputs])
     with staged(Path(folder)) as stage:
         scores = score_pieces(result, partial(progress, "Writing scores"))
         write_table(scores, stage / f"scores.{format}", [SCORE])

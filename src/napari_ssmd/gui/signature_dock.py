@@ -56,10 +56,10 @@ class SignatureDock(Dock):
         data = self.state.data
         assert data is not None
         if not self.data.columns.isExpanded():
-            notes = data.source.preview.attrs.get("notes", ())
-            self.state.said.emit(
-                data.describe() + " See the notes under Data." * bool(notes), False
-            )
+            message = data.describe()
+            if data.source.record.warnings:
+                message += " See the notes under Data."
+            self.state.said.emit(message, False)
             self.show_tab("controls")
 
     def _cell_arrived(self, *_: object) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from napari_ssmd.errors import InputError
@@ -45,6 +46,10 @@ class NameParts(NamedTuple):
     time: int | None
     plate: str
     rest: tuple[str, str]
+
+
+def stem(path: Path) -> str:
+    return Path(path.name.removesuffix(".gz")).stem
 
 
 def parse_name(name: str, pattern: str, with_tokens: bool = True) -> NameParts | None:

@@ -51,9 +51,3 @@ def check_unpacked(unpacked: int, packed: int, name: object) -> None:
             f"{name} unpacks to more than {MOST_COMPRESSION} times its size, which is past the "
             "limit. If it is a real table, unpack it or save it as plain CSV first."
         )
-
-
-def note(table: pd.DataFrame, *texts: str) -> pd.DataFrame:
-    """Attach remarks on how a table was read; `fit` passes them on as warnings."""
-    table.attrs["notes"] = list(dict.fromkeys([*table.attrs.get("notes", ()), *texts]))
-    return table

@@ -62,7 +62,7 @@ class Result:
         dropped: dict[str, str],
         details: FitDetails | None,
     ) -> Result:
-        read = [*source.preview.attrs.get("notes", ()), *reading_warnings(assessment.profiles)]
+        read = [*source.record.warnings, *reading_warnings(assessment.profiles)]
         warnings = [*assessment.warnings(), *read, *warnings]
         return cls(signature, cutoffs, warnings, dropped, source, assessment, details)
 
@@ -125,7 +125,7 @@ class Result:
         )
         for what, column in reversed(placement.annotations.items()):
             if (
-                what not in ("count", "mapped")
+                what != "count"
                 and column not in table
                 and not (what == "control" and placement.picks_wells)
             ):

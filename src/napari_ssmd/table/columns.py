@@ -34,6 +34,7 @@ _SPELLINGS: dict[ColumnRole, str] = {
     "time": "timepoint timepointid timeindex time t frame",
     "label": "objectnumber label objectno objectid labelid cellid index",
 }
+ROWS_JUDGED = 5000  # for whether a column holds labels or times
 _DOSE = re.compile(r"(^|_)(doses?|conc|concentration|mmoles_per_liter)(_|$)")
 _CELL_COUNT = re.compile(
     r"(^|_)(cell_count|count_cells|count_nuclei|number_of_objects|object_count|n_cells|cells)$"
@@ -47,8 +48,21 @@ def words(name: str) -> str:
     return "_".join(re.findall(r"[^\W_]+|%", spaced.lower()))
 
 
+@lru_cache(maxsize=65536)
 def plain_name(name: str) -> str:
     return re.sub(r"^(image_)?(metadata_)?", "", words(name)).replace("_", "")
+
+
+def role_candidates(columns: Iterable[str]) -> dict[ColumnRole, list[str]]:
+    """The columns that are named like each role, the likeliest first."""
+    by_name: dict[str, list[str]] = {}
+    for name in columns:
+        by_name.setdefault(plain_name(name), []).append(name)
+    candidates = {}
+    for role, spellings in _SPELLINGS.items():
+        named = [name for spelling in spellings.split() for name in by_name.get(spelling, [])]
+        candidates[role] = sorted(named, key=lambda name: name != KEY_COLUMNS.get(role))
+    return candidates
 
 
 def detect_roles(
@@ -65,13 +79,8 @@ def detect_roles(
             )
         if name:
             require_column(table, name, role)
-    by_name: dict[str, list[str]] = {}
-    for name in table.columns:
-        by_name.setdefault(plain_name(name), []).append(name)
     roles: Roles = {}
-    for role, spellings in _SPELLINGS.items():
-        named = [name for spelling in spellings.split() for name in by_name.get(spelling, [])]
-        named.sort(key=lambda name: name != KEY_COLUMNS.get(role))
+    for role, named in role_candidates(table.columns).items():
         if role == "well" and len(named) > 1:  # a column of well names beats one of well numbers
             named.sort(key=lambda name: not _names_wells(text_codes(table[name])[1]))
         found = (n for n in named if _suits(role, table[n]) and (role == "well" or n not in ignore))
@@ -93,7 +102,7 @@ def _names_wells(texts: list[str]) -> bool:
 
 
 def _suits(role: ColumnRole, column: pd.Series) -> bool:
-    head = column.iloc[:5000].dropna()
+    head = column.iloc[:ROWS_JUDGED].dropna()
     if role not in ("label", "time"):
         return bool(column.notna().any())
     numbers = pd.to_numeric(head, errors="coerce")
@@ -128,8 +137,8 @@ def well_codes(
     codes, texts = raw_well_codes(table, roles)
     if quadrants is False and uses_quadrants(texts):
         raise InputError(
-            "Rows named Aa, Ab … Hd can only be recognised in a whole table. Load it with "
-            "read_table first, or rename the rows A to AF."
+            "A few wells have rows named Aa, Ab … Hd, and the others do not. Name the rows of all "
+            "wells in one way, such as A to AF."
         )
     quadrants = quadrants or uses_quadrants(texts)
     return codes, [canonical_well(text, quadrants) for text in texts]

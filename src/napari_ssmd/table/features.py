@@ -1,7 +1,8 @@
 """Which columns are features, and their values as a float matrix."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,7 @@ def holds_numbers(column: pd.Series) -> bool:
     return 0 < len(given) <= 2 * pd.to_numeric(given, errors="coerce").notna().sum()
 
 
+@lru_cache(maxsize=65536)
 def reason_by_name(name: str) -> str | None:
     return next((why for why, pattern in _PATTERNS.items() if pattern.search(words(name))), None)
 
@@ -60,10 +62,10 @@ def numeric_columns(table: pd.DataFrame) -> list[str]:
 
 
 def detect_features(
-    table: pd.DataFrame, reserved: Mapping[str, str]
+    table: pd.DataFrame, reserved: Mapping[str, str], annotations: Collection[str] = ()
 ) -> tuple[list[str], dict[str, str]]:
     """The feature columns, and why each other column is none. `reserved` gives known reasons."""
-    numeric, mapped = set(numeric_columns(table)), set(table.attrs.get("annotation_columns", ()))
+    numeric, mapped = set(numeric_columns(table)), set(annotations)
     is_image_table = any("ExecutionTime_" in name for name in table.columns)
     has_objects = any(words(name).endswith("object_number") for name in table.columns)
     dropped = {}

@@ -1,28 +1,56 @@
 """A table as something to pass over in pieces, be it in memory, on disk or on a cluster."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
+from dataclasses import replace
+from functools import cached_property, partial, reduce
 from operator import add
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.progress import Step
+from napari_ssmd.progress import Step, ignore
+from napari_ssmd.table.record import TableRecord
+from napari_ssmd.table.values import text_codes
 
 T = TypeVar("T")
+PREVIEW_ROWS = 5000
+# Small enough to bound memory, large enough that XᵀX outweighs merging its result.
+VALUES_PER_PIECE = 4_000_000
+FEWEST_ROWS_PER_PIECE = 4096
+MOST_ROWS_PER_PIECE = 250_000
+VIEWS_PER_PIECE = 4  # a view of a table in memory costs less than a piece that is parsed
 
 
 def rows_per_piece(columns: int) -> int:
-    """Small enough to bound memory, large enough that XᵀX outweighs merging its result."""
-    return min(max(4_000_000 // max(columns, 1), 4096), 250_000)
+    rows = max(VALUES_PER_PIECE // max(columns, 1), FEWEST_ROWS_PER_PIECE)
+    return min(rows, MOST_ROWS_PER_PIECE)
+
+
+def preview_positions(rows: int) -> Array:
+    """Rows from all over the table. They depend on its length alone, not on how it is read."""
+    if rows <= PREVIEW_ROWS:
+        return np.arange(rows)
+    return np.sort(np.random.default_rng(0).choice(rows, PREVIEW_ROWS, replace=False))
 
 
 class Source(ABC):
-    """`preview` has every column and the first rows; `attrs` on it carry the reader's notes."""
+    """Every guess about columns is made on `preview`, so no guess can depend on the route.
+
+    `preview` has every column, with the type that it has in every piece, and the rows at
+    `preview_positions`.
+    """
 
     preview: pd.DataFrame
+    rows: int
+    record: TableRecord
+    is_streamed = True
+    _remembered: tuple[object, Any] | None = None
 
     @abstractmethod
     def pieces(self, columns: Sequence[str], step: Step) -> Iterator[pd.DataFrame]:
@@ -37,31 +65,64 @@ class Source(ABC):
         """The sum, by `+`, of the function over all pieces."""
         return reduce(add, self.map(function, columns, step))
 
+    def load(self, step: Step = ignore) -> pd.DataFrame:
+        columns = list(self.preview.columns)
+        return pd.concat(self.pieces(columns, step))[columns]
+
+    def snapshot(self, columns: Sequence[str]) -> Source:
+        """These columns as they are now. A source on disk refuses to be read once it changes."""
+        return self
+
+    def texts_in(self, column: str, step: Step = ignore) -> set[str]:
+        return set().union(*self.map(partial(_texts, column), [column], step))
+
+    def remembered(self, key: object, compute: Callable[[], T]) -> T:
+        """The outcome of the last pass is kept, so that a refit need not repeat it."""
+        known = self._remembered
+        if known is None or known[0] != key:
+            known = self._remembered = (key, compute())
+        return known[1]
+
 
 class FrameSource(Source):
-    def __init__(self, table: pd.DataFrame) -> None:
+    is_streamed = False
+
+    def __init__(self, table: pd.DataFrame, record: TableRecord | None = None) -> None:
+        record = record or TableRecord.from_attrs(table.attrs)
+        table = table.copy(deep=False)
+        table.attrs = {}
         if not all(isinstance(name, str) for name in table.columns):
-            table = table.copy(deep=False)
             table.columns = [str(name) for name in table.columns]
         if table.columns.has_duplicates:
             repeated = table.columns[table.columns.duplicated()].unique()
             raise InputError(f"Several columns are named {listing(repeated)}. Rename them.")
-        self.preview = _with_index_columns(table)
+        # A groupby leaves plate and well in the index. They describe rows, so they are no features.
+        levels = [name for name in table.index.names if isinstance(name, str) and name not in table]
+        if levels:
+            keys = {name: table.index.get_level_values(name) for name in levels}
+            table = pd.concat([pd.DataFrame(keys, table.index), table], axis=1)
+        self.table, self.rows = table, len(table)
+        self.record = replace(record, annotations=(*record.annotations, *levels))
+
+    @cached_property
+    def preview(self) -> pd.DataFrame:  # type: ignore[override]
+        if self.rows <= PREVIEW_ROWS:
+            return self.table
+        return self.table.iloc[preview_positions(self.rows)]
 
     def pieces(self, columns: Sequence[str], step: Step) -> Iterator[pd.DataFrame]:
-        size = 4 * rows_per_piece(len(columns))  # views cost less than pieces that are parsed
-        for start in range(0, len(self.preview), size):
-            step(start / len(self.preview))
-            yield self.preview.iloc[start : start + size]
+        size = VIEWS_PER_PIECE * rows_per_piece(len(columns))
+        for start in range(0, self.rows, size):
+            step(start / self.rows)
+            yield self.table.iloc[start : start + size]
+
+    def load(self, step: Step = ignore) -> pd.DataFrame:
+        return self.table
+
+    def snapshot(self, columns: Sequence[str]) -> Source:
+        return FrameSource(self.table[list(columns)].copy(), self.record)
 
 
-def _with_index_columns(table: pd.DataFrame) -> pd.DataFrame:
-    """A groupby leaves plate and well in the index. They describe rows, so they are no features."""
-    names = [name for name in table.index.names if isinstance(name, str) and name not in table]
-    if not names:
-        return table
-    keys = pd.DataFrame({name: table.index.get_level_values(name) for name in names}, table.index)
-    joined = pd.concat([keys, table], axis=1)
-    known = table.attrs.get("annotation_columns", ())
-    joined.attrs = table.attrs | {"annotation_columns": [*known, *names]}
-    return joined
+def _texts(column: str, piece: pd.DataFrame) -> set[str]:
+    codes, texts = text_codes(piece[column])
+    return {texts[code] for code in np.unique(codes)}

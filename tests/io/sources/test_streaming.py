@@ -4,16 +4,15 @@ from contextlib import closing
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pyarrow.csv
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 from numpy.testing import assert_allclose
 from simulated import CONTROLS, FLAGS, figures_of, screen
 
 import napari_ssmd as ns
 from napari_ssmd.io.formats import arrow
 from napari_ssmd.table.source import FrameSource
-
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 
 
 @pytest.fixture(scope="module")
@@ -47,13 +46,12 @@ def files(table, tmp_path_factory):
 @pytest.fixture
 def streaming(monkeypatch):
     monkeypatch.setattr("napari_ssmd.io.sources.files.STREAM_ABOVE_BYTES", 0)
-    for module in ("arrow", "sqlite"):
-        monkeypatch.setattr(f"napari_ssmd.io.formats.{module}.rows_per_piece", lambda columns: 4000)
+    monkeypatch.setattr("napari_ssmd.table.source.MOST_ROWS_PER_PIECE", 4000)
 
 
 @pytest.fixture(scope="module")
-def cluster():
-    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
+def cluster(start_cluster):
+    with start_cluster(n_workers=2) as cluster:
         yield cluster
 
 
@@ -90,21 +88,26 @@ def test_a_streamed_plate_map(tmp_path, table, in_memory):
 
 @pytest.mark.usefixtures("streaming")
 def test_only_the_needed_columns_are_read(files, monkeypatch):
-    seen, read = [], arrow.read_parquet
+    seen, read = [], arrow._row_groups
 
     def spy(*arguments):
         for piece in read(*arguments):
             seen.append(set(piece.columns))
             yield piece
 
-    monkeypatch.setattr(arrow, "read_parquet", spy)
-    ns.fit(files / "t.parquet", **CONTROLS, features=["f0", "f1"])
-    assert ["f4" in columns for columns in seen[:3]] == [True, False, False]  # once, to detect
+    def forget_the_survey(stage, share):
+        if stage == "Reading files":
+            seen.clear()
+
+    monkeypatch.setattr(arrow, "_row_groups", spy)
+    ns.fit(files / "t.parquet", **CONTROLS, features=["f0", "f1"], progress=forget_the_survey)
+    assert ["f4" in columns for columns in seen[:3]] == [True, False, False]  # for the preview
 
 
 @pytest.mark.usefixtures("streaming")
 def test_an_option_that_cannot_stream_says_what_it_needs(files, monkeypatch):
     options = {**CONTROLS, "interval": "bca", "resamples": 20}
+    monkeypatch.setattr("napari_ssmd.screen.training.gather.NOTABLE_BYTES", 100)
     assert "cannot stream" in " ".join(ns.fit(files / "t.parquet", **options).warnings)
     monkeypatch.setattr("napari_ssmd.screen.training.gather.MOST_BYTES_GATHERED", 1000)
     with pytest.raises(ns.InputError, match=r"bootstrap cannot stream.*GB"):
@@ -150,9 +153,40 @@ def test_a_worker_killed_midway_changes_nothing(table, in_memory, cluster, tmp_p
         client.wait_for_workers(2)
 
 
-def test_a_scheduler_that_has_stopped_is_named(files, monkeypatch):
+def test_a_scheduler_that_has_stopped_is_named(files, monkeypatch, start_cluster):
     monkeypatch.setattr("napari_ssmd.io.sources.cluster.CONNECT_SECONDS", 0.3)
-    with LocalCluster(n_workers=0, **LOOPBACK) as stopped:
+    with start_cluster(n_workers=0) as stopped:
         address = stopped.scheduler_address
     with pytest.raises(ns.InputError, match="No Dask scheduler answers"):
         ns.fit(files / "parts", **CONTROLS, scheduler=address)
+
+
+def test_a_scheduler_that_stops_midway_is_named(files, monkeypatch, start_cluster):
+    monkeypatch.setattr("napari_ssmd.io.sources.cluster.CONNECT_SECONDS", 2)
+    with start_cluster(n_workers=1) as cluster:
+
+        def stop(stage, share):
+            if stage == "Reading controls":
+                cluster.close()
+
+        with pytest.raises(ns.InputError, match=r"scheduler at .* stopped answering"):
+            ns.fit(files / "parts", **CONTROLS, scheduler=cluster.scheduler_address, progress=stop)
+
+
+@pytest.mark.usefixtures("streaming")
+def test_text_is_parsed_once(files, monkeypatch):
+    parsed, parse = [], pyarrow.csv.read_csv
+
+    def spy(block, *settings):
+        parsed.append(block.size)
+        return parse(block, *settings)
+
+    monkeypatch.setattr(pyarrow.csv, "read_csv", spy)
+    assert len(ns.fit(files / "t.csv", **CONTROLS).scores) == 14_400
+    assert sum(parsed) < (files / "t.csv").stat().st_size
+
+
+@pytest.mark.usefixtures("streaming")
+def test_without_room_to_spill_text_is_parsed_again(files, in_memory, monkeypatch):
+    monkeypatch.setattr("napari_ssmd.io.spill.SPARE_DISK_BYTES", 1 << 62)
+    assert_same(ns.fit(files / "t.csv", **CONTROLS), in_memory)

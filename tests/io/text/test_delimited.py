@@ -177,6 +177,7 @@ def test_ten_thousand_features_are_ordinary(read):
         (lambda: b"\x89HDF and no more", "truncated"),
         (lambda: "a," * 100_001 + "\n" + "1," * 100_001, "limit is 100,000"),
         (lambda: "x" * (17 << 20), "longer than the limit"),
+        (lambda: "Well,Area\n" + "A1,1\n" * 99 + "x" * (17 << 20) + ",1\nA2,2\n", "the limit"),
     ],
 )
 def test_a_broken_file_gets_one_clear_message(read, content, message):

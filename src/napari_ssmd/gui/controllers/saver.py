@@ -39,8 +39,8 @@ class Saver:
         )
 
     @property
-    def _inputs(self) -> Sequence[Path]:
-        return self.state.data.source.preview.attrs.get("inputs", ()) if self.state.data else ()
+    def _inputs(self) -> Sequence[str]:
+        return self.state.data.source.record.inputs if self.state.data else ()
 
     def export_tables(self, folder: Path, format: Format) -> None:
         result, inputs = self.state.result, self._inputs

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +13,19 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.io.platemaps.read import read_platemap
 from napari_ssmd.io.read_options import ReadOptions
-from napari_ssmd.io.sources.files import Files, open_files
-from napari_ssmd.io.sources.keys import with_keys
+from napari_ssmd.io.sources.files import Files, keyed_frame, open_files
+from napari_ssmd.io.sources.keys import RoleChoice
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.placement import Placement, place_rows
 from napari_ssmd.table import columns
 from napari_ssmd.table.columns import CLASS, PLATE, SCORE, WELL, Roles, feature_ids
 from napari_ssmd.table.features import detect_features, numeric_columns
-from napari_ssmd.table.source import FrameSource, Source
+from napari_ssmd.table.source import Source
 
 LAYER = "Metadata_Layer"
+MOST_KINDS = 200  # of a text column that may mark or filter cells within a well
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,9 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class LoadedTable:
-    """`table` is the whole table, or for a streamed source one row per well with its `counts`."""
+    """`table` is the whole table, or for a streamed source one row for each group of rows that
+    are alike in place, time and annotations. `counts` has the size of each group.
+    """
 
     origin: Origin
     source: Source
@@ -52,15 +54,15 @@ class LoadedTable:
 
     @property
     def is_streamed(self) -> bool:
-        return not isinstance(self.source, FrameSource)
+        return self.source.is_streamed
 
     @property
     def rows(self) -> int:
-        return int(self.counts.sum())
+        return self.source.rows
 
     @property
     def roles(self) -> Roles:
-        return dict(self.source.preview.attrs["roles"])
+        return dict(self.source.record.roles)
 
     @cached_property
     def plates(self) -> list[str]:
@@ -81,16 +83,18 @@ class LoadedTable:
         return place_rows(self.source, options if is_there else options.updated(group=""))[1]
 
     def features(self, options: FitOptions) -> tuple[list[str], dict[str, str]]:
-        return detect_features(self.source.preview, self.placement(options).reserved)
+        return detect_features(
+            self.source.preview, self.placement(options).reserved, self.source.record.annotations
+        )
 
     def describe(self) -> str:
         wells = int((self.wells[WELL] != "").sum())
         facts = [f"{self.rows:,} rows", f"{wells:,} wells" if wells else "no wells"]
-        facts += [
-            f"{len(self.plates):,} plates" * (len(self.plates) > 1),
-            "streamed from disk" * self.is_streamed,
-        ]
-        return ", ".join(filter(None, facts)) + "."
+        if len(self.plates) > 1:
+            facts.append(f"{len(self.plates):,} plates")
+        if self.is_streamed:
+            facts.append("streamed from disk")
+        return ", ".join(facts) + "."
 
 
 def layer_table(layer: Any, is_labels: bool) -> pd.DataFrame:
@@ -104,12 +108,14 @@ def layer_table(layer: Any, is_labels: bool) -> pd.DataFrame:
 
 def load(origin: Origin, roles: Roles, step: Step) -> LoadedTable:
     if origin.layers:
-        source: Source = FrameSource(_from_layers(origin, roles))
+        source: Source = _from_layers(origin, RoleChoice(roles))
     else:
-        source = open_files(Files.find(origin.tables, origin.platemap, origin.reading, roles), step)
-    table, counts = source.preview, np.ones(len(source.preview), int)
-    if not isinstance(source, FrameSource):
-        table, counts = _one_row_per_well(source, step)
+        files = Files.find(origin.tables, origin.platemap, origin.reading, RoleChoice(roles))
+        source = open_files(files, step)
+    if source.is_streamed:
+        table, counts = _groups_of_rows(source, step)
+    else:
+        table, counts = source.load(), np.ones(source.rows, int)
     keys = [table[name] if name in table else pd.Series("", table.index) for name in (PLATE, WELL)]
     wells = pd.DataFrame({PLATE: keys[0], WELL: keys[1]})
     codes = wells.groupby([PLATE, WELL], sort=False).ngroup().to_numpy()
@@ -117,7 +123,7 @@ def load(origin: Origin, roles: Roles, step: Step) -> LoadedTable:
     return LoadedTable(origin, source, table, counts, wells, codes, numeric_columns(source.preview))
 
 
-def _from_layers(origin: Origin, roles: Mapping[columns.ColumnRole, str]) -> pd.DataFrame:
+def _from_layers(origin: Origin, roles: RoleChoice) -> Source:
     tables = [
         table.assign(**{LAYER: layer.name}) if len(origin.layers) > 1 else table
         for layer, table in origin.layers
@@ -125,32 +131,39 @@ def _from_layers(origin: Origin, roles: Mapping[columns.ColumnRole, str]) -> pd.
     table = pd.concat(tables, ignore_index=True)
     if not len(table):
         raise InputError("The layer has no features. Measure its cells first, or open a table.")
-    table = with_keys(table, roles, None, origin.layers[0][0].name)
-    if origin.platemap:
-        platemap = read_platemap(origin.platemap, table.get(PLATE, pd.Series()).unique())
-        table = platemap.join(table, table.attrs["plate_is_guessed"], whole=True)
-        table.attrs["inputs"] = platemap.files
-    return table
+    return keyed_frame(table, origin.layers[0][0].name, roles, origin.platemap)
 
 
-def _one_row_per_well(source: Source, step: Step) -> tuple[pd.DataFrame, Array]:
-    names = list(detect_features(source.preview, {})[1])
-    # Without wells, the text columns are what can mark controls.
-    keys = [name for name in (PLATE, WELL) if name in names and WELL in names] or [
-        name for name in names if source.preview[name].nunique() < 50
-    ]
+def _groups_of_rows(source: Source, step: Step) -> tuple[pd.DataFrame, Array]:
+    preview = source.preview
+    names = list(detect_features(preview, {}, source.record.annotations)[1])
+    keys = [name for name in names if _tells_groups_apart(preview[name])]
     if not keys:
         raise InputError(
             "This table is too large to load and has no well column. Name it under Columns."
         )
+    groups = pd.concat(source.map(partial(_counted, names, keys), names, step))
+    groups = _counted(names, keys, groups, groups[""].to_numpy()).reset_index(drop=True)
+    return groups[names], groups[""].to_numpy(int)
 
-    def firsts(piece: pd.DataFrame, counts: Array) -> pd.DataFrame:
-        codes = piece.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
-        return piece[names].drop_duplicates(keys).assign(**{"": np.bincount(codes, counts)})
 
-    table = pd.concat(source.map(lambda piece: firsts(piece, np.ones(len(piece))), names, step))
-    table = firsts(table, table[""].to_numpy()).reset_index(drop=True)
-    return table[names], table[""].to_numpy(int)
+def _tells_groups_apart(column: pd.Series) -> bool:
+    name = str(column.name)
+    if name in (PLATE, WELL, columns.SITE, columns.TIME):
+        return True
+    if name == columns.LABEL:
+        return False
+    is_per_image = columns.plain_name(name).startswith(("filename", "imagenumber"))
+    describes = column.dtype.kind not in "fiu" or name.startswith("Metadata_")
+    return is_per_image or (describes and column.astype(str).nunique() <= MOST_KINDS)
+
+
+def _counted(
+    names: list[str], keys: list[str], piece: pd.DataFrame, counts: Array | None = None
+) -> pd.DataFrame:
+    """The first row of each group, with the group's size in a column without a name."""
+    codes = piece.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    return piece[names].drop_duplicates(keys).assign(**{"": np.bincount(codes, counts)})
 
 
 def row_of(source: Source, row: int, names: Sequence[str], step: Step) -> pd.DataFrame:

@@ -222,7 +222,7 @@ def fit_request(inputs: Inputs) -> tuple[Source, FitOptions]:
         np.intersect1d(wells[0], wells[1])
     ):  # cells of one well on both sides: wells cannot be the unit
         options = options.updated(roles=options.roles | {"well": "", "row": ""}, level="cell")
-    return FrameSource(inputs.picks.mark(inputs.data.table)), options
+    return FrameSource(inputs.picks.mark(inputs.data.table), inputs.data.source.record), options
 
 
 def _same_origin(old: LoadedTable, new: LoadedTable) -> bool:

@@ -179,7 +179,7 @@ class DataTab(Panel):
             + (", ".join(f"{role} = {name}" for role, name in data.roles.items()) or "none")
             + "."
         ]
-        self.summary.setText("\n".join([*lines, *data.source.preview.attrs.get("notes", ())[:5]]))
+        self.summary.setText("\n".join([*lines, *data.source.record.warnings[:5]]))
         columns = [NONE, *data.table.columns]
         for role, choice in self.roles.items():
             choice.offer(columns, data.roles.get(role, NONE))

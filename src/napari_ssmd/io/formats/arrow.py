@@ -1,7 +1,8 @@
 """Parquet and Feather."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -10,9 +11,13 @@ import pyarrow.feather
 import pyarrow.parquet
 
 from napari_ssmd.errors import InputError
+from napari_ssmd.io.content import ALL_ROWS, Content, Format, Loaded, Part, Reading, Wanted
 from napari_ssmd.io.read_options import check_columns
 from napari_ssmd.io.text.header import unique_names
 from napari_ssmd.table.source import rows_per_piece
+
+# A small buffer and no read-ahead keep one huge row group from being loaded at once.
+_SPARINGLY = {"buffer_size": 1 << 16, "pre_buffer": False}
 
 
 @contextmanager
@@ -32,37 +37,47 @@ def _frame(table: pa.Table | pa.RecordBatch) -> pd.DataFrame:
     return table.select(names).to_pandas(ignore_metadata=True)
 
 
-def row_groups(path: Path) -> list[range]:
-    """Runs of row groups that are each worth a task on a cluster."""
+def _open_parquet(part: Part, reading: Reading) -> Content:
+    """Parquet is as quick to read again as a spill would be, so nothing is kept."""
+    with _named_errors(part.path), pyarrow.parquet.ParquetFile(part.path) as file:
+        columns = len(file.schema_arrow)
+        sizes = [file.metadata.row_group(at).num_rows for at in range(file.num_row_groups)]
+    check_columns(columns, part.path)
+    if reading.piece_rows(columns) == ALL_ROWS:
+        return Content([partial(_whole_parquet, part.path)])
+    runs: list[list[int]] = [[]]
+    for group in range(len(sizes)):
+        if sum(sizes[at] for at in runs[-1]) >= reading.piece_rows(columns):
+            runs.append([])
+        runs[-1].append(group)
+    return Content([partial(_row_groups, part.path, run) for run in runs if run])
+
+
+def _whole_parquet(path: Path, wanted: Wanted) -> Iterator[pd.DataFrame]:
     with _named_errors(path), pyarrow.parquet.ParquetFile(path) as file:
-        runs, start, rows = [], 0, 0
-        for group in range(file.num_row_groups):
-            rows += file.metadata.row_group(group).num_rows
-            if (
-                rows >= rows_per_piece(file.metadata.num_columns)
-                or group == file.num_row_groups - 1
-            ):
-                runs.append(range(start, group + 1))
-                start, rows = group + 1, 0
-        return runs
+        yield _frame(file.read())
 
 
-def read_parquet(
-    path: Path, skip: Collection[str] = (), whole: bool = False, groups: range | None = None
-) -> Iterator[pd.DataFrame]:
-    # A small buffer and no read-ahead keep one huge row group from being loaded at once.
-    buffering = {} if whole else {"buffer_size": 1 << 16, "pre_buffer": False}
-    with _named_errors(path), pyarrow.parquet.ParquetFile(path, **buffering) as file:
-        check_columns(len(file.schema_arrow), path)
-        columns = [name for name in file.schema_arrow.names if name not in skip]
-        if whole:
-            yield _frame(file.read(columns))
-        else:
-            yield from map(_frame, file.iter_batches(rows_per_piece(len(columns)), groups, columns))
+def _row_groups(path: Path, groups: list[int], wanted: Wanted) -> Iterator[pd.DataFrame]:
+    with _named_errors(path), pyarrow.parquet.ParquetFile(path, **_SPARINGLY) as file:
+        stored, columns = file.schema_arrow.names, None
+        if wanted is not None and unique_names(stored) == stored:
+            chosen = set(wanted)
+            columns = [name for name in stored if name in chosen] or stored[:1]
+        rows = rows_per_piece(len(columns or stored))
+        yield from map(_frame, file.iter_batches(rows, groups, columns))
 
 
-def read_feather(path: Path) -> pd.DataFrame:
+def _read_feather(path: Path) -> Loaded:
     with _named_errors(path):
         table = pyarrow.feather.read_table(path)
     check_columns(table.num_columns, path)
-    return _frame(table)
+    return Loaded(_frame(table))
+
+
+def _open_feather(part: Part, reading: Reading) -> Content:
+    return Content.at_once(partial(_read_feather, part.path), reading.spill)
+
+
+PARQUET = Format("Parquet", _open_parquet, (b"PAR1",), (".parquet", ".pq"), streams=True)
+FEATHER = Format("Feather", _open_feather, (b"ARROW1", b"FEA1"), (".feather", ".arrow"))

@@ -1,27 +1,19 @@
-"""CellProfiler's tables of images and objects, joined into one row per cell."""
+"""CellProfiler's ExportToSpreadsheet: a table of images beside a table per kind of object."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.read_options import ReadOptions, note
-from napari_ssmd.io.text.delimited import read_delimited
-
-IMAGE_KEYS = ("TableNumber", "ImageNumber")
-OBJECT = "ObjectNumber"
-_PREFERRED = ("cells", "cell", "nuclei", "nucleus")
-
-
-def stem(path: Path) -> str:
-    return Path(path.name.removesuffix(".gz")).stem
-
-
-def is_image_table(path: Path) -> bool:
-    return bool(re.search(r"(^|_)[Ii]mage$|Image$", stem(path)))
+from napari_ssmd.io.content import Content, Facts, Format, Loaded, Part, Reading
+from napari_ssmd.io.file_names import stem
+from napari_ssmd.io.formats.compartments import IMAGE_KEYS, OBJECT, OWN_NUMBER, joined, realigned
+from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.io.text.decoding import TextFile
+from napari_ssmd.io.text.delimited import open_delimited
 
 
 def is_image_annotation(name: str) -> bool:
@@ -31,91 +23,15 @@ def is_image_annotation(name: str) -> bool:
 
 def with_prefix(table: pd.DataFrame, compartment: str) -> pd.DataFrame:
     """Give measurements the object's name, and the table an ObjectNumber."""
-    names = {name: f"{compartment}_{name}" for name in table.columns}
-    kept = [
-        n for n in names if n == OBJECT or is_image_annotation(n) or n.startswith(f"{compartment}_")
-    ]
-    table = table.rename(columns=names | {name: name for name in kept})
+
+    def prefixed(name: str) -> str:
+        is_kept = name == OBJECT or is_image_annotation(name) or name.startswith(f"{compartment}_")
+        return name if is_kept else f"{compartment}_{name}"
+
+    table = table.rename(columns=prefixed)
     if OBJECT not in table:
-        table = table.assign(**{OBJECT: table[f"{compartment}_Number_Object_Number"]})
+        table = table.assign(**{OBJECT: table[compartment + OWN_NUMBER]})
     return table
-
-
-def base_compartment(sizes: Mapping[str, int]) -> str:
-    by_name = {name.lower(): name for name in sizes}
-    alike = (name for p in _PREFERRED for name in sizes if p in name.lower())
-    return (
-        next((by_name[p] for p in _PREFERRED if p in by_name), None)
-        or next(alike, None)
-        or min(sizes, key=sizes.__getitem__)
-    )
-
-
-def join_compartments(tables: Mapping[str, pd.DataFrame], where: object) -> pd.DataFrame:
-    """Follow the parent ids from the cells outwards. No row is added, lost or moved."""
-    base = base_compartment({name: len(table) for name, table in tables.items()})
-    cells, waiting = (
-        tables[base].reset_index(drop=True),
-        {n: t for n, t in tables.items() if n != base},
-    )
-    keys = [key for key in IMAGE_KEYS if key in cells]
-    numbers, notes = {base: cells[OBJECT]}, []
-    while link := _next_link(cells, numbers, waiting):
-        name, wanted, offered = link
-        other = waiting.pop(name)
-        other = other[other[offered] > 0].reset_index(drop=True)
-        index = pd.MultiIndex.from_frame(other[[*keys, offered]])
-        if index.has_duplicates:
-            notes.append(f"{name} is left out of {where}: a cell can have several.")
-            continue
-        at = index.get_indexer(pd.MultiIndex.from_arrays([*(cells[key] for key in keys), wanted]))
-        if 2 * (at >= 0).sum() < len(cells):
-            notes.append(f"{name} is left out of {where}: most cells have none.")
-            continue
-        if spare := len(other) - len(np.unique(at[at >= 0])):
-            notes.append(
-                f"{spare:,} {name} in {where} belong to no {base} object and are left out."
-            )
-        matched = other.reindex(at).reset_index(drop=True)
-        numbers[name] = matched[OBJECT]
-        cells = pd.concat([cells, matched[[c for c in matched.columns if c not in cells]]], axis=1)
-    if waiting:
-        notes.append(f"{listing(waiting)} is left out of {where}: no parent id links it to {base}.")
-    return note(cells, *notes)
-
-
-def _next_link(
-    cells: pd.DataFrame, numbers: Mapping[str, pd.Series], waiting: Mapping[str, pd.DataFrame]
-) -> tuple[str, pd.Series, str] | None:
-    """A waiting compartment, the id that each cell wants of it, and its column with that id."""
-    for joined, number in numbers.items():
-        for name, table in waiting.items():
-            if f"{joined}_Parent_{name}" in cells:
-                return name, cells[f"{joined}_Parent_{name}"], OBJECT
-            if f"{name}_Parent_{joined}" in table:
-                return name, number, f"{name}_Parent_{joined}"
-    return None
-
-
-def realigned(table: pd.DataFrame, where: object) -> pd.DataFrame:
-    """A combined table lines objects up by number, which is only right if parents agree."""
-    suffix = "_Number_Object_Number"
-    names = sorted((c.removesuffix(suffix) for c in table.columns if c.endswith(suffix)), key=len)
-    links = [
-        (f"{a}_Parent_{b}", b + suffix) for a in names for b in names if f"{a}_Parent_{b}" in table
-    ]
-    if "ImageNumber" not in table or all((table[a] == table[b]).all() for a, b in links):
-        return table
-    owner = {
-        c: next((n for n in reversed(names) if c.startswith(f"{n}_")), None) for c in table.columns
-    }
-    parts = {}
-    for name in names:
-        own = table.loc[
-            table[name + suffix] > 0, [c for c, o in owner.items() if o in (name, None)]
-        ]
-        parts[name] = own.assign(**{OBJECT: own[name + suffix].astype(int)})
-    return join_compartments(parts, where)
 
 
 def with_image_annotations(
@@ -136,41 +52,78 @@ def with_image_annotations(
             "Use image and object tables from the same run."
         )
     lent = [name for name in images.columns if is_image_annotation(name) and name not in cells]
-    joined = pd.concat(
+    return pd.concat(
         [images[lent].iloc[at].reset_index(drop=True), cells.reset_index(drop=True)], axis=1
     )
-    return note(joined, *cells.attrs.get("notes", ()))
 
 
-def read_export(
-    objects: Sequence[Path],
-    image: Path | None,
-    options: ReadOptions,
-    skip: Collection[str],
-    prefixed: bool,
-) -> pd.DataFrame:
-    """One folder of ExportToSpreadsheet."""
-    first = stem(objects[0])
+def _run_name(part: Part) -> str:
+    """The prefix that the files of one run share."""
+    if part.image_table:
+        return re.sub("[Ii]mage$", "", stem(part.image_table))
+    first = stem(part.path)
     prefixes = (first[: at + 1] for at, letter in enumerate(first) if letter == "_")
-    shared = [p for p in prefixes if all(stem(path).startswith(p) for path in objects)]
-    run = re.sub("[Ii]mage$", "", stem(image)) if image else max(shared, default="")
-    tables, notes, where = {}, [], objects[0].parent.name
-    for path in objects:
+    return max((p for p in prefixes if all(stem(f).startswith(p) for f in part.paths)), default="")
+
+
+def _read(part: Part, options: ReadOptions) -> Loaded:
+    reading, run, where = Reading.in_memory(options), _run_name(part), part.path.parent.name
+    tables, facts = {}, Facts()
+    for path in part.paths:
         name = stem(path).removeprefix(run)
-        own_skip = {
-            column.removeprefix(f"{name}_") for column in skip if column.startswith(f"{name}_")
-        }
-        table = next(read_delimited(path, options, own_skip, whole=True))
-        notes += table.attrs["notes"]
-        is_combined = any(column.endswith("_Number_Object_Number") for column in table.columns)
-        tables[name] = (
-            realigned(table, path.name)
-            if is_combined
-            else with_prefix(table, name)
-            if prefixed
-            else table
-        )
-    cells = note(join_compartments(tables, where), *notes)
-    if image is None:
-        return cells
-    return with_image_annotations(cells, next(read_delimited(image, options, whole=True)), where)
+        table, own = realigned(open_delimited(path, reading).cached(reading), path.name).load()
+        is_combined = any(column.endswith(OWN_NUMBER) for column in table.columns)
+        tables[name] = with_prefix(table, name) if part.prefixed and not is_combined else table
+        facts = facts.warned(*own.warnings)
+    if len(tables) == 1:
+        (cells,) = tables.values()
+    else:
+        cells, facts = joined(lambda wanted: [tables], facts, where).load()
+    if part.image_table:
+        images = open_delimited(part.image_table, reading).load().table
+        cells = with_image_annotations(cells, images, where)
+    return Loaded(cells, facts)
+
+
+def _open(part: Part, reading: Reading) -> Content:
+    return Content.at_once(partial(_read, part, reading.options), reading.spill)
+
+
+CELLPROFILER = Format("CellProfiler", _open)
+
+
+def find_runs(
+    files: list[Path], texts: list[Path], options: ReadOptions
+) -> tuple[list[Part], set[Path]]:
+    """The runs among the files of one folder, and all the files that belong to them."""
+    heads = {file: _head(file, options) for file in texts}
+    objects = [f for f, head in heads.items() if b"ImageNumber" in head and b"ObjectNumber" in head]
+    if not objects:
+        return [], set()
+    images = [file for file in _image_tables(files[0].parent, options) if file not in objects]
+    parts, used = [], set(images)
+    for image in sorted(images, key=lambda file: -len(stem(file))):
+        run = stem(image)[: -len("image")]
+        if own := [file for file in objects if stem(file).startswith(run) and file not in used]:
+            parts.append(Part(CELLPROFILER, tuple(own), image_table=image, prefixed=len(files) > 1))
+            logs = (f"{run}Experiment", f"{run}Object relationships")
+            used |= {*own, *(file for file in files if stem(file) in logs)}
+    # Without an image table, compartments differ in their columns and plates do not.
+    loose = [file for file in objects if file not in used]
+    headers = {heads[file].partition(b"\n")[0] for file in loose}
+    if len(headers) == len(loose) > 1 and any(b"Parent_" in heads[file] for file in loose):
+        parts.append(Part(CELLPROFILER, tuple(loose)))
+        used |= set(loose)
+    return parts, used
+
+
+def _image_tables(folder: Path, options: ReadOptions) -> Iterator[Path]:
+    for file in folder.iterdir():
+        is_text = ".csv" in file.name or ".txt" in file.name
+        is_named_so = re.search(r"(^|_)image$|Image$", stem(file))
+        if is_text and is_named_so and b"ImageNumber" in _head(file, options):
+            yield file
+
+
+def _head(file: Path, options: ReadOptions) -> bytes:
+    return b"\n".join(next(iter(TextFile(file, options.encoding)), b"").split(b"\n", 2)[:2])

@@ -1,16 +1,21 @@
 """Excel workbooks."""
 
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from napari_ssmd.errors import InputError, listing, suggestion
-from napari_ssmd.io.read_options import ReadOptions, check_unpacked, note
-from napari_ssmd.io.text.column_types import clean
-from napari_ssmd.io.text.header import Grid, grid_table
+from napari_ssmd.io.content import Content, Facts, Format, Loaded, Part, Reading
+from napari_ssmd.io.read_options import ReadOptions, check_unpacked
+from napari_ssmd.io.text.body import grid_table
+from napari_ssmd.io.text.header import Grid
+from napari_ssmd.io.text.numbers import clean
 from napari_ssmd.table.features import detect_features
 from napari_ssmd.table.values import as_text
+
+SHEET = "Metadata_Sheet"
 
 
 def read_sheets(path: Path, sheet: str | None = None) -> dict[str, Grid]:
@@ -49,7 +54,7 @@ def _text(cell: object) -> str:
     )
 
 
-def read_workbook(path: Path, options: ReadOptions) -> pd.DataFrame:
+def _read(path: Path, options: ReadOptions) -> Loaded:
     """The one sheet with measurements, or all sheets if they have the same columns."""
     sheets, tables, problems = read_sheets(path, options.sheet), {}, []
     for name, rows in sheets.items():
@@ -60,24 +65,31 @@ def read_workbook(path: Path, options: ReadOptions) -> pd.DataFrame:
     if not tables:
         raise problems[0]
     measured = {
-        n: t for n, t in tables.items() if len(t) > 1 and detect_features(t, {})[0]
+        name: loaded
+        for name, loaded in tables.items()
+        if len(loaded.table) > 1 and detect_features(loaded.table, {})[0]
     } or tables
-    if len({tuple(table.columns) for table in measured.values()}) > 1:
+    if len({tuple(table.columns) for table, _ in measured.values()}) > 1:
         raise InputError(
             f"{path} has different tables on the sheets {listing(measured)}. Choose one with "
             "--sheet."
         )
-    notes = [text for table in measured.values() for text in table.attrs["notes"]]
+    warnings = []
     if unused := [name for name in sheets if name not in measured]:
-        notes.append(f"Sheets of {path.name} that were not read: {listing(unused)}.")
+        warnings.append(f"Sheets of {path.name} that were not read: {listing(unused)}.")
     if len(measured) == 1:
-        return note(next(iter(measured.values())), *notes)
+        ((table, facts),) = measured.values()
+        return Loaded(table, facts.warned(*warnings))
     stacked = pd.concat(
-        [
-            table.assign(Metadata_Sheet=table.attrs.get("plate", name))
-            for name, table in measured.items()
-        ],
+        [table.assign(**{SHEET: facts.plate or name}) for name, (table, facts) in measured.items()],
         ignore_index=True,
     )
-    stacked.attrs = {"plate_column": "Metadata_Sheet"}
-    return note(stacked, *notes)
+    own = [warning for _, facts in measured.values() for warning in facts.warnings]
+    return Loaded(stacked, Facts((*own, *warnings), plate_column=SHEET))
+
+
+def _open(part: Part, reading: Reading) -> Content:
+    return Content.at_once(partial(_read, part.path, reading.options), reading.spill)
+
+
+EXCEL = Format("Excel", _open, (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), (".xlsx", ".xlsm", ".xls"))

@@ -1,6 +1,7 @@
 """OME-Zarr plates (NGFF 0.4 and 0.5): their images, labels and Fractal feature tables."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,8 +10,8 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, import_extra, listing, suggestion
+from napari_ssmd.io.content import Content, Facts, Format, Loaded, Part, Reading
 from napari_ssmd.io.formats.h5ad import anndata_frame, anndata_module
-from napari_ssmd.io.read_options import note
 from napari_ssmd.table.columns import PLATE, SITE, WELL
 from napari_ssmd.table.well_names import canonical_well, joined_well
 
@@ -100,7 +101,7 @@ def feature_tables(field: ZarrField, also: str | None = None) -> dict[str, dict[
     }
 
 
-def read_feature_tables(path: Path, wanted: str | None) -> pd.DataFrame:
+def _read_feature_tables(path: Path, wanted: str | None) -> Loaded:
     fields = {field: feature_tables(field, wanted) for field in plate_fields(path)}
     names = sorted({name for tables in fields.values() for name in tables})
     if not names:
@@ -113,21 +114,28 @@ def read_feature_tables(path: Path, wanted: str | None) -> pd.DataFrame:
             f"{path} holds several feature tables, or not that one; name one with --sheet. "
             f"{suggestion(wanted or '', names)}"
         )
-    name, frames = wanted or names[0], []
+    name, frames, facts = wanted or names[0], [], Facts()
     for field, tables in fields.items():
         if name in tables:
-            frame = _read_table(field.path / "tables" / name, tables[name])
+            frame, facts = _read_table(field.path / "tables" / name, tables[name])
             frames.append(
                 frame.assign(**{PLATE: plate_name(path), WELL: field.well, SITE: field.site})
             )
-    table = pd.concat(frames, ignore_index=True)
-    lacking = [field.well for field, tables in fields.items() if name not in tables]
-    return note(
-        table, *[f"These wells have no table {name!r}: {listing(lacking)}."] * bool(lacking)
-    )
+    if lacking := [field.well for field, tables in fields.items() if name not in tables]:
+        facts = facts.warned(f"These wells have no table {name!r}: {listing(lacking)}.")
+    return Loaded(pd.concat(frames, ignore_index=True), facts)
 
 
-def _read_table(folder: Path, attributes: dict[str, Any]) -> pd.DataFrame:
+def _open(part: Part, reading: Reading) -> Content:
+    read = partial(_read_feature_tables, part.path, reading.options.sheet)
+    return Content.at_once(read, reading.spill)
+
+
+OME_ZARR = Format("OME-Zarr", _open)
+
+
+def _read_table(folder: Path, attributes: dict[str, Any]) -> Loaded:
+    facts = Facts()
     try:
         if parquet := next(folder.glob("*.parquet"), None):
             table = pd.read_parquet(parquet)
@@ -135,13 +143,15 @@ def _read_table(folder: Path, attributes: dict[str, Any]) -> pd.DataFrame:
         elif text := next(folder.glob("*.csv"), None):
             table = pd.read_csv(text)
         else:
-            table = anndata_frame(anndata_module().read_zarr(folder))
+            table, facts = anndata_frame(anndata_module().read_zarr(folder))
     except (OSError, KeyError, ValueError) as error:
         raise InputError(
             f"The table {folder} cannot be read ({error}). Measure it again."
         ) from error
     key = attributes.get("instance_key") or attributes.get("index_key") or "label"
-    return table.assign(label=pd.to_numeric(table[key].astype(str))) if key in table else table
+    if key in table:
+        table = table.assign(label=pd.to_numeric(table[key].astype(str)))
+    return Loaded(table, facts)
 
 
 def read_plane(image: ZarrImage, at: dict[str, int], shape: tuple[int, int], step: int) -> Array:

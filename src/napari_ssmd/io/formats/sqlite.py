@@ -1,57 +1,105 @@
 """SQLite: ExportToDatabase, cytominer-database, or any single table. Always read-only."""
 
 import sqlite3
-from collections.abc import Collection, Iterator
-from contextlib import closing
-from pathlib import Path
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from operator import itemgetter
+from pathlib import Path, PurePath
+from typing import NamedTuple
+from urllib.parse import quote
 
 import pandas as pd
 
 from napari_ssmd.errors import InputError, listing, suggestion
-from napari_ssmd.io.formats import cellprofiler
-from napari_ssmd.io.formats.cellprofiler import IMAGE_KEYS, OBJECT
-from napari_ssmd.table.features import holds_numbers, reason_by_name
+from napari_ssmd.io.content import Content, Facts, Format, Part, Reading, Wanted
+from napari_ssmd.io.formats import cellprofiler, compartments
+from napari_ssmd.io.formats.compartments import IMAGE_KEYS, OBJECT, OWN_NUMBER, Batch
+from napari_ssmd.io.spill import Replay
+from napari_ssmd.table.features import reason_by_name
 from napari_ssmd.table.source import rows_per_piece
 
 Schema = dict[str, list[str]]
 PIECE_DIVISOR = 4  # rows arrive as Python objects, which are several times larger than floats
-MOST_IMAGES_PER_PIECE = 500
+MOST_IMAGES_PER_QUERY = 500
+COMBINED = "Object"  # the table that has every compartment side by side
+_GAP_TEXTS = ["nan", "NaN", "", "inf", "-inf"]
+
+
+class Span(NamedTuple):
+    """The first and last rowid of an image's objects, and their number."""
+
+    first: int
+    last: int
+    rows: int
+
+
+Image = tuple[object, ...]
+Spans = dict[Image, Span]
 
 
 def _quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def read_database(
-    path: Path, wanted: str | None, skip: Collection[str] = ()
-) -> Iterator[pd.DataFrame]:
+def _select(table: str, columns: list[str]) -> str:
+    return f"SELECT {', '.join(map(_quoted, columns))} FROM {_quoted(table)}"
+
+
+def file_uri(path: PurePath) -> str:
+    """SQLite refuses the host that `as_uri` makes of a Windows share, so it stays in the path."""
+    text = path.as_posix()
+    return "file://" + quote(text if text.startswith("/") else f"/{text}", safe="/:")
+
+
+@contextmanager
+def _connected(path: Path) -> Iterator[sqlite3.Connection]:
+    address = f"{file_uri(path.resolve())}?mode=ro"
     # Without a journal nothing is being written, and `immutable` then leaves no files beside it.
-    is_settled = not any(Path(f"{path}-{kind}").exists() for kind in ("wal", "journal"))
-    address = f"{path.resolve().as_uri()}?mode=ro" + "&immutable=1" * is_settled
+    if not any(Path(f"{path}-{kind}").exists() for kind in ("wal", "journal")):
+        address += "&immutable=1"
     try:
         with closing(sqlite3.connect(address, uri=True, check_same_thread=False)) as database:
-            names = database.execute(
-                "SELECT name FROM sqlite_master WHERE type = 'table'"
-            ).fetchall()
-            schema = {
-                name: [row[1] for row in database.execute(f"PRAGMA table_info({_quoted(name)})")]
-                for (name,) in names
-                if not name.startswith("sqlite_")
-            }
-            image, objects = _layout(schema, wanted, path)
-            schema = {
-                table: [c for c in columns if c not in skip] for table, columns in schema.items()
-            }
-            if objects:
-                yield from _cells(database, schema, image, objects, path.name)
-            else:
-                cursor = database.execute(_select(image, schema[image]))
-                while rows := cursor.fetchmany(rows_per_piece(len(schema[image])) // PIECE_DIVISOR):
-                    yield _frame(rows, schema[image])
+            yield database
     except sqlite3.Error as error:
+        if getattr(error, "sqlite_errorname", "") in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
+            raise InputError(
+                f"{path} is truncated or damaged ({error}). Copy or export it again."
+            ) from error
         raise InputError(
-            f"{path} is truncated or damaged ({error}). Copy or export it again."
+            f"Cannot read the database {path}: {error}. Close programs that write to it, or copy "
+            "it to a local disk."
         ) from error
+
+
+def _open(part: Part, reading: Reading) -> Content:
+    path = part.path
+    with _connected(path) as database:
+        names = database.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+        schema = {
+            name: [row[1] for row in database.execute(f"PRAGMA table_info({_quoted(name)})")]
+            for (name,) in names
+            if not name.startswith("sqlite_")
+        }
+    main, objects = _layout(schema, reading.options.sheet, path)
+    if not objects:
+        rows = Replay(partial(_rows, path, main, schema[main]), reading.spill)
+        return _with_numbers(Content.of(rows, Facts()), reading)
+    lent = [name for name in schema[main] if cellprofiler.is_image_annotation(name)]
+    images = pd.concat(_rows(path, main, lent), ignore_index=True)
+    batches = Replay(partial(_batches, path, schema, objects), reading.spill)
+    for _ in batches:
+        reading.step(0)
+    if COMBINED in objects:
+        cells = compartments.realigned(Content([partial(_combined, batches)]), path.name)
+    else:
+        cells = compartments.joined(partial(_every_batch, batches), Facts(), path.name)
+    annotated = Content([partial(_annotated, cells, images, path.name)], cells.facts)
+    return _with_numbers(annotated, reading)
+
+
+SQLITE = Format("SQLite", _open, (b"SQLite format 3",), (".sqlite", ".sqlite3", ".db"), True)
 
 
 def _layout(schema: Schema, wanted: str | None, path: Path) -> tuple[str, dict[str, str]]:
@@ -73,77 +121,119 @@ def _layout(schema: Schema, wanted: str | None, path: Path) -> tuple[str, dict[s
         table[len(prefix) :]: table
         for table, columns in schema.items()
         if table.startswith(prefix) and table != choices[0] and "ImageNumber" in columns
-        if OBJECT in columns or f"{table[len(prefix) :]}_Number_Object_Number" in columns
+        if OBJECT in columns or table[len(prefix) :] + OWN_NUMBER in columns
     }
-    return choices[0], {"Object": objects["Object"]} if "Object" in objects else objects
+    return choices[0], {COMBINED: objects[COMBINED]} if COMBINED in objects else objects
 
 
-def _select(table: str, columns: list[str]) -> str:
-    return f"SELECT {', '.join(map(_quoted, columns))} FROM {_quoted(table)}"
+def _rows(path: Path, table: str, columns: list[str]) -> Iterator[pd.DataFrame]:
+    size = max(rows_per_piece(len(columns)) // PIECE_DIVISOR, 1)
+    with _connected(path) as database:
+        cursor = database.execute(_select(table, columns))
+        yield pd.DataFrame.from_records(cursor.fetchmany(size), columns=columns)
+        while rows := cursor.fetchmany(size):
+            yield pd.DataFrame.from_records(rows, columns=columns)
 
 
-def _frame(rows: list[tuple[object, ...]], columns: list[str]) -> pd.DataFrame:
-    """SQLite has no NaN, so writers leave NULL or the text 'nan' among numbers."""
-    table = pd.DataFrame.from_records(rows, columns=columns)
-    for name in table.columns[[kind.kind not in "fiu" for kind in table.dtypes]]:
-        column = table[name]
-        is_text = column.map(type).eq(str)
-        is_blank = column[is_text].isin(["nan", "NaN", "", "inf", "-inf"]).all()
-        if reason_by_name(name) is None and (
-            is_blank or (not is_text.all() and holds_numbers(column))
-        ):
-            table[name] = pd.to_numeric(column, errors="coerce")
-    return table
-
-
-def _cells(
-    database: sqlite3.Connection, schema: Schema, image: str, objects: dict[str, str], where: str
-) -> Iterator[pd.DataFrame]:
+def _batches(path: Path, schema: Schema, objects: dict[str, str]) -> Iterator[Batch]:
     """Whole images at a time. Their row ranges are found once, so no query scans a whole table."""
-    lent = [name for name in schema[image] if cellprofiler.is_image_annotation(name)]
-    images = _frame(database.execute(_select(image, lent)).fetchall(), lent)
     keys = [key for key in IMAGE_KEYS if all(key in schema[table] for table in objects.values())]
     grouping = ", ".join(map(_quoted, keys))
-    spans = {
-        name: {
-            tuple(key): (first, last, count)
-            for first, last, count, *key in database.execute(
-                f"SELECT min(rowid), max(rowid), count(*), {grouping} FROM {_quoted(table)} "
-                f"GROUP BY {grouping} ORDER BY 1"
-            )
-        }
-        for name, table in objects.items()
-    }
-    base = cellprofiler.base_compartment(
-        {n: sum(s[2] for s in own.values()) for n, own in spans.items()}
-    )
     size = rows_per_piece(sum(len(schema[table]) for table in objects.values())) // PIECE_DIVISOR
+    with _connected(path) as database:
+        spans = {
+            name: {
+                tuple(key): Span(first, last, count)
+                for first, last, count, *key in database.execute(
+                    f"SELECT min(rowid), max(rowid), count(*), {grouping} FROM {_quoted(table)} "
+                    f"GROUP BY {grouping} ORDER BY 1"
+                )
+            }
+            for name, table in objects.items()
+        }
+        sizes = {name: sum(span.rows for span in own.values()) for name, own in spans.items()}
+        base = compartments.base_compartment(sizes)
 
-    def fetch(name: str, batch: list[tuple[object, ...]]) -> pd.DataFrame:
-        table, own = objects[name], [spans[name][key] for key in batch if key in spans[name]]
-        marks = ", ".join([f"({', '.join('?' * len(keys))})"] * len(batch))
+        for images in _runs_of_images(spans[base], size):
+            batch = {}
+            for name, table in objects.items():
+                own = {image: spans[name][image] for image in images if image in spans[name]}
+                frame = _fetch(database, table, schema[table], keys, own)
+                batch[name] = frame if name == COMBINED else cellprofiler.with_prefix(frame, name)
+            yield batch
+
+
+def _runs_of_images(spans: Spans, size: int) -> Iterator[list[Image]]:
+    """A run ends only where no image's rows go on, so that rows keep their order."""
+    images: list[Image] = []
+    rows = reached = 0
+    for image, span in spans.items():
+        if rows >= max(size, 1) and span.first > reached:
+            yield images
+            images, rows = [], 0
+        images.append(image)
+        rows, reached = rows + span.rows, max(reached, span.last)
+    if images:
+        yield images
+
+
+def _fetch(
+    database: sqlite3.Connection, table: str, columns: list[str], keys: list[str], spans: Spans
+) -> pd.DataFrame:
+    images = list(spans)
+    rows: list[tuple[object, ...]] = []
+    for start in range(0, len(images), MOST_IMAGES_PER_QUERY):
+        own = images[start : start + MOST_IMAGES_PER_QUERY]
+        marks = ", ".join([f"({', '.join('?' * len(keys))})"] * len(own))
         query = (
-            f"{_select(table, schema[table])} WHERE rowid BETWEEN ? AND ? AND ({grouping}) IN "
-            f"(VALUES {marks}) ORDER BY rowid"
+            f"SELECT rowid, {', '.join(map(_quoted, columns))} FROM {_quoted(table)} WHERE rowid "
+            f"BETWEEN ? AND ? AND ({', '.join(map(_quoted, keys))}) IN (VALUES {marks})"
         )
-        limits = min((s[0] for s in own), default=1), max((s[1] for s in own), default=0)
-        rows = database.execute(
-            query, [*limits, *(part for key in batch for part in key)]
-        ).fetchall()
-        frame = _frame(rows, schema[table])
-        return (
-            cellprofiler.realigned(frame, where)
-            if name == "Object"
-            else cellprofiler.with_prefix(frame, name)
-        )
+        limits = min(spans[image].first for image in own), max(spans[image].last for image in own)
+        rows += database.execute(query, [*limits, *(part for image in own for part in image)])
+    rows.sort(key=itemgetter(0))
+    return pd.DataFrame.from_records([row[1:] for row in rows], columns=columns)
 
-    batch, rows = [], 0
-    for done, (key, (_, _, count)) in enumerate(spans[base].items(), 1):
-        batch.append(key)
-        rows += count
-        if rows >= size or len(batch) == MOST_IMAGES_PER_PIECE or done == len(spans[base]):
-            cells = cellprofiler.join_compartments(
-                {name: fetch(name, batch) for name in objects}, where
-            )
-            yield cellprofiler.with_image_annotations(cells, images, where)
-            batch, rows = [], 0
+
+def _every_batch(batches: Iterable[Batch], wanted: Wanted) -> Iterable[Batch]:
+    return batches
+
+
+def _combined(batches: Iterable[Batch], wanted: Wanted) -> Iterator[pd.DataFrame]:
+    return (batch[COMBINED] for batch in batches)
+
+
+def _annotated(
+    cells: Content, images: pd.DataFrame, where: str, wanted: Wanted
+) -> Iterator[pd.DataFrame]:
+    for piece in cells.pieces(wanted):
+        yield cellprofiler.with_image_annotations(piece, images, where)
+
+
+def _with_numbers(content: Content, reading: Reading) -> Content:
+    """SQLite has no NaN, so writers leave NULL or the text 'nan' among numbers."""
+    numbers: Counter[str] = Counter()
+    words: Counter[str] = Counter()
+    texts: Counter[str] = Counter()
+    for piece in content.pieces():
+        reading.step(0)
+        for name, kind in piece.dtypes.items():
+            if kind.kind in "fiu":
+                numbers[name] += len(piece)
+                continue
+            is_text = piece[name].map(type).isin([str, bytes])
+            numbers[name] += int((piece[name].notna() & ~is_text).sum())
+            texts[name] += int(is_text.sum())
+            words[name] += int((~piece[name][is_text].isin(_GAP_TEXTS)).sum())
+    numeric = {
+        name
+        for name in texts
+        if not texts[name] or (reason_by_name(name) is None and words[name] <= numbers[name])
+    }
+    return Content([partial(_converted, content, numeric)], content.facts)
+
+
+def _converted(content: Content, numeric: set[str], wanted: Wanted) -> Iterator[pd.DataFrame]:
+    for piece in content.pieces(wanted):
+        names = [name for name in piece.columns if name in numeric]
+        yield piece.assign(**{name: pd.to_numeric(piece[name], errors="coerce") for name in names})

@@ -2,20 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.file_names import plate_key
-from napari_ssmd.io.read_options import note
+from napari_ssmd.io.read_options import NO_COPY
 from napari_ssmd.table.columns import MAPPED, PLATE, WELL
-from napari_ssmd.table.values import text_codes
+from napari_ssmd.table.values import text_codes, text_column
 
 ALL_PLATES = ""
+
+
+@dataclass(frozen=True, eq=False)
+class JoinedMap:
+    """`values` has the map's columns for each well of the table, indexed by plate and well."""
+
+    values: pd.DataFrame
+    blank: list[str]
+    warnings: list[str]
+
+    def columns(self, own: list[str]) -> list[str]:
+        return [*(name for name in own if name not in self.blank), *self.values.columns]
+
+    def add_to(self, piece: pd.DataFrame) -> pd.DataFrame:
+        """Rows and their order stay as they are."""
+        plate_codes, plates = text_codes(piece[PLATE])
+        well_codes, wells = text_codes(piece[WELL])
+        codes, pairs = pd.factorize(plate_codes * len(wells) + well_codes)
+        places = [(plates[pair // len(wells)], wells[pair % len(wells)]) for pair in pairs]
+        at = self.values.index.get_indexer(pd.MultiIndex.from_tuples(places))
+        if (at < 0).any():
+            raise InputError("The table changed while it was being read. Open it again.")
+        if replaced := [name for name in self.blank if name in piece]:
+            piece = piece.drop(columns=replaced)
+        added = self.values.iloc[at[codes]].set_axis(piece.index)
+        return pd.concat([piece, added], axis=1, **NO_COPY)
 
 
 @dataclass(frozen=True)
@@ -24,67 +50,59 @@ class PlateMap:
 
     wells: pd.DataFrame
     files: list[Path]
-    notes: list[str]
+    warnings: list[str]
 
-    def join(self, table: pd.DataFrame, plate_is_guessed: bool, whole: bool) -> pd.DataFrame:
-        """Add the map's columns. Rows and their order stay as they are."""
-        if WELL not in table:
+    def joined_to(
+        self, places: pd.DataFrame, plate_is_guessed: bool, taken: list[str], blank: list[str]
+    ) -> JoinedMap:
+        """`places` are all of the table's wells.
+
+        The table has values of its own in the columns `taken`. Instruments write `blank` columns
+        where no layout was entered, and the map fills those.
+        """
+        if WELL not in places:
             raise InputError(
                 "The plate map cannot be joined, because no well column was found in the table. "
                 "Name it with --role well=COLUMN."
             )
-        (plate_codes, plates), (well_codes, wells) = (
-            text_codes(table[PLATE]),
-            text_codes(table[WELL]),
-        )
-        known = self.wells.index.unique(0)
-        keys = list(map(plate_key, plates))
-        if ALL_PLATES in known or (plate_is_guessed and len(known) == 1 and known[0] not in keys):
-            keys = [known[0]] * len(plates)
-        codes, pairs = pd.factorize(plate_codes * len(wells) + well_codes)
-        wanted = [(keys[pair // len(wells)], wells[pair % len(wells)]) for pair in pairs]
-        at = self.wells.index.get_indexer(pd.MultiIndex.from_tuples(wanted))
-        added = self.wells.reset_index(drop=True).reindex(at[codes]).set_axis(table.index)
-        # Instruments write an empty column where no layout was entered; the map fills it.
-        blank = [name for name in added.columns if name in table and table[name].isna().all()]
-        clashes = [name for name in added.columns if name in table and name not in blank]
-        added = added.rename(columns={name: f"{name} (plate map)" for name in clashes})
-        if not whole or (at < 0).any():
-            added[MAPPED] = at[codes] >= 0
-        joined = pd.concat([table.drop(columns=blank) if blank else table, added], axis=1)
-        joined.attrs = table.attrs | {
-            "annotation_columns": [*table.attrs.get("annotation_columns", ()), *added.columns]
-        }
-        if clashes:
-            note(
-                joined,
-                f"The table has its own {listing(clashes)}; the plate map's ends in '(plate map)'.",
+        index = pd.MultiIndex.from_arrays([text_column(places[key]) for key in (PLATE, WELL)])
+        index = index.unique()
+        known, keys = self.wells.index.unique(0), {p: plate_key(p) for p in index.unique(0)}
+        is_lone_map = plate_is_guessed and len(known) == 1 and known[0] not in keys.values()
+        if ALL_PLATES in known or is_lone_map:
+            keys = dict.fromkeys(keys, known[0])
+        wanted = pd.MultiIndex.from_tuples([(keys[plate], well) for plate, well in index])
+        at = self.wells.index.get_indexer(wanted)
+        values = self.wells.reset_index(drop=True).reindex(at).set_axis(index)
+        values = values.rename(columns={name: f"{name} (plate map)" for name in taken})
+        warnings = []
+        if taken:
+            warnings.append(
+                f"The table has its own {listing(taken)}; the plate map's ends in '(plate map)'."
             )
-        if whole:
-            shown = [
-                f"{plates[p // len(wells)]}:" * (len(plates) > 2) + wells[p % len(wells)]
-                for p in pairs
-            ]
-            note(
-                joined, *self._mismatches(np.array(shown), at, dict(zip(keys, plates, strict=True)))
-            )
-        return note(joined, *self.notes)
+        if (at < 0).any():
+            values[MAPPED] = at >= 0
+        warnings += self._mismatches(index, at, keys)
+        return JoinedMap(values, blank, warnings + self.warnings)
 
-    def _mismatches(
-        self, shown: np.ndarray, at: np.ndarray, plates: dict[str, str]
-    ) -> Iterator[str]:
+    def _mismatches(self, places: pd.MultiIndex, at: Array, keys: dict[str, str]) -> list[str]:
+        shown = np.array([f"{plate}:{well}" if len(keys) > 1 else well for plate, well in places])
         if (at < 0).all():
-            offered = listing(
-                f"{plate}:{well}".lstrip(":") for plate, well in self.wells.index[:50]
-            )
+            offered = listing(f"{plate}:{well}".lstrip(":") for plate, well in self.wells.index)
             raise InputError(
                 f"No well of the table ({listing(shown)}) is in the plate map ({offered}). Check "
                 "the plate names and that this is the right map."
             )
+        warnings = []
         if (at < 0).any():
-            yield f"Wells that are not in the plate map: {listing(shown[at < 0])}."
+            warnings.append(f"Wells that are not in the plate map: {listing(shown[at < 0])}.")
         unused = self.wells.iloc[np.setdiff1d(np.arange(len(self.wells)), at)].dropna(how="all")
-        if lacking := [
-            f"{plates[plate]}:{well}".lstrip(":") for plate, well in unused.index if plate in plates
-        ]:
-            yield f"Wells of the plate map with no rows in the table: {listing(lacking)}."
+        plates = {key: "" if key == ALL_PLATES else plate for plate, key in keys.items()}
+        lacking = [
+            f"{plates[key]}:{well}".lstrip(":") for key, well in unused.index if key in plates
+        ]
+        if lacking:
+            warnings.append(
+                f"Wells of the plate map with no rows in the table: {listing(lacking)}."
+            )
+        return warnings

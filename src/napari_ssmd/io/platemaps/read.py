@@ -9,19 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.file_names import PLATE_TITLE, plate_key, plate_named_in
-from napari_ssmd.io.formats.cellprofiler import stem
-from napari_ssmd.io.formats.excel import read_sheets
-from napari_ssmd.io.formats.find import TABLE_SUFFIXES, Part, Paths, expand, kind_of
+from napari_ssmd.io.content import Part, Reading
+from napari_ssmd.io.file_names import PLATE_TITLE, plate_key, plate_named_in, stem
+from napari_ssmd.io.formats.excel import EXCEL, read_sheets
+from napari_ssmd.io.formats.find import TABLE_SUFFIXES, Paths, expand, format_of, open_part
+from napari_ssmd.io.formats.text import TEXT
 from napari_ssmd.io.platemaps.grids import PlateGrid, find_grids
 from napari_ssmd.io.platemaps.join import ALL_PLATES, PlateMap
 from napari_ssmd.io.read_options import ReadOptions
-from napari_ssmd.io.text.column_types import decimal_mark, typed
+from napari_ssmd.io.text.body import grid_table
+from napari_ssmd.io.text.column_types import typed
 from napari_ssmd.io.text.delimited import read_grid
-from napari_ssmd.io.text.header import grid_table, unique_names
+from napari_ssmd.io.text.header import unique_names
 from napari_ssmd.table.columns import (
     PLATE,
     WELL,
@@ -52,11 +53,11 @@ def read_platemap(paths: Paths, plates: Collection[str], encoding: str | None = 
     """`plates` are names known from the table; they show whether a title names a plate."""
     files, options = expand(paths), ReadOptions(encoding=encoding)
     pieces, barcodes = _read(files, options)
-    more, notes = _companions(files, pieces, barcodes), []
+    more, warnings = _companions(files, pieces, barcodes), []
     if more:
         found, tables = _read(more, options)
         pieces, barcodes, files = pieces + found, barcodes + tables, files + more
-        notes.append(f"Also read for the plate map: {listing((file.name for file in more), 3)}.")
+        warnings.append(f"Also read for the plate map: {listing((file.name for file in more), 3)}.")
     if not pieces:
         raise InputError(
             f"{files[0]} is no plate map: it has neither a well column nor a grid with row letters "
@@ -73,25 +74,24 @@ def read_platemap(paths: Paths, plates: Collection[str], encoding: str | None = 
     }
     if lookup is not None:
         maps = _through_barcodes(maps, lookup)
-    return PlateMap(pd.concat(maps), files, notes)
+    return PlateMap(pd.concat(maps), files, warnings)
 
 
 def _read(files: list[Path], options: ReadOptions) -> tuple[list[_Piece], list[pd.DataFrame]]:
     pieces: list[_Piece] = []
     barcodes = []
     for file in files:
-        kind, tables = kind_of(file), {}
-        if kind in ("text", "workbook"):
-            for sheet, rows in (
-                read_sheets(file) if kind == "workbook" else {"": read_grid(file, options)}
-            ).items():
+        format, tables = format_of(file), {}
+        if format in (TEXT, EXCEL):
+            sheets = read_sheets(file) if format is EXCEL else {"": read_grid(file, options)}
+            for sheet, rows in sheets.items():
                 where = f"{file.name} {sheet}".strip()
                 grids = list(find_grids(rows, where))
                 pieces += [(grid, [sheet, stem(file)], where) for grid in grids]
                 if not grids:
-                    tables[sheet] = grid_table(rows, options, where)
+                    tables[sheet] = grid_table(rows, options, where).table
         else:
-            tables[""] = pd.concat(Part(kind, (file,)).frames(options, whole=True))
+            tables[""] = open_part(Part(format, (file,)), Reading.in_memory(options)).load().table
         for sheet, table in tables.items():
             roles = detect_roles(table)
             if has_wells(roles):
@@ -109,7 +109,6 @@ def _list_sheets(table: pd.DataFrame, names: list[str], where: str) -> Iterator[
     }
     keys = key_columns(table, roles)
     values = table.drop(columns=list(roles.values())).set_axis(keys[WELL].rename(None))
-    values.attrs = {}
     map_name = next((name for name in values.columns if plain_name(name) == "platemapname"), None)
     split = (
         text_column(table[roles.get("plate") or map_name])
@@ -166,10 +165,7 @@ def _named(pieces: list[_Piece], known: set[str]) -> list[_Sheet]:
             if not is_plate[label] and not re.fullmatch(r"(Sheet|Tabelle|Feuil|Hoja) ?\d*", label)
         )
         column = next(meaningful, DEFAULT_COLUMN)
-        cells = list(grid.values.values())
-        values = typed(pa.chunked_array([cells], pa.string()), column, decimal_mark(cells), where)[
-            0
-        ]
+        values = typed(list(grid.values.values()), column, where)
         table = pd.DataFrame({column: values}).set_axis(list(grid.values))
         sheets.append(_Sheet(table, [*(label for label in labels if label != column), file], where))
     return sheets

@@ -1,60 +1,75 @@
 """Sources whose pieces are worked on by Dask, locally or on a cluster."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial, reduce
 from operator import add
 from typing import Any
 
 import dask
+import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, import_extra
-from napari_ssmd.io.sources.files import PREVIEW_ROWS, FileSource
+from napari_ssmd.io.sources.files import Files, FileSource
 from napari_ssmd.progress import Step, ignore
-from napari_ssmd.table.source import FrameSource, Source, T
+from napari_ssmd.table.source import FrameSource, Source, T, preview_positions
 
 FEWEST_TASKS_PER_ROUND = 8
+TASKS_PER_THREAD = 4
 CONNECT_SECONDS = 10
 
 Split = Callable[[Any, Sequence[str]], Iterator[pd.DataFrame]]
 
 
-class DaskSource(Source):
-    """`tasks(columns)` gives the partitions, and `split` turns one into pieces on a worker.
+class Workers:
+    """A cluster while `client` is set, and otherwise Dask's own default.
 
     Tasks are pure, so the scheduler can run a lost one again. They are computed in rounds, which
     bounds what returns at once and lets progress show and cancel.
     """
 
-    def __init__(
-        self,
-        preview: pd.DataFrame,
-        tasks: Callable[[Sequence[str]], list[Any]],
-        split: Split,
-        client: Any,
-    ) -> None:
-        self.preview, self._tasks, self._split, self._client = preview, tasks, split, client
+    def __init__(self, client: Any) -> None:
+        self.client = client
 
     def _rounds(
-        self, work: Callable[[Any], Any], columns: Sequence[str], step: Step
+        self, function: Callable[[Any], Any], items: Sequence[Any], step: Step
     ) -> Iterator[list[Any]]:
-        # Wrapping `work` once makes it one node of the graph, not a copy in every task.
-        tasks, shared = self._tasks(columns), dask.delayed([_Opaque(work)], traverse=False)
-        size = max(
-            FEWEST_TASKS_PER_ROUND, 4 * sum(self._live.nthreads().values()) if self._live else 0
-        )
-        for start in range(0, len(tasks), size):
-            step(start / len(tasks))
-            yield [dask.delayed(_run)(shared, task) for task in tasks[start : start + size]]
+        # Wrapping the function once makes it one node of the graph, not a copy in every task.
+        shared = dask.delayed([_Opaque(function)], traverse=False)
+        threads = sum(self.client.nthreads().values()) if self.client else 0
+        size = max(FEWEST_TASKS_PER_ROUND, TASKS_PER_THREAD * threads)
+        items = [item if dask.is_dask_collection(item) else _Opaque(item) for item in items]
+        for start in range(0, len(items), size):
+            step(start / len(items))
+            yield [dask.delayed(_run)(shared, item) for item in items[start : start + size]]
 
-    @property
-    def _live(self) -> Any:
-        """The client while it is connected; afterwards `result.scores` is read locally."""
-        return (
-            self._client if self._client is not None and self._client.status == "running" else None
-        )
+    def map(self, function: Callable[[Any], T], items: Sequence[Any], step: Step) -> Iterator[T]:
+        for tasks in self._rounds(function, items, step):
+            yield from dask.compute(*tasks, scheduler=self.client)
+
+    def total(self, function: Callable[[Any], list[T]], items: Sequence[Any], step: Step) -> T:
+        """The sum of all that the function returns, merged pairwise by the workers."""
+        total: list[T] = []
+        for tasks in self._rounds(function, items, step):
+            while len(tasks) > 1:
+                pairs = range(0, len(tasks), 2)
+                tasks = [dask.delayed(_merged)(*tasks[at : at + 2]) for at in pairs]
+            total = _merged(total, dask.compute(tasks[0], scheduler=self.client)[0])
+        return total[0]
+
+
+class _DaskSource(Source):
+    """`_items` gives the partitions, and `_split` turns one into pieces on a worker."""
+
+    _workers: Workers
+    _split: Split
+    _items: Callable[[Sequence[str]], Sequence[Any]]
 
     def pieces(self, columns: Sequence[str], step: Step) -> Iterator[pd.DataFrame]:
         return self.map(_same, columns, step)
@@ -62,19 +77,52 @@ class DaskSource(Source):
     def map(
         self, function: Callable[[pd.DataFrame], T], columns: Sequence[str], step: Step
     ) -> Iterator[T]:
-        for tasks in self._rounds(partial(_each, self._split, function, columns), columns, step):
-            for results in dask.compute(*tasks, scheduler=self._live):
-                yield from results
+        each = partial(_each, self._split, function, columns)
+        for outcomes in self._workers.map(each, self._items(columns), step):
+            yield from outcomes
 
     def total(self, function: Callable[[pd.DataFrame], T], columns: Sequence[str], step: Step) -> T:
-        total: list[T] = []
-        for tasks in self._rounds(partial(_summed, self._split, function, columns), columns, step):
-            while len(tasks) > 1:
-                tasks = [
-                    dask.delayed(_merged)(*tasks[at : at + 2]) for at in range(0, len(tasks), 2)
-                ]
-            total = _merged(total, dask.compute(tasks[0], scheduler=self._live)[0])
-        return total[0]
+        summed = partial(_summed, self._split, function, columns)
+        return self._workers.total(summed, self._items(columns), step)
+
+
+class ClusterFiles(_DaskSource):
+    """The workers read the files themselves, so they must see them under the same paths."""
+
+    def __init__(self, files: Files, workers: Workers, step: Step) -> None:
+        self._files, self._workers = FileSource(files, step, workers.map), workers
+        self.preview, self.rows = self._files.preview, self._files.rows
+        self.record, self._split = self._files.record, self._files.stack.pieces
+        self._items = self._spans
+
+    def _spans(self, columns: Sequence[str]) -> Sequence[Any]:
+        self._files.check_unchanged()
+        return self._files.stack.spans
+
+
+class DaskFrame(_DaskSource):
+    def __init__(self, frame: Any, workers: Workers, step: Step) -> None:
+        if not all(isinstance(name, str) for name in frame.columns):
+            frame = frame.rename(columns=str)
+        self._frame, self._workers = frame, workers
+        self._items, self._split = self._partitions, _frame_pieces
+        lengths = list(workers.map(len, self._partitions(list(frame.columns[:1])), step))
+        self.rows = sum(lengths)
+        starts = np.cumsum([0, *lengths])
+        positions = preview_positions(self.rows)
+        own = np.split(positions, np.searchsorted(positions, starts[1:-1]))
+        samples = [
+            dask.delayed(_rows_at)(partition, at - start)
+            for partition, at, start in zip(frame.to_delayed(), own, starts, strict=False)
+            if len(at)
+        ]
+        sample = FrameSource(pd.concat(list(workers.map(_same, samples, step)) or [pd.DataFrame()]))
+        self.preview, self.record = sample.table, sample.record
+
+    def _partitions(self, columns: Sequence[str]) -> Sequence[Any]:
+        """Keys that lie in the index come along by themselves."""
+        names = [name for name in dict.fromkeys(columns) if name in self._frame.columns]
+        return list(self._frame[names].to_delayed())
 
 
 class _Opaque:
@@ -84,26 +132,30 @@ class _Opaque:
         self.value = value
 
 
-def _run(shared: list[_Opaque], task: Any) -> Any:
-    return shared[0].value(task.value if isinstance(task, _Opaque) else task)
+def _run(shared: list[_Opaque], item: Any) -> Any:
+    return shared[0].value(item.value if isinstance(item, _Opaque) else item)
 
 
 def _same(piece: pd.DataFrame) -> pd.DataFrame:
     return piece
 
 
+def _rows_at(partition: pd.DataFrame, positions: Array) -> pd.DataFrame:
+    return partition.iloc[positions]
+
+
 def _each(
-    split: Split, function: Callable[[pd.DataFrame], T], columns: Sequence[str], task: Any
+    split: Split, function: Callable[[pd.DataFrame], T], columns: Sequence[str], item: Any
 ) -> list[T]:
-    return [function(piece) for piece in split(task, columns)]
+    return [function(piece) for piece in split(item, columns)]
 
 
 def _summed(
-    split: Split, function: Callable[[pd.DataFrame], T], columns: Sequence[str], task: Any
+    split: Split, function: Callable[[pd.DataFrame], T], columns: Sequence[str], item: Any
 ) -> list[T]:
     """A list of one sum, or of none for an empty partition."""
     total: list[T] = []
-    for piece in split(task, columns):
+    for piece in split(item, columns):
         total = _merged(total, [function(piece)])
     return total
 
@@ -117,32 +169,11 @@ def _frame_pieces(partition: pd.DataFrame, columns: Sequence[str]) -> Iterator[p
     return FrameSource(partition).pieces(columns, ignore)
 
 
-def from_dask_frame(frame: Any, client: Any) -> DaskSource:
-    frame = (
-        frame.rename(columns=str) if not all(isinstance(n, str) for n in frame.columns) else frame
-    )
-    heads = (
-        part.head(PREVIEW_ROWS, compute=False).compute(scheduler=client)
-        for part in frame.partitions
-    )
-    preview = next((head for head in heads if len(head)), pd.DataFrame())
-
-    def tasks(columns: Sequence[str]) -> list[Any]:
-        return list(frame[list(dict.fromkeys(columns))].to_delayed())
-
-    return DaskSource(FrameSource(preview).preview, tasks, _frame_pieces, client)
-
-
-def from_files(source: FileSource, client: Any) -> DaskSource:
-    """The workers read the files themselves, so they must see them under the same paths."""
-    parts = [_Opaque(part) for part in source.files.parts]
-    return DaskSource(source.preview, lambda columns: parts, source.part_pieces, client)
-
-
 @contextmanager
-def connected(address: str | None) -> Iterator[Any]:
+def connected(address: str | None) -> Iterator[Workers]:
+    """Afterwards the workers are local ones, so that `result.scores` can still be read."""
     if address is None:
-        yield None
+        yield Workers(None)
         return
     distributed = import_extra("distributed", "cluster", "Running on a cluster")
     try:
@@ -153,11 +184,25 @@ def connected(address: str | None) -> Iterator[Any]:
         raise InputError(
             f"No Dask scheduler answers at {address}. Check the address, or leave --scheduler out."
         ) from error
-    with client:
-        try:
-            yield client
-        except distributed.KilledWorker as error:
-            raise InputError(
-                "Workers died repeatedly on one piece of the table. Give them more memory, or "
-                "split the files."
-            ) from error
+    workers = Workers(client)
+    try:
+        yield workers
+    except distributed.KilledWorker as error:
+        raise InputError(
+            "Workers died repeatedly on one piece of the table. Give them more memory, or split "
+            "the files."
+        ) from error
+    except InputError:
+        raise
+    except Exception as error:
+        # A lost scheduler shows as many kinds of error, depending on what the client was doing.
+        is_lost = isinstance(error, CancelledError | distributed.comm.CommClosedError)
+        if not is_lost and client.status == "running":
+            raise
+        raise InputError(
+            f"The Dask scheduler at {address} stopped answering. Start it again, or leave "
+            "--scheduler out."
+        ) from error
+    finally:
+        workers.client = None
+        client.close()

@@ -1,240 +1,218 @@
-"""Reading tables whole, or as a source that streams them."""
+"""Files as a table. Whether they are loaded or streamed changes the memory used, and no more."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.file_names import NameParts, parse_names
-from napari_ssmd.io.formats import arrow
-from napari_ssmd.io.formats.find import Part, Paths, expand, find_parts
-from napari_ssmd.io.platemaps.join import PlateMap
+from napari_ssmd.io.content import Content, Facts, Part, Reading
+from napari_ssmd.io.file_names import parse_names
+from napari_ssmd.io.formats.cellprofiler import CELLPROFILER
+from napari_ssmd.io.formats.find import Paths, expand, find_parts, open_part, reading_errors
 from napari_ssmd.io.platemaps.read import read_platemap
-from napari_ssmd.io.read_options import NO_COPY, ReadOptions, note
-from napari_ssmd.io.sources.keys import with_keys
+from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.io.sources.keys import Naming, RoleChoice
+from napari_ssmd.io.sources.stack import Run, Span, Stack, run_here
+from napari_ssmd.io.sources.survey import Survey
+from napari_ssmd.io.spill import Spill
 from napari_ssmd.progress import Step, ignore
-from napari_ssmd.table.columns import FILE, KEY_COLUMNS, PLATE, WELL, ColumnRole
-from napari_ssmd.table.features import detect_features
-from napari_ssmd.table.source import FrameSource, Source
+from napari_ssmd.table.columns import FILE, PLATE
+from napari_ssmd.table.record import TableRecord
+from napari_ssmd.table.source import FrameSource, Source, preview_positions
 
 STREAM_ABOVE_BYTES = 64 << 20
-PREVIEW_ROWS = 2000
-MOST_NOTES = 20
+USUAL_COMPRESSION = 3
+MEMORY_PER_BYTE_LOADED = 5
+NOTABLE_MEMORY = 2e9
 
 
 @dataclass(frozen=True)
 class Files:
-    """The parts of a table and how each is read. It is small, so workers can be sent a copy."""
+    """The parts of a table, and what the user said about reading them."""
 
     parts: list[Part]
     options: ReadOptions
-    roles: Mapping[ColumnRole, str]
-    platemap_paths: Paths | None = None
-    platemap: PlateMap | None = None
+    roles: RoleChoice
+    platemap: Paths | None = None
 
     @classmethod
     def find(
-        cls,
-        paths: Paths,
-        platemap: Paths | None,
-        options: ReadOptions,
-        roles: Mapping[ColumnRole, str],
+        cls, paths: Paths, platemap: Paths | None, options: ReadOptions, roles: RoleChoice
     ) -> Files:
         files, maps = expand(paths), expand(platemap) if platemap else []
         files = [file for file in files if file not in maps] or files
         return cls(find_parts(files, options), options, roles, platemap or None)
 
     @property
-    def inputs(self) -> list[Path]:
-        return [file for part in self.parts for file in part.files] + (
-            self.platemap.files if self.platemap else []
-        )
+    def paths(self) -> list[Path]:
+        return [file for part in self.parts for file in part.files]
 
     @property
     def is_large(self) -> bool:
-        files = {file for part in self.parts for file in part.files if file.is_file()}
-        return (
-            sum(f.stat().st_size * (3 if f.suffix == ".gz" else 1) for f in files)
-            > STREAM_ABOVE_BYTES
-        )
-
-    @cached_property
-    def _wells_in_names(self) -> dict[str, NameParts | None]:
-        """A file per well or site. A name such as P01 is more likely a plate's."""
-        names = list(dict.fromkeys(part.name for part in self.parts))
-        parts = parse_names(names)[1]
-        wells = {part.well for part in parts if part}
-        is_per_well = all(parts) and len(wells) > 1 and not all(well[0] == "P" for well in wells)
-        return dict(zip(names, parts, strict=True)) if is_per_well else {}
-
-    def frames(
-        self, part: Part, skip: Collection[str] = (), whole: bool = False
-    ) -> Iterator[pd.DataFrame]:
-        """The part's rows with their keys, but without the plate map."""
-        named = self._wells_in_names.get(part.name)
-        plate = part.name
-        if named:
-            plate = (
-                named.rest[0].strip("_-/ ")
-                or part.paths[0].parents[part.kind == "cellprofiler"].name
-            )
-        elif part.kind == "cellprofiler" and part.name.isdigit():  # a folder per site
-            plate = part.paths[0].parents[1].name
-        is_empty = True
-        for frame in part.frames(self.options, skip, whole):
-            if len(frame):
-                is_empty = False
-                frame = with_keys(frame, self.roles, named, plate)
-                if (
-                    len({other.name for other in (self.parts[0], self.parts[-1])}) > 1
-                    and FILE not in frame
-                ):
-                    frame = _with_column(frame, FILE, part.name)
-                    if PLATE not in frame:
-                        frame = _with_column(frame, PLATE, plate)
-                yield frame
-        if is_empty and len(self.parts) == 1:
-            raise InputError(
-                f"{part.paths[0]} has column names but no rows. Export the table again."
-            )
-
-    def with_platemap(self, plates: Collection[str]) -> Files:
-        if not self.platemap_paths:
-            return self
-        known = {*plates, *(part.name for part in self.parts)}
-        return replace(
-            self, platemap=read_platemap(self.platemap_paths, known, self.options.encoding)
-        )
-
-
-def _with_column(frame: pd.DataFrame, name: str, value: str) -> pd.DataFrame:
-    joined = pd.concat([frame, pd.Series(value, frame.index, name=name)], axis=1, **NO_COPY)
-    joined.attrs = frame.attrs
-    return joined
-
-
-def read_whole(files: Files, step: Step = ignore) -> pd.DataFrame:
-    frames, empty = [], []
-    for done, part in enumerate(files.parts):
-        step(done / len(files.parts))
-        own = list(files.frames(part, whole=True))
-        frames += [(part, frame) for frame in own]
-        empty += [] if own else [part.name]
-    if not frames:
-        raise InputError(f"None of {listing(empty)} has any rows. Export the tables again.")
-    table = frames[0][1] if len(frames) == 1 else _stacked(frames)
-    if empty:
-        note(table, f"These files have no rows: {listing(empty)}.")
-    files = files.with_platemap(table[PLATE].unique() if PLATE in table else ())
-    if files.platemap:
-        table = files.platemap.join(table, table.attrs["plate_is_guessed"], whole=True)
-    table.attrs["inputs"] = _Inputs(map(os.fspath, files.inputs))
-    return table
-
-
-class _Inputs(tuple[str, ...]):
-    """pandas copies `attrs` deeply at every step, which is slow for thousands of paths."""
-
-    def __deepcopy__(self, memo: object) -> _Inputs:
-        return self
-
-
-def _stacked(frames: list[tuple[Part, pd.DataFrame]]) -> pd.DataFrame:
-    first, attrs = frames[0][1], frames[0][1].attrs
-    notes = list(
-        dict.fromkeys(text for _, frame in frames for text in frame.attrs.get("notes", ()))
-    )
-    features = set(detect_features(first, {})[0])
-    for part, frame in frames:
-        frame.attrs = {}
-        if frame.columns.equals(first.columns):
-            continue
-        own = set(detect_features(frame, {})[0])
-        if not own & features:
-            raise InputError(
-                f"{part.paths[0]} shares no feature with {frames[0][0].paths[0]}. Name only the "
-                "tables that belong together, and give a plate map with --platemap."
-            )
-        if differing := sorted(own ^ features):
-            notes.append(f"Not every file has {listing(differing)}; there they count as missing.")
-    table = pd.concat([frame for _, frame in frames], ignore_index=True)
-    keys = [name for name in KEY_COLUMNS.values() if name in table]
-    if FILE in table and WELL in table:
-        places = table[[*keys, FILE]].drop_duplicates()
-        if places.duplicated(keys).any():
-            notes.append(
-                "Several files hold the same plate, well and cell, and are pooled. If they are "
-                f"plates or time points, give {FILE} that role (--role plate={FILE})."
-            )
-    notes = list(dict.fromkeys(notes))
-    table.attrs = attrs | {
-        "notes": notes[:MOST_NOTES]
-        + [f"There are {len(notes) - MOST_NOTES} more such notes."] * (len(notes) > MOST_NOTES)
-    }
-    return table
-
-
-class FileSource(Source):
-    """Reads only the features that a pass needs, a bounded piece at a time."""
-
-    def __init__(self, files: Files) -> None:
-        parts = [
-            replace(part, row_groups=groups)
-            for part in files.parts
-            for groups in (arrow.row_groups(part.paths[0]) if part.kind == "parquet" else [None])
-        ]
-        files = replace(files, parts=parts)
-        first = next((frame for part in parts for frame in files.frames(part)), None)
-        if first is None:
-            raise InputError("The table has no rows. Choose a table with measurements.")
-        self.files = files.with_platemap(first[PLATE].unique() if PLATE in first else ())
-        self.preview = self._mapped(first.iloc[:PREVIEW_ROWS].copy())
-        self.preview.attrs["inputs"] = _Inputs(map(os.fspath, self.files.inputs))
-        self._features = frozenset(detect_features(self.preview, {})[0]) - {
-            *self.preview.attrs["roles"].values()
-        }
-        if unstreamed := sorted({p.kind for p in parts} - {"text", "parquet", "sqlite"}):
-            largest = max(sum(file.stat().st_size for file in part.files) for part in parts)
-            note(
-                self.preview,
-                f"This input ({listing(unstreamed)}) cannot stream within a file or folder. Each "
-                f"is loaded whole in turn, which needs about {5 * largest / 1e9:.2g} GB.",
-            )
-
-    def _mapped(self, frame: pd.DataFrame) -> pd.DataFrame:
-        platemap = self.files.platemap
-        return (
-            platemap.join(frame, frame.attrs["plate_is_guessed"], whole=False)
-            if platemap
-            else frame
-        )
-
-    def part_pieces(self, part: Part, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
-        for frame in self.files.frames(part, self._features - set(columns)):
-            frame = self._mapped(frame)
-            frame.attrs = {}
-            # What one file lacks counts as missing, as it does when files are read whole.
-            lacking = [name for name in columns if name not in frame]
-            yield (
-                frame.reindex(columns=[*frame.columns, *dict.fromkeys(lacking)])
-                if lacking
-                else frame
-            )
-
-    def pieces(self, columns: Sequence[str], step: Step) -> Iterator[pd.DataFrame]:
-        start, parts = 0, self.files.parts
-        for done, part in enumerate(parts):
-            for index, piece in enumerate(self.part_pieces(part, columns)):
-                # A part's length is unknown until it ends, so its share is approached, not reached.
-                step((done + index / (index + 10)) / len(parts))
-                yield piece.set_axis(pd.RangeIndex(start, start := start + len(piece)), **NO_COPY)
+        return sum(map(_unpacked_size, set(self.paths))) > STREAM_ABOVE_BYTES
 
 
 def open_files(files: Files, step: Step = ignore) -> Source:
-    return FileSource(files) if files.is_large else FrameSource(read_whole(files, step))
+    return FileSource(files, step) if files.is_large else load_files(files, step)
+
+
+def load_files(files: Files, step: Step = ignore) -> FrameSource:
+    stack, record = _stacked(files, Spill("memory"), None, step)
+    return FrameSource(stack.load(), record)
+
+
+def keyed_frame(
+    table: pd.DataFrame, name: str, roles: RoleChoice, platemap: Paths | None
+) -> FrameSource:
+    """A table from elsewhere, such as a layer, with the keys and the map that a file would get."""
+    survey = Survey.of(Content.of([table], Facts()), name, name, roles, Naming(name))
+    if survey is None:
+        raise InputError(f"{name} has no rows. Choose a table with measurements.")
+    stack = Stack([survey])
+    maps = _join_platemap(stack, platemap, None, run_here, ignore)
+    return FrameSource(stack.load(), stack.record(maps))
+
+
+class FileSource(Source):
+    """Reads only the columns that a pass needs, a bounded piece at a time."""
+
+    def __init__(self, files: Files, step: Step, cluster: Run | None = None) -> None:
+        self._stamps = {path: _stamp(path) for path in files.paths}
+        self.stack, self.record = _stacked(files, Spill("disk"), cluster, step)
+        self.rows = self.stack.rows
+        take = partial(_rows_at, self.stack, preview_positions(self.rows))
+        taken = (cluster or run_here)(take, self.stack.spans, step)
+        self.preview = self.stack.in_order(pd.concat(row for rows in taken for row in rows))
+
+    def check_unchanged(self) -> None:
+        for path, stamp in self._stamps.items():
+            if _stamp(path) != stamp:
+                raise InputError(
+                    f"{path} has changed since it was opened. Open it and run the analysis again."
+                )
+
+    def pieces(self, columns: Sequence[str], step: Step) -> Iterator[pd.DataFrame]:
+        self.check_unchanged()
+        for span in self.stack.spans:
+            for piece in self.stack.pieces(span, columns):
+                step(piece.index[0] / self.rows)
+                yield piece
+        self.check_unchanged()
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    with reading_errors(path):
+        status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _unpacked_size(path: Path) -> int:
+    size = _stamp(path)[0]
+    return size * USUAL_COMPRESSION if path.suffix == ".gz" else size
+
+
+def _rows_at(stack: Stack, positions: Array, span: Span) -> list[pd.DataFrame]:
+    first, last = np.searchsorted(positions, [span.rows.start, span.rows.stop])
+    if first == last:
+        return []
+    taken = (piece[piece.index.isin(positions[first:last])] for piece in stack.pieces(span, None))
+    return list(filter(len, taken))
+
+
+def _stacked(
+    files: Files, spill: Spill, cluster: Run | None, step: Step
+) -> tuple[Stack, TableRecord]:
+    named = list(zip(files.parts, _namings(files.parts), strict=True))
+    if cluster:
+        surveys = list(
+            cluster(partial(_survey_on_a_worker, files.options, files.roles), named, step)
+        )
+    else:
+        surveys = []
+        for done, (part, naming) in enumerate(named):
+            own_step = partial(_step_within, step, done, len(named))
+            own_step(0)
+            reading = Reading(files.options, spill, own_step)
+            surveys.append(_survey(part, naming, reading, files.roles))
+    empty = [part for part, survey in zip(files.parts, surveys, strict=True) if survey is None]
+    if len(files.parts) == len(empty) == 1:
+        raise InputError(f"{empty[0].path} has column names but no rows. Export the table again.")
+    names = listing(part.name for part in empty)
+    if len(files.parts) == len(empty):
+        raise InputError(f"None of {names} has any rows. Export the tables again.")
+
+    stack, run = Stack(list(filter(None, surveys))), cluster or run_here
+    if FILE not in (*files.roles.chosen.values(), *files.roles.inherited.values()):
+        stack.check_for_repeats(run, step)
+    if empty:
+        stack.warnings.append(f"These files have no rows: {names}.")
+    stack.warnings += _memory_warnings(files.parts)
+    maps = _join_platemap(stack, files.platemap, files.options.encoding, run, step)
+    return stack, stack.record([*files.paths, *maps])
+
+
+def _step_within(step: Step, done: int, parts: int, share: float) -> None:
+    step((done + share) / parts)
+
+
+def _survey(part: Part, naming: Naming, reading: Reading, roles: RoleChoice) -> Survey | None:
+    content = open_part(part, reading)
+    with reading_errors(part.path):
+        return Survey.of(content, part.name, str(part.path), roles, naming)
+
+
+def _survey_on_a_worker(
+    options: ReadOptions, roles: RoleChoice, named: tuple[Part, Naming]
+) -> Survey | None:
+    return _survey(*named, Reading(options, Spill("disk")), roles)
+
+
+def _namings(parts: list[Part]) -> list[Naming]:
+    """There may be a file per well or site. A name such as P01 is more likely a plate's."""
+    names = list(dict.fromkeys(part.name for part in parts))
+    in_name = dict(zip(names, parse_names(names)[1], strict=True))
+    wells = {found.well for found in in_name.values() if found}
+    is_per_well = all(in_name.values()) and len(wells) > 1 and any(w[0] != "P" for w in wells)
+    namings = []
+    for part in parts:
+        well, plate = in_name[part.name] if is_per_well else None, part.name
+        folder = part.path.parents[1] if part.format is CELLPROFILER else part.path.parent
+        if well:
+            plate = well.rest[0].strip("_-/ ") or folder.name
+        elif part.format is CELLPROFILER and part.name.isdigit():  # a folder per site
+            plate = folder.name
+        namings.append(Naming(plate, well, part.name if len(names) > 1 else None))
+    return namings
+
+
+def _memory_warnings(parts: list[Part]) -> list[str]:
+    needs = {
+        part.format.name: MEMORY_PER_BYTE_LOADED * sum(map(_unpacked_size, part.files))
+        for part in sorted(parts, key=lambda part: sum(map(_unpacked_size, part.files)))
+        if not part.format.streams
+    }
+    return [
+        f"{format} input cannot stream within a file or folder. Each is loaded whole in turn, "
+        f"which needs about {size / 1e9:.2g} GB."
+        for format, size in needs.items()
+        if size > NOTABLE_MEMORY
+    ]
+
+
+def _join_platemap(
+    stack: Stack, paths: Paths | None, encoding: str | None, run: Run, step: Step
+) -> list[Path]:
+    """Returns the map's files."""
+    if not paths:
+        return []
+    plates = {*stack.places.get(PLATE, pd.Series()).dropna(), *(part.name for part in stack.parts)}
+    platemap = read_platemap(paths, plates, encoding)
+    stack.join(platemap, run, step)
+    return platemap.files

@@ -1,14 +1,21 @@
-"""Giving a freshly read table its Metadata_ columns."""
+"""Giving the rows of a part their Metadata_ columns."""
+
+from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from napari_ssmd.io.file_names import NameParts, parse_names
+from napari_ssmd.io.content import Facts
+from napari_ssmd.io.file_names import SCHEMES, NameParts, parse_name, parse_names
 from napari_ssmd.io.read_options import NO_COPY
 from napari_ssmd.table.columns import (
+    FILE,
+    KEY_COLUMNS,
     PLATE,
     SITE,
     WELL,
@@ -18,59 +25,111 @@ from napari_ssmd.table.columns import (
     has_wells,
     key_columns,
     plain_name,
+    raw_well_codes,
 )
 from napari_ssmd.table.values import text_codes
+from napari_ssmd.table.well_names import uses_quadrants
 
 _HOLDS_FILE_NAMES = re.compile(r"filename.*|image|imagename|label|file|name")
 
 
-def with_keys(
-    table: pd.DataFrame,
-    chosen: Mapping[ColumnRole, str],
-    file_name: NameParts | None,
-    fallback_plate: str,
-) -> pd.DataFrame:
-    """Columns come first, then a preamble, then names of images, then the table's own file name.
+class RoleChoice(NamedTuple):
+    """Columns that the user named, and those of a signature, which this table may lack."""
 
-    `attrs["roles"]` records the columns taken, and `attrs["plate_is_guessed"]` the last resort.
-    """
-    roles: Roles = detect_roles(
-        table, {r: c for r, c in chosen.items() if c in table or not c.startswith("Metadata_")}
-    )
-    if "plate" not in roles and "plate_column" in table.attrs:
-        roles["plate"] = table.attrs["plate_column"]
-    keys = key_columns(table, roles)
-    if not has_wells(roles) and chosen.get("well") != "":
-        codes, parts = _image_names(table) or (
-            np.zeros(len(table), int),
-            [file_name] if file_name else [],
-        )
-        if parts:
+    chosen: Mapping[ColumnRole, str] = {}
+    inherited: Mapping[ColumnRole, str] = {}
+
+    def among(self, columns: pd.Index) -> Roles:
+        inherited = {r: name for r, name in self.inherited.items() if not name or name in columns}
+        # A Metadata_ column, such as the file's name, may be added later.
+        return inherited | {
+            role: name
+            for role, name in self.chosen.items()
+            if name in columns or not name.startswith("Metadata_")
+        }
+
+
+class Naming(NamedTuple):
+    """What a part's path says. `file` is given where the table has several parts."""
+
+    plate: str
+    well: NameParts | None = None
+    file: str | None = None
+
+
+def image_name_columns(columns: Iterable[str]) -> list[str]:
+    return [name for name in columns if _HOLDS_FILE_NAMES.fullmatch(plain_name(name))]
+
+
+@dataclass(frozen=True)
+class Keys:
+    """Columns come first, then a preamble, then names of images, then the table's own file name."""
+
+    roles: Roles
+    quadrants: bool = False
+    image_names: tuple[str, str] | None = None  # a column, and the pattern of its names
+    well: NameParts | None = None
+    has_named_sites: bool = False
+    plate: str | None = None
+    plate_is_guessed: bool = False
+    file: str | None = None
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, chosen: Roles, facts: Facts, naming: Naming) -> Keys:
+        """`rows` hold every value of the columns that could be keys."""
+        roles = detect_roles(rows, chosen)
+        if "plate" not in roles and facts.plate_column:
+            roles["plate"] = facts.plate_column
+        keys = cls(roles, file=naming.file)
+        if has_wells(roles):
+            keys = replace(keys, quadrants=uses_quadrants(raw_well_codes(rows, roles)[1]))
+        elif chosen.get("well") != "":
+            keys = keys._with_named_wells(rows, naming)
+        is_placed = has_wells(roles) or keys.image_names or keys.well
+        if "plate" not in roles and (is_placed or facts.plate or naming.file):
+            return replace(
+                keys, plate=facts.plate or naming.plate, plate_is_guessed=not facts.plate
+            )
+        return keys
+
+    def _with_named_wells(self, rows: pd.DataFrame, naming: Naming) -> Keys:
+        for name in image_name_columns(rows.columns):
+            if rows[name].dtype.kind in "fiub":
+                continue
+            scheme, parts = parse_names(text_codes(rows[name])[1][:-1])
+            if parts and all(parts) and not scheme.startswith("short"):
+                has_sites = all(part.site is not None for part in parts if part)
+                return replace(self, image_names=(name, SCHEMES[scheme]), has_named_sites=has_sites)
+        has_site = naming.well is not None and naming.well.site is not None
+        return replace(self, well=naming.well, has_named_sites=has_site)
+
+    @property
+    def sources(self) -> list[str]:
+        """The columns that `add_to` needs."""
+        names = [*self.roles.values(), *KEY_COLUMNS.values(), FILE]
+        return [*names, self.image_names[0]] if self.image_names else names
+
+    def add_to(self, piece: pd.DataFrame) -> pd.DataFrame:
+        keys = key_columns(piece, self.roles, self.quadrants)
+        if self.image_names or self.well:
+            codes, parts = np.zeros(len(piece), int), [self.well]
+            if self.image_names:
+                codes, texts = text_codes(piece[self.image_names[0]])
+                parts = [parse_name(text, self.image_names[1]) for text in texts]
             keys[WELL] = np.array([part.well if part else "" for part in parts], object)[codes]
-            if SITE not in keys and all(part.site is not None for part in parts if part):
+            if self.has_named_sites and SITE not in keys:
                 keys[SITE] = pd.array([part.site if part else None for part in parts], "Int64")[
                     codes
                 ]
-    attrs = table.attrs | {"roles": roles, "plate_is_guessed": False}
-    if PLATE not in keys and (WELL in keys or "plate" in attrs):
-        attrs["plate_is_guessed"] = "plate" not in attrs
-        keys.insert(0, PLATE, attrs.get("plate", fallback_plate))
-    replaced = [name for name in keys.columns if name in table]
-    # A Metadata_ column that lost its role to the user's choice is kept under another name.
-    displaced = {name: f"{name} (original)" for name in replaced if name not in roles.values()}
-    table = table.rename(columns=displaced) if displaced else table.copy(deep=False)
-    for name in set(replaced) - displaced.keys():
-        del table[name]
-    table = pd.concat([keys, table], axis=1, **NO_COPY)
-    table.attrs = attrs
-    return table
-
-
-def _image_names(table: pd.DataFrame) -> tuple[np.ndarray, list[NameParts | None]] | None:
-    for name in table.columns:
-        if _HOLDS_FILE_NAMES.fullmatch(plain_name(name)) and table[name].dtype.kind not in "fiub":
-            codes, texts = text_codes(table[name])
-            scheme, parts = parse_names(texts[:-1])
-            if parts and all(parts) and not scheme.startswith("short"):
-                return codes, [*parts, None]
-    return None
+        if self.plate is not None:
+            keys.insert(0, PLATE, self.plate)
+        # A Metadata_ column that lost its role to the user's choice is kept under another name.
+        replaced = [name for name in keys.columns if name in piece]
+        displaced = {n: f"{n} (original)" for n in replaced if n not in self.roles.values()}
+        piece = piece.rename(columns=displaced) if displaced else piece.copy(deep=False)
+        for name in set(replaced) - displaced.keys():
+            del piece[name]
+        columns = [keys, piece]
+        if self.file is not None and FILE not in piece:
+            columns.append(pd.Series(self.file, piece.index, name=FILE))
+        return pd.concat(columns, axis=1, **NO_COPY)

@@ -1,64 +1,37 @@
-"""From cells of text to typed columns, without turning a name into a number or a gap."""
+"""From cells of text to typed columns, without turning a name into a number or a gap.
 
+A column's blocks first add to its `Evidence`, which then decides one type for all of them.
+"""
+
+from __future__ import annotations
+
+import itertools
 import re
-import unicodedata
-from collections import Counter
-from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
+from napari_ssmd.io.text.numbers import NO_VALUE, clean, decimal_mark, needs_a_mark, number_in
 from napari_ssmd.table.columns import plain_name, words
 
-_SPACE = " \t\r\n\u00a0\u202f\ufeff\u200b"
-_NO_VALUE = re.compile(
-    r"n/?a|n\.?[ad]\.?|nan|null|none|nil|missing|undefined|err(or)?|over(flow)?|ovrflw|under"
-    r"|saturated|#.*|[-–—.?*]+|-?1[.,]#(ind|qnan|inf)\d*|<na>|\\n",
-    re.I,
-)
-_INFINITY = re.compile(r"[+-]?(inf(inity)?|∞)", re.I)
-_SPELLED = {
-    ".": re.compile(
-        r"[+-]?((\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.I | re.A
-    ),
-    ",": re.compile(r"[+-]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)(e[+-]?\d+)?", re.I | re.A),
-}
-_GROUPING = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(\D|$))")
 _ALWAYS_TEXT = re.compile(
     r"(assay)?(plate|barcode|well)(name|id|barcode|label|position|mapname|no|number)?|tablenumber"
 )
 _NAMES_THINGS = re.compile(
     r"(^|_)(treatment|compound|group|condition|controls?|sample|gene|drug|sirna|pair|type|name|id)$"
 )
-_GUARDED = re.compile(r"""^(?:'(?=[=+@-])(.*)|="(.*)")$""", re.S)
-
-
-def clean(cell: str) -> str:
-    """Without padding, and without the guards that keep text from becoming a formula."""
-    cell = cell.strip(_SPACE)
-    if len(cell) > 1 and cell[0] == cell[-1] == '"':  # quotes that padding hid from the parser
-        cell = cell[1:-1].strip(_SPACE)
-    guarded = _GUARDED.match(cell)
-    return (guarded[1] or guarded[2] or "") if guarded else cell
-
-
-def _bare(cell: str) -> str:
-    if not cell.isascii():  # full-width digits, but not superscripts, are digits
-        cell = re.sub("[！-～]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
-    return _GROUPING.sub("", cell.replace("−", "-").removesuffix("%").rstrip(_SPACE).lstrip("'"))
-
-
-def possible_marks(cell: str) -> str:
-    """The decimal marks under which the cell is a number: '.', ',', both or neither."""
-    bare = _bare(cell)
-    return "".join(mark for mark, pattern in _SPELLED.items() if pattern.fullmatch(bare))
-
-
-def is_gap_word(cell: str) -> bool:
-    return bool(_NO_VALUE.fullmatch(cell) or _INFINITY.fullmatch(cell))
+_PLAIN_NAME = re.compile(r"(-?(0|[1-9]\d{0,14})([.,]\d+)?)?")
+MOST_CELLS_KEPT = 2000
+# Among words, numbers count as measured if they fill four rows in five and seldom repeat.
+NUMBERS_PER_WORD = 4
+ROWS_JUDGED_FOR_REPEATS = 100
+LARGEST_EXACT_INTEGER = 2**53
 
 
 def is_name_column(name: str) -> bool:
@@ -66,81 +39,130 @@ def is_name_column(name: str) -> bool:
     return bool(_ALWAYS_TEXT.fullmatch(plain_name(name)) or _NAMES_THINGS.search(words(name)))
 
 
-def has_leading_zeros(cells: Iterable[str]) -> bool:
-    given = [cell for cell in cells if cell]
-    return all(map(str.isdigit, given)) and any(len(c) > 1 and c[0] == "0" for c in given)
+class _Distinct(NamedTuple):
+    """A block of a column as its distinct cells, in order of appearance, and a code per row."""
+
+    cells: pa.Array
+    codes: Array
+
+    @classmethod
+    def of(cls, column: pa.ChunkedArray) -> _Distinct:
+        encoded = column.combine_chunks().dictionary_encode()
+        return cls(encoded.dictionary, encoded.indices.to_numpy())
+
+    def cleaned(self, most: int | None = None) -> list[str]:
+        return [clean(cell) for cell in self.cells[:most].to_pylist()]
+
+    def numbers(self, mark: str | None) -> tuple[Array, dict[int, str]]:
+        """Each cell's number or NaN, and the cells that are not plainly spelled numbers."""
+        # Arrow converts the plain numbers, which are nearly all; Python sees only the rest.
+        pattern = rf"^-?(0|[1-9]\d*)({re.escape(mark or '.')}\d+)?([eE][+-]?\d+)?$"
+        is_plain = pc.match_substring_regex(self.cells, pattern)
+        plain = is_plain.to_numpy(zero_copy_only=False)
+        values = np.full(len(self.cells), np.nan)
+        with_points = pc.replace_substring(self.cells.filter(is_plain), ",", ".")
+        values[plain] = with_points.cast(pa.float64())
+        rest = map(clean, self.cells.filter(pc.invert(is_plain)).to_pylist())
+        others = dict(zip(np.flatnonzero(~plain).tolist(), rest, strict=True))
+        for at, cell in others.items():
+            number = number_in(cell, mark)
+            values[at] = np.nan if number is None else number
+        return values, others
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that most cells prove, or None if none does: 1,234 proves nothing."""
-    proofs = Counter(marks for cell in cells if len(marks := possible_marks(cell)) == 1)
-    return proofs.most_common(1)[0][0] if proofs else None
+@dataclass(frozen=True)
+class ColumnType:
+    """`mixed` is text whose numbers are spelled plainly, such as doses beside DMSO."""
 
+    kind: Literal["text", "mixed", "number"]
+    mark: str | None = None
+    gap_words: tuple[str, ...] = ()
 
-def _number(cell: str, mark: str | None) -> float | None:
-    """None for words. Raises LookupError for a number that needs a mark and has none."""
-    marks, bare = possible_marks(cell), _bare(cell)
-    if not marks:
-        return float(bare.replace("∞", "inf")) if _INFINITY.fullmatch(bare) else None
-    if len(marks) == 2 and mark is None and "," in bare:
-        raise LookupError(cell)
-    if (marks if len(marks) == 1 else mark) == ",":
-        return float(bare.replace(".", "").replace(",", "."))
-    return float(bare.replace(",", ""))
-
-
-def typed(
-    column: pa.ChunkedArray, name: str, mark: str | None, where: object, forced: bool = False
-) -> tuple[pd.Series, list[str]]:
-    """Numbers where the column holds them, else text; and the words that became gaps."""
-    encoded = column.combine_chunks().dictionary_encode()
-    codes, distinct = encoded.indices.to_numpy(), encoded.dictionary
-    counts = np.bincount(codes, minlength=len(distinct))
-
-    def as_text(cells: list[str]) -> tuple[pd.Series, list[str]]:
-        return pd.Series(np.array([cell or None for cell in cells], object)[codes]), []
-
-    if is_name_column(name):
-        cells = [clean(cell) for cell in distinct.to_pylist()]
-        is_plain = all(re.fullmatch(r"(-?(0|[1-9]\d{0,14})([.,]\d+)?)?", cell) for cell in cells)
-        if not is_plain or not any(cells) or _ALWAYS_TEXT.fullmatch(plain_name(name)):
-            return as_text(cells)
-    # Arrow converts the plain numbers, which are nearly all; Python sees only the rest.
-    own = re.escape(mark or ".")
-    is_plain = pc.match_substring_regex(distinct, rf"^-?(0|[1-9]\d*)({own}\d+)?([eE][+-]?\d+)?$")
-    plain = is_plain.to_numpy(zero_copy_only=False)
-    values = np.full(len(distinct), np.nan)
-    values[plain] = pc.replace_substring(distinct.filter(is_plain), ",", ".").cast(pa.float64())
-    others = {at: clean(distinct[at].as_py()) for at in np.flatnonzero(~plain).tolist()}
-    sample = [clean(cell) for cell in distinct[:2000].to_pylist()]
-    if has_leading_zeros([*sample, *others.values()]):
-        return as_text([clean(cell) for cell in distinct.to_pylist()])
-    own_mark = mark if forced else decimal_mark(sample) or mark
-    if own_mark != mark and "," in (own_mark, mark):
-        others = dict(enumerate(map(clean, distinct.to_pylist())))
-    found = {}
-    for at, cell in others.items():
-        try:
-            number = _number(cell, own_mark)
-        except LookupError as error:
-            raise InputError(
-                f"In {where}, {cell!r} in column {name!r} could have a decimal comma or a "
-                "thousands comma, and no other value settles it. Give --decimal , or --decimal ."
-            ) from error
-        values[at] = np.nan if number is None else number
-        if number is None and cell:
-            found[at] = cell
-
-    numbers = values[~np.isnan(values)]
-    numeric_rows, word_rows = counts[~np.isnan(values)].sum(), counts[list(found)].sum()
-    is_measured = numeric_rows >= 4 * word_rows and 2 * len(numbers) > min(numeric_rows, 100)
-    are_gaps = all(map(_NO_VALUE.fullmatch, found.values())) and (len(numbers) or len(found) <= 1)
-    if not are_gaps and not (is_measured and (numbers % 1).any()):
-        cells = [clean(cell) for cell in distinct.to_pylist()]
-        if numeric_rows >= word_rows:  # doses beside DMSO, say: keep both, numbers spelled plainly
+    def convert(self, column: pa.ChunkedArray) -> pd.Series:
+        distinct = _Distinct.of(column)
+        if self.kind == "number":
+            values = distinct.numbers(self.mark)[0]
+            is_whole = (np.abs(values) < LARGEST_EXACT_INTEGER).all() and not (values % 1).any()
+            return pd.Series(values[distinct.codes], dtype=np.int64 if is_whole else float)
+        cells = distinct.cleaned()
+        if self.kind == "mixed":
+            values = distinct.numbers(self.mark)[0]
             cells = [c if np.isnan(v) else f"{v:.15g}" for c, v in zip(cells, values, strict=True)]
-        return as_text(cells)
-    is_whole = (
-        len(numbers) == len(values) and (np.abs(values) < 2**53).all() and not (values % 1).any()
-    )
-    return pd.Series(values[codes], dtype=np.int64 if is_whole else float), list(found.values())
+        return pd.Series(np.array([cell or None for cell in cells], object)[distinct.codes])
+
+
+@dataclass
+class Evidence:
+    """All that decides a column's type. It is the same however the rows are cut into blocks."""
+
+    name: str
+    mark: str | None
+    first_cells: dict[str, None] = field(default_factory=dict)
+    words: dict[str, None] = field(default_factory=dict)
+    some_numbers: set[float] = field(default_factory=set)
+    number_rows: int = 0
+    word_rows: int = 0
+    has_odd_names: bool = False
+    has_leading_zeros: bool = False
+    has_only_digits: bool = True
+    has_only_gap_words: bool = True
+    has_fractions: bool = False
+    ambiguous: str | None = None
+
+    def add(self, column: pa.ChunkedArray) -> None:
+        distinct = _Distinct.of(column)
+        _keep_first(self.first_cells, distinct.cleaned(MOST_CELLS_KEPT))
+        if is_name_column(self.name):
+            is_plain = all(map(_PLAIN_NAME.fullmatch, distinct.cleaned()))
+            self.has_odd_names |= not is_plain
+            if self._holds_names():
+                return
+        values, others = distinct.numbers(self.mark)
+        counts, is_number = np.bincount(distinct.codes, minlength=len(values)), ~np.isnan(values)
+        found = {at: cell for at, cell in others.items() if cell and not is_number[at]}
+        given = [cell for cell in others.values() if cell]
+        _keep_first(self.words, list(found.values()))
+        if len(self.some_numbers) < ROWS_JUDGED_FOR_REPEATS:
+            self.some_numbers.update(np.unique(values[is_number])[:ROWS_JUDGED_FOR_REPEATS])
+        self.number_rows += int(counts[is_number].sum())
+        self.word_rows += int(counts[list(found)].sum())
+        self.has_leading_zeros |= any(len(cell) > 1 and cell[0] == "0" for cell in given)
+        self.has_only_digits &= all(map(str.isdigit, given))
+        self.has_only_gap_words &= all(map(NO_VALUE.fullmatch, found.values()))
+        self.has_fractions |= bool((values[np.isfinite(values)] % 1).any())
+        self.ambiguous = self.ambiguous or next(filter(needs_a_mark, given), None)
+
+    def _holds_names(self) -> bool:
+        return self.has_odd_names or bool(_ALWAYS_TEXT.fullmatch(plain_name(self.name)))
+
+    def decide(self, where: object, mark_is_given: bool) -> ColumnType:
+        given = [cell for cell in self.first_cells if cell]
+        if is_name_column(self.name) and (self._holds_names() or not given):
+            return ColumnType("text")
+        if self.has_leading_zeros and self.has_only_digits and all(map(str.isdigit, given)):
+            return ColumnType("text")
+        mark = self.mark if mark_is_given else decimal_mark(given) or self.mark
+        if mark is None and self.ambiguous:
+            raise InputError(
+                f"In {where}, {self.ambiguous!r} in column {self.name!r} could have a decimal "
+                "comma or a thousands comma, and no other value settles it. Give --decimal , or "
+                "--decimal ."
+            )
+        words_are_gaps = self.has_only_gap_words and (self.number_rows or len(self.words) <= 1)
+        seldom_repeat = 2 * len(self.some_numbers) > min(self.number_rows, ROWS_JUDGED_FOR_REPEATS)
+        are_many = self.number_rows >= NUMBERS_PER_WORD * self.word_rows
+        if words_are_gaps or (are_many and seldom_repeat and self.has_fractions):
+            return ColumnType("number", mark, tuple(self.words))
+        return ColumnType("mixed" if self.number_rows >= self.word_rows else "text", mark)
+
+
+def _keep_first(kept: dict[str, None], cells: list[str]) -> None:
+    new = (cell for cell in dict.fromkeys(cells) if cell not in kept)
+    kept.update(dict.fromkeys(itertools.islice(new, MOST_CELLS_KEPT - len(kept))))
+
+
+def typed(cells: list[str], name: str, where: object) -> pd.Series:
+    """A column that is at hand whole."""
+    column, evidence = pa.chunked_array([cells], pa.string()), Evidence(name, decimal_mark(cells))
+    evidence.add(column)
+    return evidence.decide(where, mark_is_given=False).convert(column)

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import itertools
 import re
 import zlib
 from collections.abc import Iterator
@@ -17,16 +18,19 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-FIRST_BLOCK = 1 << 20
+FIRST_BLOCK = 1 << 20  # enough to tell the encoding, and quick for a look at the first lines
+BLOCK_BYTES = LONGEST_LINE  # no larger, so that a line past the limit always spans blocks
+LINES_FOR_A_GUESS = 200
+MOST_LINES_IN_A_FIELD = 100
 
 
-def _raw_blocks(path: Path, size: int) -> Iterator[bytes]:
+def _raw_blocks(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         is_packed = file.read(2) == b"\x1f\x8b"
         file.seek(0)
         stream, total = gzip.GzipFile(fileobj=file) if is_packed else file, 0
         try:
-            while block := stream.read(size if total else FIRST_BLOCK):
+            while block := stream.read(BLOCK_BYTES if total else FIRST_BLOCK):
                 total += len(block)
                 check_unpacked(total, path.stat().st_size, path)
                 yield block
@@ -46,9 +50,16 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _legacy_encoding(block: bytes) -> str:
+def _is_utf8(text: bytes) -> bool:
+    try:
+        text.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _legacy_encoding(lines: bytes) -> str:
     """Statistical detectors go wrong on a lone µ among numbers, so they only get real prose."""
-    lines = b"\n".join([line for line in block.splitlines() if not line.isascii()][:200])
     if re.search(rb"[\x80-\xff]{4}", lines):
         from charset_normalizer import from_bytes
 
@@ -61,40 +72,49 @@ def _legacy_encoding(block: bytes) -> str:
     return "mac-roman" if is_mac else "cp1252"
 
 
-class TextFile:
-    """Iterating gives blocks of whole lines; `notes` says if the encoding had to be inferred."""
+def line_too_long(path: Path) -> InputError:
+    return InputError(
+        f"{path} has a line longer than the limit of {LONGEST_LINE >> 20} MB, or a quotation mark "
+        "that is never closed. Export it with one row per line."
+    )
 
-    def __init__(self, path: Path, encoding: str | None, block_size: int = 32 << 20) -> None:
-        self.path, self.encoding, self.block_size = path, encoding, block_size
-        self.notes: list[str] = []
+
+class TextFile:
+    """Iterating gives blocks of whole lines. `guessed` is the encoding if it had to be inferred."""
+
+    def __init__(self, path: Path, encoding: str | None) -> None:
+        self.path, self.encoding = path, encoding
+        self.guessed: str | None = None
         try:
             codecs.lookup(encoding or "utf-8")
         except LookupError as error:
             raise InputError(f"Unknown encoding {encoding!r}. Try utf-8 or cp1252.") from error
 
     def __iter__(self) -> Iterator[bytes]:
+        return map(self._as_utf8, self._whole_lines())
+
+    def _whole_lines(self) -> Iterator[bytes]:
         rest = b""
         for block in self._utf8():
             block = rest + block
             end = self._last_record_end(block)
+            breaks = (block.find(newline, 0, LONGEST_LINE) for newline in (b"\n", b"\r"))
+            if len(block) > LONGEST_LINE and (not end or all(at < 0 for at in breaks)):
+                raise line_too_long(self.path)
             rest = block[end:]
-            if len(rest) > LONGEST_LINE:
-                raise InputError(
-                    f"{self.path} has a line longer than the limit of {LONGEST_LINE >> 20} MB, or "
-                    "a quotation mark that is never closed. Export it with one row per line."
-                )
             if end:
-                yield self._checked(block[:end])
+                yield block[:end]
         if rest:
-            yield self._checked(rest)
+            yield rest
 
     @staticmethod
     def _last_record_end(block: bytes) -> int:
         """After the last line break that is not inside a quoted field."""
         newline = b"\n" if b"\n" in block else b"\r"
-        last = end = block.rfind(newline) + 1
+        # A closing \r may be the first half of \r\n.
+        last = end = block.rfind(newline, 0, len(block) - block.endswith(b"\r")) + 1
         quotes = block.count(b'"', 0, end) if b'"' in block else 0
-        for _ in range(100):
+        for _ in range(MOST_LINES_IN_A_FIELD):
             if not quotes % 2:
                 return end
             earlier = block.rfind(newline, 0, max(end - 1, 0)) + 1
@@ -103,7 +123,7 @@ class TextFile:
 
     def _utf8(self) -> Iterator[bytes]:
         decoder = None
-        for index, block in enumerate(_raw_blocks(self.path, self.block_size)):
+        for index, block in enumerate(_raw_blocks(self.path)):
             if not index and (encoding := self.encoding or _wide_encoding(block[:4096])):
                 decoder = codecs.getincrementaldecoder(encoding)()
             try:
@@ -121,23 +141,22 @@ class TextFile:
         if decoder and decoder.getstate()[0]:
             raise InputError(f"{self.path} is truncated. Copy or export it again.")
 
-    def _checked(self, block: bytes) -> bytes:
+    def _as_utf8(self, block: bytes) -> bytes:
         block = block.rstrip(b"\x1a")  # the end-of-file mark of old Windows programs
-        if block.isascii():
+        if block.isascii() or _is_utf8(block):
             return block
+        if self.guessed is None:
+            # From the top of the file, so that the guess does not depend on where blocks end.
+            lines = (line for own in self._whole_lines() for line in own.splitlines())
+            foreign = itertools.islice(itertools.filterfalse(_is_utf8, lines), LINES_FOR_A_GUESS)
+            self.guessed = _legacy_encoding(b"\n".join(foreign))
         try:
-            block.decode()
-        except UnicodeDecodeError:
-            encoding = _legacy_encoding(block)
-            self.notes.append(
-                f"{self.path.name} is not UTF-8 and was read as {encoding}. If names look wrong, "
-                "give --encoding."
+            return b"".join(
+                line if _is_utf8(line) else line.decode(self.guessed).encode()
+                for line in block.splitlines(keepends=True)
             )
-            try:
-                return block.decode(encoding).encode()
-            except UnicodeError as error:
-                raise self._undecodable() from error
-        return block
+        except UnicodeError as error:
+            raise self._undecodable() from error
 
     def _undecodable(self) -> InputError:
         return InputError(f"The text of {self.path} cannot be decoded. Name its --encoding.")

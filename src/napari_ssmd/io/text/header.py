@@ -4,26 +4,16 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
-
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.read_options import NO_COPY, ReadOptions, check_columns, note
-from napari_ssmd.io.text.column_types import (
-    clean,
-    decimal_mark,
-    is_gap_word,
-    is_name_column,
-    possible_marks,
-    typed,
-)
+from napari_ssmd.io.read_options import ReadOptions, check_columns
+from napari_ssmd.io.text.column_types import is_name_column
+from napari_ssmd.io.text.numbers import clean, decimal_mark, is_gap_word, possible_marks
 from napari_ssmd.table.columns import plain_name
 
 Grid = list[list[str]]
 _PLATE_KEYS = ("barcode", "platebarcode", "platename", "plate", "plateid")
-_SUMMARY = re.compile(r"(grand )?totals?:?|summe?|mean|average|std\.? ?dev\.?|sd", re.I)
-_UNNAMED = "Unnamed: "
+UNNAMED = "Unnamed: "
+HEAD_ROWS = 300
 
 
 class Header(NamedTuple):
@@ -34,7 +24,7 @@ class Header(NamedTuple):
     first_row: int
     plate: str | None
     mark: str | None
-    notes: list[str]
+    warnings: list[str]
 
 
 def is_comment(row: list[str]) -> bool:
@@ -57,21 +47,21 @@ def find_header(rows: Grid, options: ReadOptions, where: object) -> Header:
         names = [n if n in ("ImageNumber", "ObjectNumber") else f"{o}_{n}" for o, n in pairs]
         first += 1
     check_columns(len(names), where)
-    notes = []
+    warnings = []
     if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
-        notes.append(
+        warnings.append(
             f"{where} has several columns named {listing(repeated)}; later ones are numbered."
         )
     cells = rows[first - 1]
     if _holds_units(rows[first:]):
-        notes.append(f"Row {first + 1} of {where} holds units, not values, and is passed over.")
+        warnings.append(f"Row {first + 1} of {where} holds units, not values, and is passed over.")
         first += 1
     body = rows[first:]
     measured = [index for index, name in enumerate(names) if not is_name_column(name)]
     stride = max(1, len(measured) * len(body) // 5000) | 1
     sample = [row[index] for row in body for index in measured if index < len(row)][::stride]
     mark = options.decimal or decimal_mark(sample)
-    return Header(unique_names(names), cells, first, _plate(rows[:at]), mark, notes)
+    return Header(unique_names(names), cells, first, _plate(rows[:at]), mark, warnings)
 
 
 def _holds_units(body: Grid) -> bool:
@@ -88,7 +78,7 @@ def _holds_units(body: Grid) -> bool:
 def unique_names(names: list[str]) -> list[str]:
     taken: dict[str, None] = {}
     for index, name in enumerate(names):
-        name = unique = " ".join(name.splitlines()) or f"{_UNNAMED}{index}"
+        name = unique = " ".join(name.splitlines()) or f"{UNNAMED}{index}"
         copies = 1
         while unique in taken:
             copies += 1
@@ -144,65 +134,3 @@ def _plate(preamble: Grid) -> str | None:
         if len(pair) > 1 and pair[1]:
             facts[plain_name(pair[0])] = clean(pair[1].lstrip(":="))
     return next((facts[key] for key in _PLATE_KEYS if key in facts), None)
-
-
-def finish_table(
-    table: pa.Table, header: Header, options: ReadOptions, where: object
-) -> pd.DataFrame:
-    """Type the text columns of parsed rows, without empty rows or repeats of the header."""
-    notes = list(header.notes)
-    is_blank = is_header = pa.scalar(True)
-    spelled = dict(zip(header.names, header.cells, strict=False))
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        is_text = pa.types.is_string(column.type)
-        cells = pc.utf8_trim_whitespace(column) if is_text else column
-        is_blank = pc.and_(is_blank, pc.equal(cells, "") if is_text else cells.is_null())
-        if is_text and name in spelled:
-            is_header = pc.and_(is_header, pc.equal(cells, spelled[name]))
-        elif not pa.types.is_null(column.type):
-            is_header = pa.scalar(False)
-        if not pc.any(pa.array([False]) if not len(table) else pc.or_(is_blank, is_header)).as_py():
-            break
-    else:
-        table = table.filter(pc.invert(pc.or_(is_blank, is_header))) if table.num_columns else table
-
-    if len(table) > 1 and pa.types.is_string(table.column(0).type):
-        while len(table) and _SUMMARY.fullmatch(word := table.column(0)[-1].as_py().strip()):
-            if word in map(str.strip, table.column(0)[-50:-1].to_pylist()):
-                break  # a treatment that happens to have this name
-            notes.append(f"The row {word!r} that ends {where} is a summary, and is passed over.")
-            table = table[:-1]
-
-    texts = {}
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        if pa.types.is_string(column.type):
-            texts[name], found = typed(
-                column, name, header.mark, where, options.decimal is not None
-            )
-            if found := [word for word in found if word.lower() != "nan"]:
-                notes.append(
-                    f"In {where}, {listing(map(repr, found), 4)} in {name!r} count as missing."
-                )
-    numbers = table.drop_columns(list(texts))
-    fields = [f.with_type(pa.float64()) if pa.types.is_null(f.type) else f for f in numbers.schema]
-    frame = (
-        numbers.cast(pa.schema(fields)).to_pandas()
-        if fields
-        else pd.DataFrame(index=range(len(table)))
-    )
-    frame = pd.concat([frame, pd.DataFrame(texts, index=frame.index)], axis=1, **NO_COPY)
-    names = [n for n in table.column_names if not n.startswith(_UNNAMED) or frame[n].notna().any()]
-    frame = frame if names == list(frame.columns) else frame[names]
-    if header.plate:
-        frame.attrs["plate"] = header.plate
-    return note(frame, *notes[:10], *[f"{where} has more such columns."] * (len(notes) > 10))
-
-
-def grid_table(rows: Grid, options: ReadOptions, where: object) -> pd.DataFrame:
-    """The table in a sheet or a small file that is already split into cells."""
-    width = max(map(len, rows), default=0)
-    rows = [row + [""] * (width - len(row)) for row in rows]
-    header = find_header(rows[:300], options, where)
-    columns = list(zip(*rows[header.first_row :], strict=True)) or [()] * width
-    table = pa.table([pa.array(column, pa.string()) for column in columns], names=header.names)
-    return finish_table(table, header, options, where)

@@ -97,7 +97,7 @@ class Signature(BaseModel):
         source, recipe = FrameSource(table), self.preprocessing.normalization
         check_features(self, source.preview)
         if recipe.method == "none" and not recipe.median_polish:
-            values = feature_matrix(source.preview, self.features)
+            values = feature_matrix(source.table, self.features)
             scores = linear_scores(values, [linear_model(self)])[:, 0]
         else:
             placed, placement = place_rows(source, options_for(self, source.preview))
@@ -105,7 +105,7 @@ class Signature(BaseModel):
             scaling, warnings = estimate_scaling(profiles, recipe)
             for warning in warnings:
                 warn(warning, stacklevel=2)
-            scores = Scorer(RowReader.of(profiles, scaling), linear_model(self))(placed.preview)[
+            scores = Scorer(RowReader.of(profiles, scaling), linear_model(self))(placed.load())[
                 "score"
             ]
         return pd.DataFrame({SCORE: scores, CLASS: self.classify(scores)}, index=table.index)

@@ -25,8 +25,9 @@ from napari_ssmd.stats.fitting.training_set import (
     RowTrainingSet,
     TrainingSet,
 )
-from napari_ssmd.table.source import FrameSource, Source
+from napari_ssmd.table.source import Source
 
+NOTABLE_BYTES = 256 << 20
 MOST_BYTES_GATHERED = 2 << 30
 
 
@@ -78,7 +79,7 @@ def gather_cells(
         return Gathered(total.training_set, total.most_gaps)
 
     size, warning = 8 * count * len(profiles.features), None
-    if need and not isinstance(source, FrameSource):
+    if need and source.is_streamed and size > NOTABLE_BYTES:
         warning = (
             f"{need} cannot stream: it holds all {count:,} control cells in memory, and needs "
             f"about {4 * size / 1e9:.2g} GB."

@@ -41,7 +41,9 @@ class _Prepared(NamedTuple):
 
 
 def _candidates(source: Source, placement: Placement) -> tuple[list[str], dict[str, str]]:
-    features, dropped = detect_features(source.preview, placement.reserved)
+    features, dropped = detect_features(
+        source.preview, placement.reserved, source.record.annotations
+    )
     if placement.options.features is not None:
         dropped |= dict.fromkeys(features, "not selected")
         features = list(dict.fromkeys(placement.options.features))

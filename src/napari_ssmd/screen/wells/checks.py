@@ -101,10 +101,6 @@ def reading_warnings(profiles: WellProfiles) -> list[str]:
             f"{listing(map(repr, alike))} in {placement.options.group!r} looks like a control but "
             "is spelled differently, so it counts as a sample. Add it to the controls if it is one."
         )
-    if "mapped" in wells and (unmapped := (wells["mapped"] == "False").to_numpy()).any():
-        warnings.append(
-            f"These wells are not in the plate map: {listing(profiles.describe(unmapped))}."
-        )
     if len(profiles.times) > 1:
         warnings.append(
             f"{len(profiles.times)} time points in {placement.roles['time']!r} are pooled. To "

@@ -47,7 +47,6 @@ class Placement:
     cell_count: str | None
     identifiers: list[str]
     rows_are_wells: bool
-    mapped: str | None  # given where no reader has seen, and reported on, all wells
 
     @property
     def has_wells(self) -> bool:
@@ -58,7 +57,7 @@ class Placement:
         """What is recorded for each well, and the column it comes from."""
         options = self.options
         given = {"control": self.group, "treatment": options.treatment, "dose": self.dose}
-        given |= {"pair": options.pair, "count": self.cell_count, "mapped": self.mapped}
+        given |= {"pair": options.pair, "count": self.cell_count}
         return {what: column for what, column in given.items() if column}
 
     @property
@@ -180,8 +179,9 @@ def place_rows(source: Source, options: FitOptions) -> tuple[Source, Placement]:
 
     rows_are_wells = not names.has_wells(roles) and _rows_are_wells(source, roles, options)
     if rows_are_wells:
-        table = table.assign(**{WELL: [f"row {row + 1}" for row in range(len(table))]})
-        source, roles = FrameSource(table), {**roles, "well": WELL}
+        numbered = source.load().assign(**{WELL: [f"row {row + 1}" for row in range(source.rows)]})
+        source, roles = FrameSource(numbered, source.record), {**roles, "well": WELL}
+        table = source.preview
     extra = [
         name for name in table.columns if names.plain_name(name) in ("imagenumber", "tablenumber")
     ]
@@ -197,13 +197,12 @@ def place_rows(source: Source, options: FitOptions) -> tuple[Source, Placement]:
         cell_count=names.cell_count_column(table),
         identifiers=[name for name in dict.fromkeys(identifiers) if name],
         rows_are_wells=rows_are_wells,
-        mapped=MAPPED if MAPPED in table and not isinstance(source, FrameSource) else None,
     )
 
 
 def _rows_are_wells(source: Source, roles: Roles, options: FitOptions) -> bool:
     table = source.preview
-    is_small = isinstance(source, FrameSource) and len(table) <= MOST_UNNAMED_WELLS
+    is_small = source.rows <= MOST_UNNAMED_WELLS
     if options.level == "well" and not is_small and options.design != "paired":
         raise InputError(
             "Cells cannot be averaged to wells, because no well column was found. Name it "

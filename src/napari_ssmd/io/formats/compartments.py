@@ -1,0 +1,196 @@
+"""CellProfiler's kinds of object, joined through their parent ids into one row per cell.
+
+The work goes by batches of whole images. What is joined is decided over all of them.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from napari_ssmd.arrays import Array
+from napari_ssmd.errors import listing
+from napari_ssmd.io.content import Content, Facts, Wanted
+
+IMAGE_KEYS = ("TableNumber", "ImageNumber")
+OBJECT = "ObjectNumber"
+OWN_NUMBER = "_Number_Object_Number"
+_PREFERRED = ("cells", "cell", "nuclei", "nucleus")
+
+Batch = Mapping[str, pd.DataFrame]  # the objects of some images, by compartment
+Batches = Callable[[Wanted], Iterable[Batch]]
+
+
+class _Link(NamedTuple):
+    """The joined compartment's `wanted` column holds what the other has in `offered`."""
+
+    name: str
+    joined: str
+    wanted: str
+    offered: str
+
+
+def base_compartment(sizes: Mapping[str, int]) -> str:
+    by_name = {name.lower(): name for name in sizes}
+    alike = (name for p in _PREFERRED for name in sizes if p in name.lower())
+    return (
+        next((by_name[p] for p in _PREFERRED if p in by_name), None)
+        or next(alike, None)
+        or min(sizes, key=sizes.__getitem__)
+    )
+
+
+def joined(batches: Batches, facts: Facts, where: object) -> Content:
+    """Follow the parent ids from the cells outwards. No row is added, lost or moved."""
+    sizes: Counter[str] = Counter()
+    ids: dict[str, list[str]] = {}
+    for batch in batches(None):
+        sizes.update({name: len(table) for name, table in batch.items()})
+        ids = ids or {name: list(filter(_is_id, table)) for name, table in batch.items()}
+    if not ids:
+        return Content([], facts)
+    join = _Join(batches, base_compartment(sizes), ids)
+    waiting = [name for name in ids if name != join.base]
+    while link := join.next_link(waiting):
+        waiting.remove(link.name)
+        tally = join.tally(link)
+        if tally["repeated"]:
+            facts = facts.warned(f"{link.name} is left out of {where}: a cell can have several.")
+        elif 2 * tally["matched"] < sizes[join.base]:
+            facts = facts.warned(f"{link.name} is left out of {where}: most cells have none.")
+        else:
+            join = replace(join, links=(*join.links, link))
+            if tally["spare"]:
+                facts = facts.warned(
+                    f"{tally['spare']:,} {link.name} in {where} belong to no {join.base} object "
+                    "and are left out."
+                )
+    if waiting:
+        facts = facts.warned(
+            f"{listing(waiting)} is left out of {where}: no parent id links it to {join.base}."
+        )
+    return Content([join.pieces], facts)
+
+
+def _is_id(column: str) -> bool:
+    return column in (*IMAGE_KEYS, OBJECT) or "_Parent_" in column
+
+
+@dataclass(frozen=True)
+class _Join:
+    batches: Batches
+    base: str
+    ids: dict[str, list[str]]
+    links: Sequence[_Link] = ()
+
+    @property
+    def _id_columns(self) -> set[str]:
+        return {column for columns in self.ids.values() for column in columns}
+
+    def next_link(self, waiting: list[str]) -> _Link | None:
+        for known in (self.base, *(link.name for link in self.links)):
+            for name in waiting:
+                if f"{known}_Parent_{name}" in self.ids[known]:
+                    return _Link(name, known, f"{known}_Parent_{name}", OBJECT)
+                if f"{name}_Parent_{known}" in self.ids[name]:
+                    return _Link(name, known, OBJECT, f"{name}_Parent_{known}")
+        return None
+
+    def tally(self, link: _Link) -> Counter[str]:
+        tally: Counter[str] = Counter()
+        for batch in self.batches(self._id_columns):
+            batch = {name: table[self.ids[name]] for name, table in batch.items()}
+            objects, at = self._partners(link, batch, self._aligned(batch))
+            if at is None:
+                return Counter(repeated=1)
+            found = at[at >= 0]
+            tally.update(matched=len(found), spare=len(objects) - len(np.unique(found)))
+        return tally
+
+    def pieces(self, wanted: Wanted) -> Iterator[pd.DataFrame]:
+        for batch in self.batches(None if wanted is None else {*wanted, *self._id_columns}):
+            cells = pd.concat(self._aligned(batch).values(), axis=1)
+            yield cells.loc[:, ~cells.columns.duplicated()]
+
+    def _aligned(self, batch: Batch) -> dict[str, pd.DataFrame]:
+        """Each joined compartment with a row for every cell."""
+        aligned = {self.base: batch[self.base].reset_index(drop=True)}
+        for link in self.links:
+            objects, at = self._partners(link, batch, aligned)
+            aligned[link.name] = objects.reindex(at).reset_index(drop=True)
+        return aligned
+
+    def _partners(
+        self, link: _Link, batch: Batch, aligned: Batch
+    ) -> tuple[pd.DataFrame, Array | None]:
+        """The linked objects and each cell's position among them; None if a cell has several."""
+        cells, objects = aligned[self.base], batch[link.name]
+        keys = [key for key in IMAGE_KEYS if key in cells]
+        objects = objects[objects[link.offered] > 0].reset_index(drop=True)
+        offered = pd.MultiIndex.from_frame(objects[[*keys, link.offered]])
+        if offered.has_duplicates:
+            return objects, None
+        wanted = [*(cells[key] for key in keys), aligned[link.joined][link.wanted]]
+        return objects, offered.get_indexer(pd.MultiIndex.from_arrays(wanted))
+
+
+def realigned(content: Content, where: object) -> Content:
+    """A combined table lines objects up by number, which is only right if parents agree."""
+    columns = next(content.pieces(), pd.DataFrame()).columns
+    names = sorted((c.removesuffix(OWN_NUMBER) for c in columns if c.endswith(OWN_NUMBER)), key=len)
+    links = [
+        (f"{child}_Parent_{parent}", parent + OWN_NUMBER)
+        for child in names
+        for parent in names
+        if f"{child}_Parent_{parent}" in columns
+    ]
+    if "ImageNumber" not in columns or not links:
+        return content
+    keys = [key for key in IMAGE_KEYS if key in columns]
+    agrees, images = True, []
+    for piece in content.pieces([*keys, *(column for link in links for column in link)]):
+        agrees = agrees and all((piece[parent] == piece[own]).all() for parent, own in links)
+        images.append(_runs(piece[keys]))
+    if agrees:
+        return content
+    is_in_order = not _runs(pd.concat(images)).duplicated().any()
+    return joined(partial(_split, content, names, keys, is_in_order), content.facts, where)
+
+
+def _runs(images: pd.DataFrame) -> pd.DataFrame:
+    """The first row of each run of rows of one image."""
+    return images[(images != images.shift()).any(axis=1).to_numpy()]
+
+
+def _split(
+    content: Content, names: list[str], keys: list[str], is_in_order: bool, wanted: Wanted
+) -> Iterator[Batch]:
+    numbers = [name + OWN_NUMBER for name in names]
+    pieces = content.pieces(None if wanted is None else {*wanted, *keys, *numbers})
+    for table in _whole_images(pieces, keys) if is_in_order else [pd.concat(pieces)]:
+        owner = {
+            column: next((name for name in reversed(names) if column.startswith(f"{name}_")), None)
+            for column in table.columns
+        }
+        batch = {}
+        for name, number in zip(names, numbers, strict=True):
+            own = table.loc[table[number] > 0, [c for c in owner if owner[c] in (name, None)]]
+            batch[name] = own.assign(**{OBJECT: own[number].astype(int)})
+        yield batch
+
+
+def _whole_images(pieces: Iterator[pd.DataFrame], keys: list[str]) -> Iterator[pd.DataFrame]:
+    """The rows of a piece's last image wait for the next piece, which may have more of them."""
+    waiting = next(pieces)
+    for piece in pieces:
+        is_last = (waiting[keys] == waiting[keys].iloc[-1]).all(axis=1)
+        if not is_last.all():
+            yield waiting[~is_last]
+        waiting = pd.concat([waiting[is_last], piece], ignore_index=True)
+    yield waiting

@@ -1,0 +1,165 @@
+"""The parts of a table as one, with the plate map joined: the path that all reading takes."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from napari_ssmd.arrays import Array
+from napari_ssmd.errors import InputError, listing
+from napari_ssmd.io.content import Wanted
+from napari_ssmd.io.formats.find import reading_errors
+from napari_ssmd.io.platemaps.join import JoinedMap, PlateMap
+from napari_ssmd.io.read_options import NO_COPY
+from napari_ssmd.io.sources.survey import Survey, common_dtype, conformed
+from napari_ssmd.progress import Step
+from napari_ssmd.table.columns import FILE, KEY_COLUMNS, PLATE, WELL
+from napari_ssmd.table.record import TableRecord
+
+MOST_WARNINGS = 20
+# Calls a function on each item, here or on a cluster, and yields the outcomes in order.
+Run = Callable[[Callable[[Any], Any], Sequence[Any], Step], Iterator[Any]]
+
+
+def run_here(function: Callable[[Any], Any], items: Sequence[Any], step: Step) -> Iterator[Any]:
+    for done, item in enumerate(items):
+        step(done / len(items))
+        yield function(item)
+
+
+class Span(NamedTuple):
+    """A section of a part, and the positions of its rows in the table."""
+
+    part: int
+    section: int
+    rows: range
+
+
+class Stack:
+    """Every piece has the same columns in the same types, and its positions as its index."""
+
+    def __init__(self, parts: list[Survey]) -> None:
+        self.parts, self.spans, self.rows = parts, [], 0
+        for at, part in enumerate(parts):
+            for section, rows in enumerate(part.section_rows):
+                self.spans.append(Span(at, section, range(self.rows, self.rows + rows)))
+                self.rows += rows
+        kinds: dict[str, list[Any]] = {}
+        for part in parts:
+            for name, dtype in part.dtypes.items():
+                kinds.setdefault(name, []).append(dtype)
+        self.dtypes = {
+            name: common_dtype(set(own), has_gaps=len(own) < len(parts))
+            for name, own in kinds.items()
+        }
+        self.warnings = [warning for part in parts for warning in part.content.facts.warnings]
+        self.warnings += _differing_features(parts)
+        self.platemap: JoinedMap | None = None
+
+    @property
+    def places(self) -> pd.DataFrame:
+        places = pd.concat([part.places for part in self.parts], ignore_index=True)
+        return places[[name for name in (PLATE, WELL) if name in places]]
+
+    @property
+    def columns(self) -> list[str]:
+        return self.platemap.columns(list(self.dtypes)) if self.platemap else list(self.dtypes)
+
+    def record(self, inputs: Sequence[Path]) -> TableRecord:
+        warnings = list(dict.fromkeys(self.warnings))
+        if len(warnings) > MOST_WARNINGS:
+            warnings[MOST_WARNINGS:] = [
+                f"There are {len(warnings) - MOST_WARNINGS} more such notes."
+            ]
+        annotations = [name for part in self.parts for name in part.content.facts.annotations]
+        if self.platemap:
+            warnings += self.platemap.warnings
+            annotations += list(self.platemap.values.columns)
+        return TableRecord(
+            warnings=tuple(warnings),
+            roles=self.parts[0].keys.roles,
+            inputs=tuple(map(str, inputs)),
+            annotations=tuple(dict.fromkeys(annotations)),
+        )
+
+    def pieces(self, span: Span, wanted: Wanted) -> Iterator[pd.DataFrame]:
+        part, start = self.parts[span.part], span.rows.start
+        names = self.dtypes if wanted is None else {*wanted, PLATE, WELL} & self.dtypes.keys()
+        with reading_errors(Path(part.where)):
+            for piece in part.pieces(span.section, wanted):
+                piece = piece.set_axis(pd.RangeIndex(start, start + len(piece)), **NO_COPY)
+                start += len(piece)
+                piece = conformed(piece, self.dtypes, names)
+                yield self.platemap.add_to(piece) if self.platemap else piece
+        if start != span.rows.stop:
+            raise InputError(f"{part.where} changed while it was being read. Open it again.")
+
+    def load(self) -> pd.DataFrame:
+        pieces = [piece for span in self.spans for piece in self.pieces(span, None)]
+        return self.in_order(
+            pieces[0] if len(pieces) == 1 else pd.concat(pieces, ignore_index=True)
+        )
+
+    def in_order(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table if list(table.columns) == self.columns else table[self.columns]
+
+    def join(self, platemap: PlateMap, run: Run, step: Step) -> None:
+        shared = [name for name in platemap.wells.columns if name in self.dtypes]
+        filled = (
+            set().union(*run(partial(self._filled, shared), self.spans, step)) if shared else ()
+        )
+        self.platemap = platemap.joined_to(
+            self.places,
+            self.parts[0].keys.plate_is_guessed,
+            taken=[name for name in shared if name in filled],
+            blank=[name for name in shared if name not in filled],
+        )
+
+    def _filled(self, names: list[str], span: Span) -> set[str]:
+        pieces = self.pieces(span, names)
+        return {name for piece in pieces for name in names if piece[name].notna().any()}
+
+    def check_for_repeats(self, run: Run, step: Step) -> None:
+        """Only the rows of parts that share a site with another are compared."""
+        if FILE not in self.dtypes or WELL not in self.dtypes:
+            return
+        places = pd.concat([part.places for part in self.parts], keys=range(len(self.parts)))
+        sharing = set(places.index[places.duplicated(keep=False)].get_level_values(0))
+        spans = [span for span in self.spans if span.part in sharing]
+        by_file: dict[str, list[Array]] = {}
+        for span, hashes in zip(spans, run(self._key_hashes, spans, step), strict=True):
+            by_file.setdefault(self.parts[span.part].name, []).extend(hashes)
+        distinct = [np.unique(np.concatenate(hashes)) for hashes in by_file.values() if hashes]
+        if distinct and len(np.unique(np.concatenate(distinct))) < sum(map(len, distinct)):
+            self.warnings.append(
+                "Several files hold the same plate, well and cell, and are pooled. If they are "
+                f"plates or time points, give {FILE} that role (--role plate={FILE})."
+            )
+
+    def _key_hashes(self, span: Span) -> list[Array]:
+        keys = [name for name in KEY_COLUMNS.values() if name in self.dtypes]
+        return [
+            pd.util.hash_pandas_object(piece[keys], index=False).unique()
+            for piece in self.pieces(span, keys)
+        ]
+
+
+def _differing_features(parts: list[Survey]) -> list[str]:
+    first = set(parts[0].features)
+    for part in parts:
+        if part.dtypes.keys() != parts[0].dtypes.keys() and first.isdisjoint(part.features):
+            raise InputError(
+                f"{part.where} shares no feature with {parts[0].where}. Name only the tables that "
+                "belong together, and give a plate map with --platemap."
+            )
+    features = {name for part in parts for name in part.features}
+    present = Counter(name for part in parts for name in part.dtypes)
+    if lacking := sorted(name for name in features if present[name] < len(parts)):
+        return [f"Not every file has {listing(lacking)}; there they count as missing."]
+    return []

@@ -1,0 +1,147 @@
+"""From the parsed rows below a header to pieces of a typed table."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from napari_ssmd.errors import listing
+from napari_ssmd.io.content import Content, Facts, Loaded, Reading, Wanted
+from napari_ssmd.io.read_options import NO_COPY, ReadOptions
+from napari_ssmd.io.text.column_types import ColumnType, Evidence
+from napari_ssmd.io.text.header import HEAD_ROWS, UNNAMED, Grid, Header, find_header
+
+_SUMMARY = re.compile(r"(grand )?totals?:?|summe?|mean|average|std\.? ?dev\.?|sd", re.I)
+CLOSING_ROWS = 50  # searched for summaries, and for treatments that are named like one
+MOST_WARNINGS = 10
+
+
+def table_rows(
+    blocks: Iterable[pa.Table], header: Header, where: object, warnings: list[str]
+) -> Iterator[pa.Table]:
+    """The blocks without empty rows, repeats of the header and closing summaries."""
+    waiting: list[pa.Table] = []
+    for block in blocks:
+        waiting.append(_without_filler(block, header))
+        while sum(map(len, waiting[1:])) >= CLOSING_ROWS:
+            yield waiting.pop(0)
+    rows = sum(map(len, waiting))
+    for word in _summaries(waiting):
+        warnings.append(f"The row {word!r} that ends {where} is a summary, and is passed over.")
+        rows -= 1
+    for block in waiting:
+        yield block[: max(rows, 0)]
+        rows -= len(block)
+
+
+def _without_filler(block: pa.Table, header: Header) -> pa.Table:
+    if not len(block):
+        return block
+    is_blank = is_header = pa.scalar(True)
+    spelled = dict(zip(header.names, header.cells, strict=False))
+    for name, column in zip(block.column_names, block.columns, strict=True):
+        is_text = pa.types.is_string(column.type)
+        cells = pc.utf8_trim_whitespace(column) if is_text else column
+        is_blank = pc.and_(is_blank, pc.equal(cells, "") if is_text else cells.is_null())
+        if is_text and name in spelled:
+            is_header = pc.and_(is_header, pc.equal(cells, spelled[name]))
+        elif not pa.types.is_null(column.type):
+            is_header = pa.scalar(False)
+        if not pc.any(pc.or_(is_blank, is_header)).as_py():
+            return block
+    return block.filter(pc.invert(pc.or_(is_blank, is_header)))
+
+
+def _summaries(blocks: list[pa.Table]) -> Iterator[str]:
+    cells = [cell for block in blocks for cell in block.column(0)[-CLOSING_ROWS:].to_pylist()]
+    firsts = [str(cell).strip() for cell in cells[-CLOSING_ROWS:]]
+    while len(firsts) > 1 and _SUMMARY.fullmatch(firsts[-1]) and firsts[-1] not in firsts[:-1]:
+        yield firsts.pop()
+
+
+@dataclass(frozen=True)
+class _Body:
+    """`parsed` is the Arrow type of each column that is kept; text columns also have `types`."""
+
+    blocks: Iterable[pa.Table]
+    parsed: dict[str, pa.DataType]
+    types: dict[str, ColumnType]
+    piece_rows: int
+
+    def pieces(self, wanted: Wanted) -> Iterator[pd.DataFrame]:
+        chosen = self.parsed.keys() if wanted is None else set(wanted)
+        names = [name for name in self.parsed if name in chosen] or list(self.parsed)[:1]
+        waiting, rows, is_first = [], 0, True
+        for block in self.blocks:
+            waiting.append(self._alike(block.select(names)))
+            rows += len(block)
+            if rows >= self.piece_rows:
+                yield self._frame(pa.concat_tables(waiting))
+                waiting, rows, is_first = [], 0, False
+        if rows or (is_first and waiting):
+            yield self._frame(pa.concat_tables(waiting))
+
+    def _alike(self, block: pa.Table) -> pa.Table:
+        schema = pa.schema((name, self.parsed[name]) for name in block.column_names)
+        return block if block.schema == schema else block.cast(schema, safe=False)
+
+    def _frame(self, block: pa.Table) -> pd.DataFrame:
+        texts = {
+            name: self.types[name].convert(block[name].fill_null(""))
+            for name in block.column_names
+            if name in self.types
+        }
+        index = pd.RangeIndex(len(block))
+        numbers = block.drop_columns(list(texts)).to_pandas().set_axis(index, **NO_COPY)
+        frame = pd.concat([numbers, pd.DataFrame(texts, index)], axis=1, **NO_COPY)
+        return frame if list(frame.columns) == block.column_names else frame[block.column_names]
+
+
+def typed_content(
+    blocks: Iterable[pa.Table], header: Header, reading: Reading, where: object
+) -> Content:
+    """`blocks` can be passed over many times, and a column of text is text or empty in each."""
+    kinds: dict[str, set[pa.DataType]] = {name: set() for name in header.names}
+    evidence: dict[str, Evidence] = {}
+    for block in blocks:
+        for name, column in zip(block.column_names, block.columns, strict=True):
+            kinds[name].add(column.type)
+            if pa.types.is_string(column.type):
+                if name not in evidence:
+                    evidence[name] = Evidence(name, header.mark)
+                evidence[name].add(column)
+
+    parsed, types, warnings = {}, {}, list(header.warnings)
+    for name, seen in kinds.items():
+        has_cells = any(evidence[name].first_cells) if name in evidence else seen - {pa.null()}
+        if name.startswith(UNNAMED) and not has_cells:
+            continue
+        parsed[name] = pa.int64() if seen - {pa.null()} == {pa.int64()} else pa.float64()
+        if name in evidence:
+            parsed[name] = pa.string()
+            types[name] = evidence[name].decide(where, reading.options.decimal is not None)
+            if words := [word for word in types[name].gap_words if word.lower() != "nan"]:
+                shown = listing(map(repr, words), 4)
+                warnings.append(f"In {where}, {shown} in {name!r} count as missing.")
+    if len(warnings) > MOST_WARNINGS:
+        warnings[MOST_WARNINGS:] = [f"{where} has more such columns."]
+    body = _Body(blocks, parsed, types, reading.piece_rows(len(parsed)))
+    return Content([body.pieces], Facts(tuple(warnings), header.plate))
+
+
+def grid_table(rows: Grid, options: ReadOptions, where: object) -> Loaded:
+    """The table in a sheet or a small file that is already split into cells."""
+    width = max(map(len, rows), default=0)
+    rows = [row + [""] * (width - len(row)) for row in rows]
+    header = find_header(rows[:HEAD_ROWS], options, where)
+    columns = list(zip(*rows[header.first_row :], strict=True)) or [()] * width
+    block = pa.table([pa.array(column, pa.string()) for column in columns], names=header.names)
+    warnings: list[str] = []
+    blocks = list(table_rows([block], header, where, warnings))
+    table, facts = typed_content(blocks, header, Reading.in_memory(options), where).load()
+    return Loaded(table, facts.warned(*warnings))
