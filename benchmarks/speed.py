@@ -118,7 +118,9 @@ def aggregation() -> None:
     table = simulated_cells(200_000, 300, 384)
     features = list(table.filter(regex="^f"))
     ours, theirs = side_by_side(
-        lambda: profile_wells(*place_rows(FrameSource(table), ns.FitOptions()), features, ignore),
+        lambda: profile_wells(
+            *place_rows(FrameSource(table), ns.FitOptions().for_rows), features, ignore
+        ),
         lambda: aggregate(table, ["Metadata_Well"], features, operation="mean"),
     )
     faster("Cells to well means, 200,000 x 300", ours, theirs, "`pycytominer.aggregate`", 1)

@@ -65,7 +65,9 @@ def fit(
     choices |= {name: value for name, value in controls.items() if value is not None}
     reading = _take_reading(choices)
     options = (options or FitOptions()).updated(**choices)
-    with _opened(table, platemap, reading, options.roles, scheduler, progress) as source:
+    with _opened(
+        table, platemap, reading, RoleChoice(options.roles), scheduler, progress
+    ) as source:
         return fit_source(source, options, progress)
 
 
@@ -81,7 +83,9 @@ def apply(
     """Score, grade and call hits with a saved signature. `choices` override its stored options."""
     loaded = signature if isinstance(signature, Signature) else Signature.load(signature)
     reading = _take_reading(choices)
-    roles = FitOptions().updated(roles=choices.get("roles", {})).roles
+    roles = RoleChoice(inherited=loaded.options.roles)
+    if "roles" in choices:
+        roles = RoleChoice(FitOptions().updated(roles=choices["roles"]).roles)
     with _opened(table, platemap, reading, roles, scheduler, progress) as source:
         return apply_source(loaded, source, choices, progress)
 
@@ -110,12 +114,12 @@ def _opened(
     table: Any,
     platemap: Paths | None,
     reading: ReadOptions,
-    roles: Mapping[ColumnRole, str],
+    roles: RoleChoice,
     scheduler: str | None,
     progress: Progress,
 ) -> Iterator[Source]:
     if isinstance(table, str | os.PathLike | list | tuple):
-        table = Files.find(table, platemap, reading, RoleChoice(roles))
+        table = Files.find(table, platemap, reading, roles)
     elif platemap:
         raise InputError(
             "A plate map joins files. Pass it to read_table, or merge it into your DataFrame."

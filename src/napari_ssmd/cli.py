@@ -22,9 +22,8 @@ from napari_ssmd.io.formats.find import expand
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.writers import Format
 from napari_ssmd.progress import Progress
-from napari_ssmd.screen.apply import FITTING_OPTIONS
 from napari_ssmd.screen.assessment.grades import GRADES
-from napari_ssmd.screen.options import FitOptions, choices_of
+from napari_ssmd.screen.options import FITTING_OPTIONS, FitOptions, choices_of
 from napari_ssmd.screen.result import Result
 from napari_ssmd.stats.inference.planning import critical_ssmd, wells_needed
 from napari_ssmd.table.columns import PLATE

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QApplication
 from simulated import CONTROLS, plate, screen
 
 import napari_ssmd as ns
-from napari_ssmd.gui.controllers import workspace
+from napari_ssmd import api
 from napari_ssmd.gui.widgets.plate_picker import PlatePicker
 
 
@@ -273,17 +273,17 @@ def test_a_large_file_is_not_loaded_whole(ui, sample, monkeypatch):
 @pytest.mark.parametrize("how", ["cancel", "close"])
 def test_a_running_fit_can_be_left(ui, tmp_path, monkeypatch, how):
     open_table(ui, plate(), tmp_path)
-    go, ended, fit = threading.Event(), threading.Event(), workspace.fit_source
+    go, ended, fit = threading.Event(), threading.Event(), api.fit
 
-    def slow_fit(source, options, progress):
+    def slow_fit(source, *, options, progress):
         progress("Waiting", 0.5)
         go.wait(30)
         try:
-            return fit(source, options, progress)
+            return fit(source, options=options, progress=progress)
         finally:
             ended.set()
 
-    monkeypatch.setattr(workspace, "fit_source", slow_fit)
+    monkeypatch.setattr(api, "fit", slow_fit)
     ui.qtbot.mouseClick(ui.dock.fit, Qt.MouseButton.LeftButton)
     ui.qtbot.waitUntil(lambda: ui.dock.progress.value() == 50)
     ui.click(ui.dock.cancel) if how == "cancel" else ui.close()

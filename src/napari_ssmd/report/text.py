@@ -113,7 +113,7 @@ def methods_paragraph(result: Result) -> str:
             f"positive ({controls[0]}) and {negative:,} negative ({controls[1]}) control "
             f"{result.level}s, {_REGULARIZATIONS[details.regularization.method]}{robust}.",
             f"Separation was judged on held-out scores from {details.folds}-fold cross-validation "
-            f"by {result.assessment.plan.by}, with imputation, scaling and shrinkage repeated in "
+            f"by {details.folds_by}, with imputation, scaling and shrinkage repeated in "
             "each fold.",
         ]
     sentences.append(result.verdict().replace("CI", "confidence interval") + ".")

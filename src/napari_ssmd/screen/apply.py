@@ -5,65 +5,35 @@ from functools import partial
 
 import numpy as np
 
-from napari_ssmd.errors import InputError, listing
+from napari_ssmd.errors import listing
 from napari_ssmd.progress import Progress
 from napari_ssmd.screen.assessment.assess import Assessment
 from napari_ssmd.screen.assessment.cutoffs import cutoff_table
 from napari_ssmd.screen.result import Result
-from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.scoring.signature import (
     Signature,
-    check_features,
-    linear_model,
-    options_for,
+    reuse_signature,
 )
-from napari_ssmd.screen.scoring.store import ScoreStore
 from napari_ssmd.screen.wells import checks
-from napari_ssmd.screen.wells.checks import resolve_level
 from napari_ssmd.screen.wells.fold_plan import FoldPlan, pair_wells
-from napari_ssmd.screen.wells.normalize import estimate_scaling
-from napari_ssmd.screen.wells.placement import place_rows
 from napari_ssmd.screen.wells.profiles import (
     NEGATIVE,
     POSITIVE,
     WellProfiles,
     check_exclusions,
-    profile_wells,
 )
-from napari_ssmd.screen.wells.rows import RowReader
 from napari_ssmd.table.source import Source
-
-# These shaped the signature, so applying it cannot change them.
-FITTING_OPTIONS = frozenset({
-    "features", "regularization", "robust", "orientation", "normalization", "reference",
-    "median_polish", "folds", "compare", "cutoff", "prior", "cost_ratio",
-})  # fmt: skip
 
 
 def apply_source(
     signature: Signature, source: Source, changes: Mapping[str, object], progress: Progress
 ) -> Result:
-    if fixed := sorted(FITTING_OPTIONS & changes.keys()):
-        raise InputError(f"A saved signature fixes {listing(fixed)}. Fit again to change that.")
-    check_features(signature, source.preview)
-    recipe = signature.preprocessing.normalization
-    options = options_for(signature, source.preview).updated(**changes)
-    if not options.group and (recipe.method != "none" or recipe.median_polish):
-        raise InputError(
-            f"This signature normalises each plate against its controls "
-            f"({listing(signature.options.negative)} in {signature.options.group!r}), and the "
-            "table has no such column. Add the plate map, or name the controls (--group, "
-            "--negative)."
-        )
-    source, placement = place_rows(source, options)
-    profiles = profile_wells(
-        source, placement, signature.features, partial(progress, "Reading wells")
-    )
+    step = partial(progress, "Reading wells")
+    options, prepared, scorer, warnings = reuse_signature(signature, source, changes, step)
+    source, profiles, level, _ = prepared
     if {"exclude_wells", "exclude_plates"} & changes.keys():
         check_exclusions(profiles)
     checks.check_overlap(profiles)
-    scaling, warnings = estimate_scaling(profiles, recipe)
-    level = resolve_level(profiles)
     if not options.group:
         warnings.append(
             f"The table has no column {signature.options.group!r}, so rows are scored, but plates "
@@ -79,11 +49,10 @@ def apply_source(
             f"per {level}."
         )
 
-    scorer, store = Scorer(RowReader.of(profiles, scaling), linear_model(signature)), ScoreStore()
-    for records in source.map(scorer, scorer.reader.columns, partial(progress, "Scoring")):
-        store.append(records)
+    store = scorer.score_rows(source, partial(progress, "Scoring"))
     progress("Grading plates", 0)
     assessment = Assessment(
+        options,
         profiles,
         _no_folds(profiles),
         level,

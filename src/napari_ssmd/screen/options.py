@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from types import UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -12,6 +12,8 @@ from napari_ssmd.documents import first_problem
 from napari_ssmd.errors import InputError, suggestion
 from napari_ssmd.stats.contrast import Design
 from napari_ssmd.stats.fitting.model import Regularization
+from napari_ssmd.stats.inference.bootstrap import MOST_RESAMPLES, check_resamples
+from napari_ssmd.stats.inference.permutation import MOST_PERMUTATIONS, check_permutations
 from napari_ssmd.table.columns import ColumnRole
 from napari_ssmd.table.values import as_text
 
@@ -40,18 +42,36 @@ def _option(default: object, description: str, **limits: Any) -> Any:
     return Field(default=default, description=description, **limits)
 
 
-class FitOptions(BaseModel):
-    """Every choice of an analysis. Only `group`, `positive` and `negative` must be given."""
+_FROZEN = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+class RowOptions(BaseModel):
+    """What each row is. Well profiles depend on these alone."""
+
+    model_config = _FROZEN
 
     group: str = _option("", "Column that tells the controls apart; Metadata_Well picks wells.")
     positive: Values = _option([], "Value that marks the positive control.")
     negative: Values = _option([], "Value that marks the negative control; (empty) for blanks.")
-    features: Names | None = _option(None, "Feature to use; by default they are detected.")
     design: Design = _option("unequal", "Whether the groups share a covariance, or are paired.")
     pair: str | None = _option(None, "Column that pairs positive with negative rows.")
     level: Literal["auto", Level] = _option("auto", "Fit cells or well means; auto keeps the rows.")
+    treatment: str | None = _option(None, "Column whose wells are replicates, for hits.")
+    dose: str | None = _option(None, "Column of doses; each dose is then its own treatment.")
+    exclude_wells: Values = _option([], "Well to leave out: B02, or PLATE:B02.")
+    exclude_plates: Values = _option([], "Plate to leave out.")
+    where: dict[str, Values] = _option({}, "Keep only rows with COLUMN=VALUE.")
+    roles: dict[ColumnRole, str] = _option(
+        {}, "ROLE=COLUMN for plate, well, row, column, site, time or label; ROLE= for none."
+    )
+
+
+class FittingOptions(BaseModel):
+    """What shapes a signature, and so cannot change when it is applied."""
+
+    model_config = _FROZEN
+
+    features: Names | None = _option(None, "Feature to use; by default they are detected.")
     regularization: Regularization = _option(
         "auto", "Shrinkage; auto is adaptive unless features are few and distinct."
     )
@@ -62,12 +82,6 @@ class FitOptions(BaseModel):
     )
     reference: Literal["negative", "samples"] = _option("negative", "Wells to normalise against.")
     median_polish: bool = _option(False, "Remove row and column effects seen in sample wells.")
-    confidence: Share = _option(0.95, "Level of all intervals.")
-    interval: IntervalMethod = _option("noncentral", "Interval in sample and for a fixed score.")
-    resamples: int = _option(2000, "Bootstrap resamples.", ge=20)
-    permutations: int | None = _option(
-        None, "Label shuffles for the p-value; by default 999, up to 2,000 control wells.", ge=0
-    )
     folds: int | None = _option(None, "Held-out folds; by default 10, or 5 for many rows.", ge=2)
     compare: bool = _option(False, "Also fit LDA, logistic regression, an SVM and one feature.")
     cutoff: Literal["midpoint", "bayes", "youden"] | float = _option(
@@ -77,42 +91,77 @@ class FitOptions(BaseModel):
         0.5, "Share of positives for the Bayes cutoff: a number, or proportions."
     )
     cost_ratio: float = _option(1.0, "Cost of a false positive over a false negative.", gt=0)
+
+    @property
+    def sign(self) -> int:
+        """Multiplying scores by this makes the positive control the higher one."""
+        return 1 if self.orientation == "high" else -1
+
+
+class AssessmentOptions(BaseModel):
+    """How scores are judged."""
+
+    model_config = _FROZEN
+
+    confidence: Share = _option(0.95, "Level of all intervals.")
+    interval: IntervalMethod = _option("noncentral", "Interval in sample and for a fixed score.")
+    resamples: int = _option(2000, f"Bootstrap resamples, at most {MOST_RESAMPLES:,}.", ge=20)
+    permutations: int | None = _option(
+        None,
+        f"Label shuffles for the p-value, at most {MOST_PERMUTATIONS:,}; by default 999, up to "
+        "2,000 control wells.",
+        ge=0,
+    )
     control_strength: Literal["moderate", "strong", "very-strong", "extremely-strong"] = _option(
         "strong", "How strong the positive control is meant to be; sets the grades."
     )
     grade_thresholds: tuple[float, float, float] | None = _option(
         None, "Your own least SSMD for excellent, good and inferior."
     )
-    treatment: str | None = _option(None, "Column whose wells are replicates, for hits.")
-    dose: str | None = _option(None, "Column of doses; each dose is then its own treatment.")
     hit_ssmd: float = _option(1.645, "Least |SSMD| of a hit.", ge=0)
     hit_q: float = _option(0.05, "Largest q-value of a hit.", gt=0, le=1)
     hit_estimator: Literal["ssmd", "robust"] = _option("ssmd", "SSMD or SSMD* for single wells.")
     hit_direction: Literal["both", "positive", "negative"] = _option(
         "both", "Hits towards the positive control, away from it, or both."
     )
-    exclude_wells: Values = _option([], "Well to leave out: B02, or PLATE:B02.")
-    exclude_plates: Values = _option([], "Plate to leave out.")
-    where: dict[str, Values] = _option({}, "Keep only rows with COLUMN=VALUE.")
-    roles: dict[ColumnRole, str] = _option(
-        {}, "ROLE=COLUMN for plate, well, row, column, site, time or label; ROLE= for none."
-    )
     seed: int = _option(0, "Fixes folds, resamples and permutations.", ge=0)
 
     @model_validator(mode="after")
-    def _check_thresholds(self) -> FitOptions:
+    def _check_thresholds(self) -> Self:
         if not self.thresholds[0] > self.thresholds[1] > self.thresholds[2]:
             raise ValueError("grade_thresholds must fall from excellent to inferior, as in 3 2 1")
         return self
 
     @property
     def thresholds(self) -> tuple[float, float, float]:
+        """The least SSMD for excellent, good and inferior."""
         return self.grade_thresholds or GRADE_THRESHOLDS[self.control_strength]
 
+
+FITTING_OPTIONS = frozenset(FittingOptions.model_fields)
+
+
+class FitOptions(AssessmentOptions, FittingOptions, RowOptions):
+    """Every choice of an analysis, as one frozen object for ``fit(table, options=...)``.
+
+    Parameters
+    ----------
+    **options
+        Any of the options that `fit` lists. Only `group`, `positive` and `negative` must be
+        given before a fit.
+
+    Examples
+    --------
+    >>> import napari_ssmd as ns
+    >>> options = ns.FitOptions(group="treatment", positive="activator", negative="DMSO")
+    >>> options.updated(level="well").level
+    'well'
+    """
+
     @property
-    def sign(self) -> int:
-        """Multiplying scores by this makes the positive control the higher one."""
-        return 1 if self.orientation == "high" else -1
+    def for_rows(self) -> RowOptions:
+        """The options that well profiles depend on."""
+        return RowOptions(**{name: getattr(self, name) for name in RowOptions.model_fields})
 
     def updated(self, **changes: object) -> FitOptions:
         """A checked copy with these options changed."""
@@ -123,6 +172,12 @@ class FitOptions(BaseModel):
             return FitOptions.model_validate({**self.model_dump(), **changes})
         except ValidationError as error:
             raise InputError(f"Option {first_problem(error)}.") from error
+
+
+def check_limits(options: AssessmentOptions) -> None:
+    """Checked when work starts, since a stored file with larger numbers must still open."""
+    check_resamples(options.resamples)
+    check_permutations(options.permutations or 0)
 
 
 def choices_of(option: str) -> list[str]:

@@ -20,6 +20,7 @@ from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.scoring.signature import Cutoff, Signature, is_positive
 from napari_ssmd.screen.training.in_sample import InSample, Regularized
 from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS, reading_warnings
+from napari_ssmd.screen.wells.fold_plan import FoldUnit
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE
 from napari_ssmd.stats.diagnostics import Collinearity
 from napari_ssmd.stats.inference.planning import wells_needed
@@ -37,6 +38,7 @@ class FitDetails(NamedTuple):
     weights: pd.DataFrame
     comparison: pd.DataFrame | None
     folds: int
+    folds_by: FoldUnit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -216,7 +218,7 @@ class Result:
                 "normal_low": auroc_from_ssmd(figures.low).normal,
                 "normal_high": auroc_from_ssmd(figures.high).normal,
             },
-            "folds": {"count": details.folds, "by": assessment.plan.by} if details else None,
+            "folds": {"count": details.folds, "by": details.folds_by} if details else None,
             "regularization": asdict(details.regularization) if details else None,
             "normalization": self.signature.preprocessing.normalization.method,
             "collinearity": _collinearity(details.collinearity) if details else None,

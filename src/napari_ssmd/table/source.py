@@ -80,6 +80,7 @@ class Source(ABC):
         """The outcome of the last pass is kept, so that a refit need not repeat it."""
         known = self._remembered
         if known is None or known[0] != key:
+            self._remembered = None  # frees the old outcome first
             known = self._remembered = (key, compute())
         return known[1]
 

@@ -12,7 +12,6 @@ from napari_ssmd.gui.model.loaded_table import row_of
 from napari_ssmd.progress import Step
 from napari_ssmd.report.style import cell_text, heading
 from napari_ssmd.screen.result import Result
-from napari_ssmd.screen.scoring.signature import linear_model
 
 GALLERIES = ("highest", "lowest", "nearest the cutoff", "misclassified controls")
 CROP_PIXELS = 72
@@ -66,7 +65,7 @@ def crop(layers: Sequence[Any], centre: Array, radius: float) -> Array:
 
 def explain_cell(result: Result, row: int, step: Step) -> tuple[str, pd.DataFrame]:
     """A line about the cell, and each feature's share of its distance from the control midpoint."""
-    reader, model = result.assessment.scorer.reader, linear_model(result.signature)
+    reader, model = result.assessment.scorer.reader, result.assessment.scorer.model
     table = row_of(result.source, row, reader.columns, step)
     piece, score = reader.read(table), result.assessment.store.read(row, 1)["score"]
     values = reader.scaling.apply(piece.values, piece.well)[0]

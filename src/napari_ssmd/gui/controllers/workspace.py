@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from napari.layers import Labels, Points
 from psygnal import Signal
 
+from napari_ssmd import api
 from napari_ssmd.errors import InputError
 from napari_ssmd.gui.controllers.jobs import Runner
 from napari_ssmd.gui.controllers.navigator import Navigator
@@ -26,9 +27,7 @@ from napari_ssmd.io.analysis import Analysis
 from napari_ssmd.io.images.folders import find_images
 from napari_ssmd.io.images.plate import PlateImages
 from napari_ssmd.progress import Progress
-from napari_ssmd.screen.apply import FITTING_OPTIONS, apply_source
-from napari_ssmd.screen.fit import fit_source
-from napari_ssmd.screen.options import FitOptions
+from napari_ssmd.screen.options import FITTING_OPTIONS, FitOptions
 from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.scoring.signature import Signature
 from napari_ssmd.table.columns import PLATE, WELL, Roles
@@ -229,13 +228,13 @@ class Workspace:
         def work(progress: Progress) -> Result:
             source, options = fit_request(inputs)
             if signature is None:
-                return fit_source(source, options, progress)
+                return api.fit(source, options=options, progress=progress)
             changes = options.model_dump(exclude_defaults=True, exclude=set(FITTING_OPTIONS))
             if not (options.positive and options.negative):
                 changes = {
                     k: v for k, v in changes.items() if k not in ("group", "positive", "negative")
                 }
-            return apply_source(signature, source, changes, progress)
+            return api.apply(signature, source, progress=progress, **changes)
 
         def done(result: Result) -> None:
             self._applied = signature

@@ -18,7 +18,9 @@ from napari_ssmd.io.sources.files import Files, keyed_frame, open_files
 from napari_ssmd.io.sources.keys import RoleChoice
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.options import FitOptions
+from napari_ssmd.screen.wells.carry_over import carried_over
 from napari_ssmd.screen.wells.placement import Placement, place_rows
+from napari_ssmd.screen.wells.prepare import choose_features
 from napari_ssmd.table import columns
 from napari_ssmd.table.columns import CLASS, PLATE, SCORE, WELL, Roles, feature_ids
 from napari_ssmd.table.features import detect_features, numeric_columns
@@ -79,13 +81,12 @@ class LoadedTable:
         )
 
     def placement(self, options: FitOptions) -> Placement:
-        is_there = options.group in self.source.preview  # picked cells have no column yet
-        return place_rows(self.source, options if is_there else options.updated(group=""))[1]
+        """Picked cells have no column yet, so a group that is not there counts as none."""
+        rows = carried_over(options, self.source.preview.columns).for_rows
+        return place_rows(self.source, rows)[1]
 
     def features(self, options: FitOptions) -> tuple[list[str], dict[str, str]]:
-        return detect_features(
-            self.source.preview, self.placement(options).reserved, self.source.record.annotations
-        )
+        return choose_features(self.source, self.placement(options), None)
 
     def describe(self) -> str:
         wells = int((self.wells[WELL] != "").sum())

@@ -16,6 +16,7 @@ from napari_ssmd.gui.model.loaded_table import LoadedTable
 from napari_ssmd.io.analysis import PICKED, Picks
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.result import Result
+from napari_ssmd.screen.wells.carry_over import carried_over
 from napari_ssmd.table.columns import KEY_COLUMNS, WELL, words
 from napari_ssmd.table.source import FrameSource, Source
 from napari_ssmd.table.values import EMPTY, matches, text_codes
@@ -243,21 +244,12 @@ def _marked(
 
 
 def _fitting(options: FitOptions, data: LoadedTable, has_picks: bool) -> FitOptions:
-    present = set(data.source.preview.columns)
-    changes: dict[str, object] = {
-        name: None
-        for name in ("pair", "treatment", "dose")
-        if getattr(options, name) not in present
-    }
-    changes["where"] = {
-        column: values for column, values in options.where.items() if column in present
-    }
-    if options.features and not present.issuperset(options.features):
-        changes["features"] = None
+    present = data.source.preview.columns
+    options = carried_over(options, [*present, PICKED] if has_picks else present)
+    if options.features and not set(present).issuperset(options.features):
+        options = options.updated(features=None)
     is_chosen = options.group in present and bool(options.positive or options.negative)
-    if not is_chosen and not has_picks:
-        changes |= _suggested_controls(data.table)
-    return options.updated(**changes)
+    return options if is_chosen or has_picks else options.updated(**_suggested_controls(data.table))
 
 
 def _suggested_controls(table: pd.DataFrame) -> dict[str, object]:

@@ -40,6 +40,7 @@ MOST_WELLS_PERMUTED_UNASKED = 2000
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
+    options: FitOptions
     profiles: WellProfiles
     plan: FoldPlan
     level: Level
@@ -48,10 +49,6 @@ class Assessment:
     from_folds: bool
     left_out: frozenset[str] = frozenset()
     training_means: tuple[float, ...] = ()
-
-    @property
-    def options(self) -> FitOptions:
-        return self.profiles.placement.options
 
     @cached_property
     def tallies(self) -> Tallies:

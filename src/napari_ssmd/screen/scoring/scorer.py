@@ -2,35 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.screen.scoring.store import RECORD
+from napari_ssmd.progress import Step
+from napari_ssmd.screen.scoring.store import RECORD, ScoreStore
 from napari_ssmd.screen.wells.profiles import WellProfiles
 from napari_ssmd.screen.wells.rows import Piece, RowReader
-from napari_ssmd.stats.fitting.gaps import too_empty
-from napari_ssmd.stats.fitting.model import LinearModel
-
-
-def linear_scores(values: Array, models: Sequence[LinearModel]) -> Array:
-    """Rows x models. The one rule for gaps: fill them, unless most of the row is missing."""
-    weights = np.column_stack([model.weights for model in models])
-    with np.errstate(invalid="ignore"):
-        # Some BLAS builds skip zero weights, which would hide a gap; the row sums never do.
-        scores = (np.vstack([weights.T, np.ones(len(weights))]) @ values.T).T
-    gappy = np.flatnonzero(~np.isfinite(scores[:, -1]))
-    scores = scores[:, :-1] + [model.intercept for model in models]
-    if len(gappy):
-        gaps = ~np.isfinite(values[gappy])
-        filling = np.column_stack([model.weights * model.fill for model in models])
-        repaired = np.where(gaps, 0, values[gappy]) @ weights + gaps @ filling
-        repaired[too_empty(gaps.sum(axis=1), len(weights))] = np.nan
-        scores[gappy] = repaired + [model.intercept for model in models]
-    return scores
+from napari_ssmd.stats.fitting.model import LinearModel, linear_scores
+from napari_ssmd.table.source import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +29,20 @@ class Scorer:
     model: LinearModel
     fold_models: Mapping[int, LinearModel] = field(default_factory=dict)
     well_fold: Array | None = None
+
+    def score_rows(
+        self, source: Source, step: Step, held_out_cells: tuple[Array, Array] | None = None
+    ) -> ScoreStore:
+        """Cells that were folded singly bring their positions and their held-out scores."""
+        store = ScoreStore()
+        for records in source.map(self, self.reader.columns, step):
+            if held_out_cells is not None:
+                at, scores = held_out_cells[0] - store.rows, held_out_cells[1]
+                here = (at >= 0) & (at < len(records))
+                records = records.copy()
+                records["held_out"][at[here]] = scores[here]
+            store.append(records)
+        return store
 
     def __call__(self, table: pd.DataFrame) -> Array:
         return self.records(self.reader.read(table))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
 from warnings import warn
 
 import numpy as np
@@ -13,17 +14,18 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import PathLike, write_text
 from napari_ssmd.documents import load_document
 from napari_ssmd.errors import InputError
-from napari_ssmd.progress import ignore
-from napari_ssmd.screen.options import FitOptions, Level
-from napari_ssmd.screen.scoring.scorer import Scorer, linear_scores
+from napari_ssmd.progress import Step, ignore
+from napari_ssmd.screen.options import FitOptions, Level, check_limits
+from napari_ssmd.screen.scoring.reuse import reused_options
+from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.wells.normalize import Recipe, estimate_scaling
-from napari_ssmd.screen.wells.placement import place_rows, with_table_spelling
-from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, profile_wells
+from napari_ssmd.screen.wells.prepare import Prepared, prepare
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE
 from napari_ssmd.screen.wells.rows import RowReader
 from napari_ssmd.stats.fitting.model import LinearModel
-from napari_ssmd.table.columns import CLASS, SCORE, WELL
-from napari_ssmd.table.features import feature_matrix, require_features
-from napari_ssmd.table.source import FrameSource
+from napari_ssmd.table.columns import CLASS, SCORE
+from napari_ssmd.table.features import require_features
+from napari_ssmd.table.source import FrameSource, Source
 
 _STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -51,7 +53,7 @@ class Signature(BaseModel):
     """score = intercept + sum(weights * x), where x is normalised and its gaps are filled.
 
     A row is positive if its score is above cutoff.value, or below it where options.orientation
-    is "low".
+    is "low". `fit` makes a signature, and `Signature.load` reads a saved one.
     """
 
     model_config = _STRICT
@@ -80,37 +82,96 @@ class Signature(BaseModel):
 
     @property
     def direction(self) -> pd.Series:
-        """The weights at unit length."""
+        """The weights at unit length, indexed by feature."""
         return pd.Series(self.weights, self.features) / (np.linalg.norm(self.weights) or 1)
 
     def save(self, path: PathLike) -> None:
+        """Write the signature as JSON, whole or not at all.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write or replace.
+        """
         write_text(path, self.model_dump_json(indent=1) + "\n")
 
     @classmethod
     def load(cls, path: PathLike) -> Signature:
+        """Read a signature that this or an earlier release saved.
+
+        Parameters
+        ----------
+        path : str or Path
+            A ``signature.json``.
+
+        Returns
+        -------
+        Signature
+        """
         return load_document(cls, path, "signature")
 
-    def score(self, table: pd.DataFrame) -> pd.DataFrame:
-        """`ssmd_score` and `ssmd_class` for every row, on the table's index."""
+    def score(
+        self, table: pd.DataFrame, *, where: Mapping[str, object] | None = None
+    ) -> pd.DataFrame:
+        """Score rows as `apply` does, without grading them.
+
+        Parameters
+        ----------
+        table : pandas.DataFrame
+            With the signature's features, and its control column if it normalises plates.
+        where : dict, optional
+            Rows to score, in place of the filter that the fit had. ``{}`` scores all rows.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `ssmd_score` and `ssmd_class` on the table's index. Both are missing for a row that
+            does not pass the filter or lacks more than half of the features.
+
+        Examples
+        --------
+        >>> import napari_ssmd as ns
+        >>> table = ns.read_table("sample_data/cells.csv", "sample_data/platemap.csv")
+        >>> signature = ns.fit(table, "treatment", "activator", "DMSO").signature
+        >>> list(signature.score(table).columns)
+        ['ssmd_score', 'ssmd_class']
+        """
         if not isinstance(table, pd.DataFrame):
             raise InputError("This takes a pandas DataFrame. For files and Dask, use apply.")
-        source, recipe = FrameSource(table), self.preprocessing.normalization
-        check_features(self, source.preview)
-        if recipe.method == "none" and not recipe.median_polish:
-            values = feature_matrix(source.table, self.features)
-            scores = linear_scores(values, [linear_model(self)])[:, 0]
-        else:
-            placed, placement = place_rows(source, options_for(self, source.preview))
-            profiles = profile_wells(placed, placement, self.features, ignore)
-            scaling, warnings = estimate_scaling(profiles, recipe)
+        changes: dict[str, object] = {"treatment": None, "dose": None}
+        if where is not None:
+            changes["where"] = where
+        if not self.preprocessing.normalization.needs_wells:
+            changes |= {
+                "group": "",
+                "pair": None,
+                "design": "unequal",
+                "level": "cell",
+                "roles": {},
+            }
+        scores = np.empty(0)
+        if len(table):
+            reuse = reuse_signature(self, FrameSource(table), changes, ignore)
+            records = reuse.scorer.score_rows(reuse.prepared.source, ignore).read()
+            scores, warnings = records["score"].copy(), reuse.warnings
+            if filtered := int((records["well"] < 0).sum()):
+                warnings.append(f"{filtered:,} rows do not pass the filter and have no score.")
             for warning in warnings:
                 warn(warning, stacklevel=2)
-            scores = Scorer(RowReader.of(profiles, scaling), linear_model(self))(placed.load())[
-                "score"
-            ]
         return pd.DataFrame({SCORE: scores, CLASS: self.classify(scores)}, index=table.index)
 
     def classify(self, scores: Array) -> pd.Categorical:
+        """Divide scores at the cutoff.
+
+        Parameters
+        ----------
+        scores : numpy.ndarray
+
+        Returns
+        -------
+        pandas.Categorical
+            ``positive``, ``negative``, or missing where the score is.
+        """
         codes = is_positive(self, scores).astype(np.int8) - np.isnan(scores)
         return pd.Categorical.from_codes(codes, [NEGATIVE, POSITIVE])
 
@@ -120,31 +181,24 @@ def is_positive(signature: Signature, scores: Array) -> Array:
     return scores > cutoff if signature.options.sign > 0 else scores < cutoff
 
 
-def linear_model(signature: Signature) -> LinearModel:
+class Reuse(NamedTuple):
+    options: FitOptions
+    prepared: Prepared
+    scorer: Scorer
+    warnings: list[str]
+
+
+def reuse_signature(
+    signature: Signature, source: Source, changes: Mapping[str, object], step: Step
+) -> Reuse:
+    """The first pass over another table, and the scorer for its rows."""
+    features, recipe = signature.features, signature.preprocessing.normalization
+    require_features(source.preview, features, "Measure them too, or fit a signature without them.")
+    options, warnings = reused_options(signature.options, recipe, source, changes)
+    check_limits(options)
+    prepared = prepare(source, options.for_rows, features, step)
+    scaling, lacking = estimate_scaling(prepared.profiles, recipe)
     fill = np.array(signature.preprocessing.fill)
-    return LinearModel(np.array(signature.weights), signature.intercept, fill)
-
-
-def check_features(signature: Signature, table: pd.DataFrame) -> None:
-    require_features(
-        table, signature.features, "Measure them too, or fit a signature without them."
-    )
-
-
-def options_for(signature: Signature, table: pd.DataFrame) -> FitOptions:
-    """The signature's options as far as they can hold for another table."""
-    options, present = with_table_spelling(signature.options, table), {*table.columns, "", WELL}
-    changes: dict[str, object] = {
-        "where": {},
-        "exclude_plates": [],
-        "exclude_wells": signature.preprocessing.normalization.excluded,
-        "roles": {role: name for role, name in options.roles.items() if name in present},
-    }
-    changes |= {
-        name: None for name in ("treatment", "dose") if getattr(options, name) not in present
-    }
-    if options.group not in present:
-        changes |= {"group": ""}
-    if options.pair and (options.pair not in present or options.group not in present):
-        changes |= {"pair": None, "design": "unequal"}
-    return options.updated(**changes)
+    model = LinearModel(np.array(signature.weights), signature.intercept, fill)
+    scorer = Scorer(RowReader.of(prepared.profiles, scaling), model)
+    return Reuse(options, prepared, scorer, warnings + lacking)

@@ -22,7 +22,7 @@ MOST_ANCHORS = 4
 FEWEST_ANCHOR_WELLS = 4
 
 
-def failed_plates(profiles: WellProfiles, means: Array, fitted: Array) -> Array:
+def failed_plates(profiles: WellProfiles, means: Array, fitted: Array, seed: int) -> Array:
     """Mask of the wells on plates that fall far short of plates with a clear signal.
 
     Without a clear signal nothing is left out, so noise cannot be sifted into a good result.
@@ -34,7 +34,7 @@ def failed_plates(profiles: WellProfiles, means: Array, fitted: Array) -> Array:
     judged = np.flatnonzero(fewest >= 2)
     if len(judged) < 2:
         return np.zeros(len(fitted), bool)
-    fold = deal_folds(2 * plate + is_positive, FOLDS, profiles.placement.options.seed)
+    fold = deal_folds(2 * plate + is_positive, FOLDS, seed)
     training_set = RowTrainingSet(means[wells], is_positive, fold, plate)
 
     def shortfall(training: Array) -> Array | None:

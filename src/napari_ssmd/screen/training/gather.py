@@ -37,7 +37,7 @@ class Gathered(NamedTuple):
     training_set: TrainingSet
     most_gaps: int
     positions: Array | None = None
-    warning: str | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def gather_wells(profiles: WellProfiles, means: Array, plan: FoldPlan) -> Gathered:
@@ -63,10 +63,14 @@ def gather_wells(profiles: WellProfiles, means: Array, plan: FoldPlan) -> Gather
 
 
 def gather_cells(
-    source: Source, profiles: WellProfiles, reader: RowReader, plan: FoldPlan, step: Step
+    source: Source,
+    profiles: WellProfiles,
+    reader: RowReader,
+    plan: FoldPlan,
+    options: FitOptions,
+    step: Step,
 ) -> Gathered:
     """As moments in one streaming pass, unless the rows are few or an option needs them."""
-    options = profiles.placement.options
     count = int(profiles.wells["rows"][plan.fitted].sum())
     need = "Folding cells without wells" if plan.by == "cell" else needs_rows(options)
     if count > MOST_ROWS_KEPT and not need:
@@ -78,7 +82,8 @@ def gather_cells(
         _require_both(next(counts), next(counts), "cell")
         return Gathered(total.training_set, total.most_gaps)
 
-    size, warning = 8 * count * len(profiles.features), None
+    size = 8 * count * len(profiles.features)
+    warnings: tuple[str, ...] = ()
     if need and source.is_streamed and size > NOTABLE_BYTES:
         warning = (
             f"{need} cannot stream: it holds all {count:,} control cells in memory, and needs "
@@ -88,6 +93,7 @@ def gather_cells(
             raise InputError(
                 f"{warning} Fit per well, choose fewer features, or load the table with read_table."
             )
+        warnings = (warning,)
     parts, start, most_gaps = [], 0, 0
     for length, gaps, at, *rest in source.map(partial(_rows, reader, plan), reader.columns, step):
         parts.append((at + start, *rest))
@@ -103,7 +109,7 @@ def gather_cells(
     if plan.by == "cell":
         fold = deal_folds(training_set.is_positive, plan.size, options.seed)
         training_set = replace(training_set, fold=fold, unit=np.arange(len(rows)))
-    return Gathered(training_set, most_gaps, positions, warning)
+    return Gathered(training_set, most_gaps, positions, warnings)
 
 
 def needs_rows(options: FitOptions) -> str | None:

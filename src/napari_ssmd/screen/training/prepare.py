@@ -1,82 +1,98 @@
 """Choosing the features and the control rows that are fitted."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.errors import InputError, listing
 from napari_ssmd.progress import Step
-from napari_ssmd.screen.options import Level, Normalization
+from napari_ssmd.screen.options import FitOptions, Level, Normalization
 from napari_ssmd.screen.training.failed_plates import failed_plates
 from napari_ssmd.screen.training.gather import Gathered, gather_cells, gather_wells
 from napari_ssmd.screen.wells import checks, normalize
 from napari_ssmd.screen.wells.fold_plan import FoldPlan, plan_folds
-from napari_ssmd.screen.wells.placement import Placement
-from napari_ssmd.screen.wells.profiles import (
-    NEGATIVE,
-    POSITIVE,
-    WellProfiles,
-)
+from napari_ssmd.screen.wells.prepare import Prepared, require_some
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, WellProfiles
 from napari_ssmd.screen.wells.rows import RowReader
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.diagnostics import copied_features
 from napari_ssmd.stats.fitting.gaps import too_empty
 from napari_ssmd.stats.fitting.model import MOST_GAPS, has_spread
 from napari_ssmd.table.columns import PLATE
-from napari_ssmd.table.features import detect_features, require_features
-from napari_ssmd.table.source import Source
 
 LARGEST_VALUE = 1e100  # squares of far larger ones overflow; they are error codes, not measurements
 
 
-class _Prepared(NamedTuple):
+class FeatureSelection(NamedTuple):
+    """The profiles of the features that are kept, and why each other column is not."""
+
     profiles: WellProfiles
+    dropped: dict[str, str]
+
+    def kept(self, reasons: dict[int, str]) -> Array:
+        return np.setdiff1d(np.arange(len(self.profiles.features)), list(reasons)).astype(int)
+
+    def without(self, reasons: dict[int, str]) -> FeatureSelection:
+        dropped = self.dropped | {self.profiles.features[at]: why for at, why in reasons.items()}
+        profiles = self.profiles.select(self.kept(reasons))
+        require_some(profiles.features, dropped)
+        return FeatureSelection(profiles, dropped)
+
+
+class Normalized(NamedTuple):
     recipe: normalize.Recipe
     reader: RowReader
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, profiles: WellProfiles, method: Normalization, options: FitOptions) -> Normalized:
+        recipe = normalize.make_recipe(profiles, method, options)
+        scaling, warnings = normalize.estimate_scaling(profiles, recipe, held_out=True)
+        return cls(recipe, RowReader.of(profiles, scaling), warnings)
+
+
+class Controls(NamedTuple):
+    """`left_out` names the plates whose controls failed."""
+
+    selection: FeatureSelection
+    normalized: Normalized
     plan: FoldPlan
     left_out: frozenset[str]
     gathered: Gathered
-    warnings: list[str]
 
 
-def _candidates(source: Source, placement: Placement) -> tuple[list[str], dict[str, str]]:
-    features, dropped = detect_features(
-        source.preview, placement.reserved, source.record.annotations
-    )
-    if placement.options.features is not None:
-        dropped |= dict.fromkeys(features, "not selected")
-        features = list(dict.fromkeys(placement.options.features))
-        require_features(source.preview, features, "Check the names.")
-        if placement.group in features:
-            raise InputError(
-                f"{placement.group!r} marks the controls, so it cannot be a feature too."
-            )
-        dropped = {name: why for name, why in dropped.items() if name not in set(features)}
-    if placement.rows_are_wells:
-        dropped.pop(placement.roles["well"], None)
-    _require_some(features, dropped)
-    return features, dropped
+def read_controls(prepared: Prepared, options: FitOptions, step: Step) -> Controls:
+    """Normalise and gather the controls, and drop the features that they show to be useless."""
+    level, method = prepared.level, normalize.choose_method(prepared.profiles, options)
+    selection = FeatureSelection(prepared.profiles, prepared.dropped)
+    selection = selection.without(_overflowing(selection.profiles))
+    selection = selection.without(_unusable_wells(selection.profiles, level, method))
+    while True:
+        profiles = selection.profiles
+        normalized = Normalized.of(profiles, method, options)
+        means = normalized.reader.scaling.means(profiles)
+        plan, left_out = _plan(profiles, means, level, options)
+        if level == "well":
+            gathered = gather_wells(profiles, means, plan)
+        else:
+            reader = normalized.reader
+            gathered = gather_cells(prepared.source, profiles, reader, plan, options, step)
+        reasons = _unusable_rows(gathered.training_set.training().contrast, profiles.features)
+        if not reasons:
+            return Controls(selection, normalized, plan, left_out, gathered)
+        kept, selection = selection.kept(reasons), selection.without(reasons)
+        # With fewer features a row can become too empty; only then is another pass needed.
+        if not too_empty(np.array(gathered.most_gaps), len(kept)):
+            normalized = Normalized.of(selection.profiles, method, options)
+            gathered = gathered._replace(training_set=gathered.training_set.select(kept))
+            return Controls(selection, normalized, plan, left_out, gathered)
 
 
-def _require_some(features: list[str], dropped: dict[str, str]) -> None:
-    if not features:
-        reasons = listing((f"{name} ({why})" for name, why in reversed(dropped.items())), 8)
-        raise InputError(
-            f"No usable feature is left. Left out: {reasons}. Choose numeric columns that vary "
-            "among the controls (--features)."
-        )
-
-
-def _without(
-    profiles: WellProfiles, reasons: dict[int, str], dropped: dict[str, str]
-) -> WellProfiles:
-    dropped |= {profiles.features[column]: why for column, why in reasons.items()}
-    profiles = profiles.select(
-        np.setdiff1d(np.arange(len(profiles.features)), list(reasons)).astype(int)
-    )
-    _require_some(profiles.features, dropped)
-    return profiles
+def _overflowing(profiles: WellProfiles) -> dict[int, str]:
+    huge = np.flatnonzero((np.abs(profiles.means) > LARGEST_VALUE).any(axis=0))
+    return dict.fromkeys(huge.tolist(), f"has values beyond {LARGEST_VALUE:g}")
 
 
 def _unusable_wells(profiles: WellProfiles, level: Level, method: Normalization) -> dict[int, str]:
@@ -110,51 +126,16 @@ def _unusable_rows(contrast: Contrast, features: list[str]) -> dict[int, str]:
     return reasons
 
 
-def _prepare(
-    source: Source,
-    profiles: WellProfiles,
-    level: Level,
-    method: Normalization,
-    dropped: dict[str, str],
-    step: Step,
-    earlier: tuple[FoldPlan, frozenset[str], Gathered] | None = None,
-) -> _Prepared:
-    """Normalise and gather the controls, and drop the features that they show to be useless."""
-    recipe = normalize.make_recipe(profiles, method)
-    scaling, warnings = normalize.estimate_scaling(profiles, recipe, held_out=True)
-    reader = RowReader.of(profiles, scaling)
-    if earlier:
-        plan, left_out, gathered = earlier
-    else:
-        means = scaling.means(profiles)
-        plan, left_out = _plan(profiles, means, level)
-        if level == "well":
-            gathered = gather_wells(profiles, means, plan)
-        else:
-            gathered = gather_cells(source, profiles, reader, plan, step)
-        training_set = gathered.training_set
-        if reasons := _unusable_rows(training_set.training().contrast, profiles.features):
-            kept = np.setdiff1d(np.arange(len(profiles.features)), list(reasons))
-            profiles = _without(profiles, reasons, dropped)
-            # With fewer features a row can become too empty; only then is another pass needed.
-            if not too_empty(np.array(gathered.most_gaps), len(kept)):
-                earlier = plan, left_out, gathered._replace(training_set=training_set.select(kept))
-            return _prepare(source, profiles, level, method, dropped, step, earlier)
-    warnings += [gathered.warning] if gathered.warning else []
-    return _Prepared(profiles, recipe, reader, plan, left_out, gathered, warnings)
-
-
-def _plan(profiles: WellProfiles, means: Array, level: Level) -> tuple[FoldPlan, frozenset[str]]:
+def _plan(
+    profiles: WellProfiles, means: Array, level: Level, options: FitOptions
+) -> tuple[FoldPlan, frozenset[str]]:
     usable = ~too_empty((~np.isfinite(means)).sum(axis=1), means.shape[1])
     fitted = profiles.has_role(POSITIVE, NEGATIVE) & usable
     if level == "well":
         for role in (POSITIVE, NEGATIVE):
             checks.require_enough(int((fitted & profiles.has_role(role)).sum()), role, level)
     failed = np.zeros(len(fitted), bool)
-    if (
-        profiles.placement.has_wells
-        and profiles.placement.options.design != "paired"
-        and fitted.any()
-    ):
-        failed = failed_plates(profiles, means, fitted)
-    return plan_folds(profiles, fitted & ~failed, level), frozenset(profiles.wells[PLATE][failed])
+    if profiles.placement.has_wells and options.design != "paired" and fitted.any():
+        failed = failed_plates(profiles, means, fitted, options.seed)
+    plan = plan_folds(profiles, fitted & ~failed, level, options)
+    return plan, frozenset(profiles.wells[PLATE][failed])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_ssmd.errors import InputError, listing, suggestion
-from napari_ssmd.screen.options import FitOptions, Level
+from napari_ssmd.screen.options import Level, RowOptions
 from napari_ssmd.screen.wells.profiles import EXCLUDED, NEGATIVE, POSITIVE, WellProfiles
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.values import EMPTY, matches, natural_key, near_misses
@@ -12,7 +12,7 @@ from napari_ssmd.table.well_names import parse_well
 FEWEST_CONTROLS = 3
 
 
-def check_choice(options: FitOptions) -> None:
+def check_choice(options: RowOptions) -> None:
     if not options.group:
         raise InputError("No controls are chosen. Name the column that marks them (--group).")
     for name, values in ((POSITIVE, options.positive), (NEGATIVE, options.negative)):

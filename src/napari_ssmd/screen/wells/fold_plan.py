@@ -7,7 +7,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.screen.options import Level
+from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.wells.checks import require_enough
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, WellProfiles
 from napari_ssmd.stats.fitting.folds import canonical_order, deal_folds
@@ -28,8 +28,9 @@ class FoldPlan(NamedTuple):
     size: int
 
 
-def plan_folds(profiles: WellProfiles, fitted: Array, level: Level) -> FoldPlan:
-    options = profiles.placement.options
+def plan_folds(
+    profiles: WellProfiles, fitted: Array, level: Level, options: FitOptions
+) -> FoldPlan:
     is_positive, plates = profiles.has_role(POSITIVE), profiles.plates
     rows = fitted.sum() if level == "well" else profiles.wells["rows"][fitted].sum()
     count = options.folds or (10 if rows <= MOST_ROWS_KEPT else 5)

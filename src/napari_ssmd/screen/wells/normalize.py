@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.screen.options import Normalization
+from napari_ssmd.screen.options import FitOptions, Normalization
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE, WellProfiles
 from napari_ssmd.stats.fitting.gaps import observed_means
 from napari_ssmd.stats.robust import median_polish, nan_median, robust_spread
@@ -36,6 +36,10 @@ class Recipe(BaseModel):
     median_polish: bool = Field(False, description="Row and column effects are removed first.")
     least_spread: list[PositiveFloat] = Field([], description="Per feature, the smallest divisor.")
     excluded: list[str] = Field([], description="PLATE:WELL entries that are never a reference.")
+
+    @property
+    def needs_wells(self) -> bool:
+        return self.method != "none" or self.median_polish
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +75,10 @@ class Scaling:
         return self.apply(profiles.means, np.arange(len(profiles.means)), held_out)
 
 
-def choose_method(profiles: WellProfiles) -> Normalization:
+def choose_method(profiles: WellProfiles, options: FitOptions) -> Normalization:
     """Centring adds as much spread to the positives as it takes from the negatives, so it is
     harmless even with one negative well. Dividing by the spread of a few wells is not."""
-    options, plates = profiles.placement.options, profiles.plates
+    plates = profiles.plates
     if options.normalization != "auto":
         return options.normalization
     if options.design == "paired" or plates.max() == 0:
@@ -94,8 +98,7 @@ def varies_within_plates(profiles: WellProfiles) -> Array:
     return varies
 
 
-def make_recipe(profiles: WellProfiles, method: Normalization) -> Recipe:
-    options = profiles.placement.options
+def make_recipe(profiles: WellProfiles, method: Normalization, options: FitOptions) -> Recipe:
     floor: list[float] = []
     if method in ("z", "robust-z"):
         references = _by_plate(profiles, _reference(profiles, options.reference))

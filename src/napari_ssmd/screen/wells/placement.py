@@ -10,7 +10,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.screen.options import FitOptions
+from napari_ssmd.screen.options import RowOptions
 from napari_ssmd.table import columns as names
 from napari_ssmd.table.columns import FILE, MAPPED, WELL, Roles
 from napari_ssmd.table.source import FrameSource, Source
@@ -38,7 +38,7 @@ class Placed(NamedTuple):
 
 @dataclass(frozen=True)
 class Placement:
-    options: FitOptions
+    options: RowOptions
     roles: Roles
     original_roles: Roles  # the columns that read_table copied to Metadata_ names
     quadrants: bool
@@ -145,27 +145,11 @@ def _codes(table: pd.DataFrame, column: str | None) -> tuple[Array, list[str]]:
     return text_codes(table[column]) if column else (np.zeros(len(table), int), [""])
 
 
-def with_table_spelling(options: FitOptions, table: pd.DataFrame) -> FitOptions:
-    """Column names are matched whatever their letter case, where that leaves no doubt."""
-
-    def spelled(name: str) -> str:
-        alike = (
-            [] if name in table else [c for c in table.columns if c.casefold() == name.casefold()]
-        )
-        return alike[0] if len(alike) == 1 else name
-
-    single = ("group", "pair", "treatment", "dose")
-    changes: dict[str, object] = {o: spelled(name) for o in single if (name := getattr(options, o))}
-    changes["where"] = {spelled(column): values for column, values in options.where.items()}
-    return options.model_copy(update=changes)
-
-
-def place_rows(source: Source, options: FitOptions) -> tuple[Source, Placement]:
+def place_rows(source: Source, options: RowOptions) -> tuple[Source, Placement]:
     """Check the named columns. In a small table of unnamed wells, each row becomes one."""
     table = source.preview
     if not len(table):
         raise InputError("The table has no rows. Choose a table with measurements.")
-    options = with_table_spelling(options, table)
     roles = names.detect_roles(table, options.roles, ignore=[options.group])
     group = options.group or None
     if group == WELL and names.has_wells(roles):
@@ -200,7 +184,7 @@ def place_rows(source: Source, options: FitOptions) -> tuple[Source, Placement]:
     )
 
 
-def _rows_are_wells(source: Source, roles: Roles, options: FitOptions) -> bool:
+def _rows_are_wells(source: Source, roles: Roles, options: RowOptions) -> bool:
     table = source.preview
     is_small = source.rows <= MOST_UNNAMED_WELLS
     if options.level == "well" and not is_small and options.design != "paired":

@@ -14,6 +14,7 @@ from scipy import sparse
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing, suggestion
 from napari_ssmd.progress import Step
+from napari_ssmd.screen.options import RowOptions
 from napari_ssmd.screen.wells.placement import Placement, WellKey, first_rows
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.features import feature_matrix
@@ -60,6 +61,15 @@ class WellProfiles:
             observed=self.observed[:, columns],
         )
 
+    def excluding(self, options: RowOptions) -> WellProfiles:
+        """With the wells and plates that these options exclude marked so."""
+        excluded = self.wells[PLATE].isin(options.exclude_plates).to_numpy(copy=True)
+        for entry in options.exclude_wells:
+            excluded |= _named(self.wells, entry)
+        role = np.where(excluded, EXCLUDED, self.wells["role"])
+        wells = self.wells.assign(role=role, excluded=excluded)
+        return replace(self, wells=wells, placement=replace(self.placement, options=options))
+
     def describe(self, chosen: Array) -> list[str]:
         """Names for these wells, with the plate where there are several."""
         wells = self.wells[chosen]
@@ -103,13 +113,13 @@ def _tally(placement: Placement, features: Sequence[str], table: pd.DataFrame) -
         sums[:, gappy] = sum_by(well, len(keys), np.where(finite, values[:, gappy], 0))
         observed[:, gappy] = sum_by(well, len(keys), finite.astype(float))
     first = first_rows(well)
-    notes = [map(as_text, table[name].iloc[first]) for name in placement.annotations.values()]
+    firsts = [map(as_text, table[name].iloc[first]) for name in placement.annotations.values()]
     times = set()
     if "time" in placement.roles:
         times = set(text_codes(table[placement.roles["time"]][well >= 0])[1]) - {""}
     group_codes, texts = placement.group_codes(table)
     seen = {texts[code] for code in np.flatnonzero(np.bincount(group_codes[well >= 0]))}
-    annotations = list(zip(*notes, strict=True)) or [()] * len(keys)
+    annotations = list(zip(*firsts, strict=True)) or [()] * len(keys)
     return _Tally(keys, counts, sums, observed, annotations, len(table), seen, times)
 
 
@@ -123,10 +133,10 @@ def profile_wells(
     for tally in source.map(
         partial(_tally, placement, features), [*placement.columns, *features], step
     ):
-        for key, notes in zip(tally.keys, tally.annotations, strict=True):
+        for key, own in zip(tally.keys, tally.annotations, strict=True):
             if key not in index:
                 index[key] = len(index)
-                annotations.append(notes)
+                annotations.append(own)
         if len(index) > len(totals):
             totals = np.pad(totals, ((0, len(index) * 5 // 4 - len(totals)), (0, 0)))
         at = np.array([index[key] for key in tally.keys], int)
@@ -146,8 +156,7 @@ def profile_wells(
     wells[PLATE], wells[WELL] = [key.plate for key in keys], [key.well for key in keys]
     wells[["rows", "positive_rows", "negative_rows"]] = counts.astype(int)
     wells["role"] = np.select([counts[:, 1] > 0, counts[:, 2] > 0], [POSITIVE, NEGATIVE], SAMPLE)
-    wells["excluded"] = _excluded(wells, placement)
-    wells.loc[wells["excluded"], "role"] = EXCLUDED
+    wells["excluded"] = False
     if placement.has_wells:
         wells.loc[wells[WELL] == "", "role"] = EXCLUDED
     means = np.divide(sums, observed, out=np.full(sums.shape, np.nan), where=observed > 0)
@@ -163,13 +172,6 @@ def profile_wells(
         group_values,
         times,
     )
-
-
-def _excluded(wells: pd.DataFrame, placement: Placement) -> Array:
-    excluded = wells[PLATE].isin(placement.options.exclude_plates).to_numpy(copy=True)
-    for entry in placement.options.exclude_wells:
-        excluded |= _named(wells, entry)
-    return excluded
 
 
 def _named(wells: pd.DataFrame, entry: str) -> Array:
