@@ -112,3 +112,28 @@ def test_starting_loads_nothing_heavy(code):
     loaded = subprocess.run([sys.executable, "-c", listing], capture_output=True, check=True)
     heavy = {"qtpy", "PyQt6", "PySide6", "napari", "matplotlib", "sklearn"}
     assert not heavy & set(loaded.stderr.decode().split())
+
+
+def test_the_folder_is_held_during_the_fit(command, folder, monkeypatch):
+    fit, others = ns.fit, []
+
+    def fit_beside_another_run(*arguments, **options):
+        second = [sys.executable, "-m", "napari_ssmd.cli", "fit", "t.csv", *FLAGS, "--out", "out"]
+        others.append(subprocess.run(second, capture_output=True, text=True))
+        return fit(*arguments, **options)
+
+    monkeypatch.setattr("napari_ssmd.api.fit", fit_beside_another_run)
+    assert command("fit", "t.csv", *FLAGS, "--out", "out").status == 0
+    assert (others[0].returncode, others[0].stderr.count("\n")) == (2, 1)
+    assert "Another run is writing to out" in others[0].stderr
+    assert [path.name for path in (folder / "out").glob(".*")] == [".napari-ssmd.json"]
+
+
+def test_a_file_in_the_way_is_refused_before_the_fit_or_kept(command, folder, monkeypatch):
+    (folder / "comparison.csv").write_text("mine")
+    arguments = ["fit", "t.csv", *FLAGS, "--compare", "--out", "."]
+    with monkeypatch.context() as patch:
+        patch.delattr("napari_ssmd.api.fit")
+        assert "already holds comparison.csv" in command(*arguments).err
+    assert "kept as 'comparison (kept).csv'" in command(*arguments, "--overwrite").err
+    assert (folder / "comparison (kept).csv").read_text() == "mine"

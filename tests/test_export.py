@@ -1,6 +1,8 @@
+import doctest
 import errno
 import re
 from html.parser import HTMLParser
+from pathlib import Path
 
 import anndata
 import openpyxl
@@ -11,6 +13,8 @@ from numpy.testing import assert_allclose
 from simulated import CONTROLS, plate, screen
 
 import napari_ssmd as ns
+from napari_ssmd import export
+from napari_ssmd.io.results_folder import RECORD_NAME, is_result_file
 
 KEYS = ["Metadata_Plate", "Metadata_Well"]
 MARKUP = "<script>alert(1)</script> $\\frac$"
@@ -147,3 +151,44 @@ def test_a_failed_write_leaves_the_old_state(tmp_path, result, monkeypatch, faul
             ns.write_results(result, tmp_path / name, overwrite=True)
     assert contents(tmp_path / "old") == before
     assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("has_record", [True, False])
+@pytest.mark.parametrize("format", ["csv", "parquet"])
+def test_overwriting_spares_the_users_files(tmp_path, result, format, has_record):
+    ns.write_results(result, tmp_path, format=format)
+    if not has_record:
+        (tmp_path / RECORD_NAME).unlink()
+    theirs = {"wells.xlsx": b"mine", "comparison.csv": b"mine too"}
+    for name, content in theirs.items():
+        (tmp_path / name).write_bytes(content)
+    ns.write_results(ns.fit(plate(), **CONTROLS), tmp_path, overwrite=True)
+    assert theirs.items() <= contents(tmp_path).items()
+    assert not [*tmp_path.glob("*.parquet"), *tmp_path.glob("well_hits.*")]
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_file_kept_under_a_new_name_is_warned_of(tmp_path, result):
+    (tmp_path / "wells.csv").write_text("mine")
+    with pytest.warns(UserWarning, match=r"kept as 'wells \(kept\).csv'"):
+        ns.write_results(result, tmp_path, overwrite=True)
+    assert (tmp_path / "wells (kept).csv").read_text() == "mine"
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_single_file_is_saved_without_lock_or_record(tmp_path, result):
+    def save(stage, share):
+        result.signature.save(tmp_path / "copy.json")
+
+    ns.write_results(result, tmp_path, progress=save)
+    assert not is_result_file(tmp_path / "copy.json")
+    result.signature.save(tmp_path / "alone/s.json")
+    assert list(contents(tmp_path / "alone")) == ["s.json"]
+
+
+@pytest.mark.usefixtures("no_report")
+def test_the_example_in_the_docstring_runs(monkeypatch):
+    monkeypatch.chdir(Path(__file__).parents[1])
+    failed, attempted = doctest.testmod(export)
+    assert (failed, attempted > 0) == (0, True)

@@ -1,63 +1,80 @@
 """Writing files so that a failure or a full disk leaves the old state, never half of the new."""
 
 import os
-import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 
-from napari_ssmd.errors import InputError, listing
+from napari_ssmd.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
 
-class OutputExistsError(InputError):
-    """Earlier results are in the way; the dock asks before trying again with `overwrite`."""
-
-
-def check_targets(targets: Iterable[Path], inputs: Iterable[PathLike], overwrite: bool) -> None:
-    existing = [target for target in targets if target.exists()]
-    sources = [path for path in inputs if os.path.exists(path)]
+def check_replaceable(targets: Iterable[Path], inputs: Iterable[PathLike]) -> None:
+    existing = [target for target in targets if os.path.exists(target)]
+    sources = {_identity(path) for path in inputs if os.path.exists(path)}
     for target in existing:
-        if any(target.samefile(source) for source in sources):
+        if _identity(target) in sources:
             raise InputError(f"{target} is an input and is never replaced. Choose another folder.")
         if target.is_dir():
             raise InputError(f"{target} is a folder. Move it or choose another place to write.")
-    if existing and not overwrite:
-        raise OutputExistsError(
-            f"{existing[0].parent} already holds {listing(path.name for path in existing)}. "
-            "Choose another folder, or replace them with --overwrite (overwrite=True)."
-        )
+
+
+def _identity(path: PathLike) -> tuple[int, int]:
+    """What `os.path.samefile` compares."""
+    status = os.stat(path)
+    return status.st_dev, status.st_ino
 
 
 @contextmanager
-def staged(folder: Path) -> Iterator[Path]:
-    """Yield a scratch folder whose files move into `folder` only if the block succeeds."""
-    is_new, stage = not folder.exists(), None
+def explained(folder: Path) -> Iterator[None]:
+    """Turn the system's refusal to write into a message."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
-        yield stage
-        for path in stage.iterdir():
-            with path.open("rb+") as file:
-                os.fsync(file.fileno())
-        for path in sorted(stage.iterdir()):
-            path.replace(folder / path.name)
+        yield
     except OSError as error:
         raise InputError(
             f"Cannot write to {folder}: {error.strerror or error}. Free some space, close "
             "programs that have the files open, or choose another folder."
         ) from error
+
+
+@contextmanager
+def created(folder: Path) -> Iterator[None]:
+    """Make the folder and its parents, and remove the new ones again if nothing arrives."""
+    missing = list(takewhile(lambda path: not os.path.exists(path), [folder, *folder.parents]))
+    try:
+        with explained(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+        yield
     finally:
-        if stage:
-            shutil.rmtree(stage, ignore_errors=True)
-        if is_new:
+        for path in missing:
             with suppress(OSError):
-                folder.rmdir()  # only succeeds if nothing arrived
+                path.rmdir()
+
+
+def flush_to_disk(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def staged(target: Path) -> Iterator[Path]:
+    """Yield a scratch path whose file becomes `target` only if the block succeeds."""
+    with (
+        created(target.parent),
+        explained(target.parent),
+        tempfile.TemporaryDirectory(
+            prefix=".saving-", dir=target.parent, ignore_cleanup_errors=True
+        ) as scratch,
+    ):
+        path = Path(scratch, target.name)
+        yield path
+        flush_to_disk(path)
+        os.replace(path, target)
 
 
 def write_text(path: PathLike, text: str) -> None:
-    target = Path(path)
-    with staged(target.parent) as stage:
-        (stage / target.name).write_text(text, encoding="utf-8")
+    with staged(Path(path)) as scratch:
+        scratch.write_text(text, encoding="utf-8")

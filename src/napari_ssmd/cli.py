@@ -4,7 +4,7 @@ import inspect
 import os
 import signal
 import sys
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -19,6 +19,7 @@ from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.analysis import Analysis
 from napari_ssmd.io.demo import sample_analysis
 from napari_ssmd.io.formats.find import expand
+from napari_ssmd.io.output_folder import held_folder
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.writers import Format
 from napari_ssmd.progress import Progress
@@ -122,19 +123,21 @@ def _progress() -> Iterator[Progress]:
 
 def _deliver(
     work: Callable[[Progress], Result],
-    inputs: list[Path],
+    find_inputs: Callable[[], list[Path]],
+    choices: Mapping[str, Any],
     out: Path,
     format: Format,
     overwrite: bool,
     fail_below: str | None,
 ) -> None:
-    export.check_output(out, format, overwrite, inputs)
-    with _progress() as progress:
+    with held_folder(out, "results", overwrite) as output, _progress() as progress:
+        inputs = find_inputs()  # only now can a killed run's files be told from tables
+        has_comparison = bool(choices.get("compare"))
+        has_treatments = bool(choices.get("treatment"))
+        export.check_output(output, format, inputs, has_comparison, has_treatments)
         result = work(progress)
-        export.write_results(
-            result, out, format=format, overwrite=overwrite, keep=inputs, progress=progress
-        )
-    for warning in result.warnings:
+        notes = export.write_into(output, result, format, inputs, progress)
+    for warning in [*result.warnings, *notes]:
         typer.echo(f"Warning: {warning}", err=True)
     typer.echo(f"{result.verdict()}\nResults are in {out}")
     if fail_below:
@@ -167,7 +170,10 @@ def fit(
             tables, platemap=platemap, scheduler=scheduler, progress=progress, **_given(flags)
         )
 
-    _deliver(work, expand([*tables, *(platemap or [])]), out, format, overwrite, fail_below)
+    def find_inputs() -> list[Path]:
+        return expand([*tables, *(platemap or [])])
+
+    _deliver(work, find_inputs, flags, out, format, overwrite, fail_below)
 
 
 @app.command()
@@ -195,9 +201,10 @@ def apply(
             **_given(flags),
         )
 
-    _deliver(
-        work, [signature, *expand([*tables, *(platemap or [])])], out, format, overwrite, fail_below
-    )
+    def find_inputs() -> list[Path]:
+        return [signature, *expand([*tables, *(platemap or [])])]
+
+    _deliver(work, find_inputs, flags, out, format, overwrite, fail_below)
 
 
 @app.command()
@@ -213,7 +220,8 @@ def run(
     saved = Analysis.load(analysis)
     _deliver(
         lambda progress: api.run(saved, scheduler=scheduler, progress=progress),
-        [analysis],
+        lambda: [analysis],
+        saved.options.model_dump(),
         out,
         format,
         overwrite,
@@ -258,9 +266,11 @@ def demo(
 
         launch()
     else:
+        sample = sample_analysis()
         _deliver(
-            lambda progress: api.run(sample_analysis(), progress=progress),
-            [],
+            lambda progress: api.run(sample, progress=progress),
+            lambda: [],
+            sample.options.model_dump(),
             out,
             "csv",
             overwrite,

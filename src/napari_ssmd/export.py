@@ -1,41 +1,23 @@
 """Writing a result as a folder of files."""
 
 import json
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import get_args
 
-from napari_ssmd.atomic import PathLike, check_targets, staged
+from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.formats.h5ad import anndata_module
+from napari_ssmd.io.output_folder import OutputFolder, held_folder
 from napari_ssmd.io.writers import Format, write_table
 from napari_ssmd.progress import Progress, quiet
 from napari_ssmd.screen.result import Result, score_pieces
 from napari_ssmd.table.columns import SCORE
 
-_ANY_FORMAT = ("scores", "wells", "weights")
-_CSV_ONLY = ("plates", "hits", "well_hits", "positive_controls", "cutoffs", "comparison")
-_RESULT_FILES = [
-    "signature.json",
-    "summary.json",
-    "report.html",
-    *(f"{name}.csv" for name in _CSV_ONLY),
-    *(f"{name}.{suffix}" for name in _ANY_FORMAT for suffix in get_args(Format)),
-]
-
-
-def check_output(
-    folder: PathLike, format: Format, overwrite: bool, inputs: Sequence[PathLike]
-) -> None:
-    """Raise what would stop `write_results`, so that it can be known before a long fit."""
-    if format not in get_args(Format):
-        raise InputError(f"Unknown format {format!r}. Use csv, parquet, xlsx or h5ad.")
-    if format == "h5ad":
-        anndata_module()
-    if Path(folder).is_file():
-        raise InputError(f"{folder} is a file. Name a folder for the results.")
-    check_targets((Path(folder) / name for name in _RESULT_FILES), inputs, overwrite)
+_ANY_FORMAT = ("wells", "weights")
+_CSV_ONLY = ("plates", "hits", "positive_controls", "cutoffs")
 
 
 def write_results(
@@ -47,23 +29,103 @@ def write_results(
     keep: Sequence[PathLike] = (),
     progress: Progress = quiet,
 ) -> None:
-    """Write all result files or none. Neither the fitted files nor those in `keep` are replaced."""
+    """Write the tables, signature, summary and report of a result: all of them or none.
+
+    Parameters
+    ----------
+    result : Result
+        From `fit`, `apply` or `run`.
+    folder : str or path
+        Made if it does not exist. Other files may share it.
+    format : {"csv", "parquet", "xlsx", "h5ad"}
+        Of the scores. The wells and weights are written in it as well as in CSV.
+    overwrite : bool
+        Replace earlier results. A file that napari-ssmd did not write, or that was changed
+        since, is renamed, with a warning, if its name is needed: ``wells (kept).csv``.
+    keep : sequence of str or path
+        Files that, like those the result was read from, are never replaced or renamed.
+    progress : callable
+        Called as ``progress(stage, share)``. An exception raised in it cancels the writing.
+
+    Returns
+    -------
+    None
+
+    Raises
+    ------
+    InputError
+        If files are in the way, another run is writing to the folder, or writing fails.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import napari_ssmd as ns
+    >>> table = ns.read_table("sample_data/cells.csv", "sample_data/platemap.csv")
+    >>> result = ns.fit(table, group="treatment", positive="activator", negative="DMSO")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ns.write_results(result, folder)
+    ...     sorted(path.name for path in pathlib.Path(folder).glob("s*"))
+    ['scores.csv', 'signature.json', 'summary.json']
+    """
+    with held_folder(folder, "results", overwrite) as output:
+        notes = write_into(output, result, format, keep, progress)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+
+
+def check_output(
+    output: OutputFolder,
+    format: Format,
+    inputs: Sequence[PathLike],
+    has_comparison: bool,
+    has_treatments: bool,
+) -> None:
+    """Raise what would stop `write_into`, so that it can be known before a long fit."""
+    if format not in get_args(Format):
+        raise InputError(f"Unknown format {format!r}. Use csv, parquet, xlsx or h5ad.")
+    if format == "h5ad":
+        anndata_module()
+    tables = _table_files(format, has_comparison, has_treatments)
+    output.check(
+        [f"scores.{format}", *tables, "signature.json", "summary.json", "report.html"], inputs
+    )
+
+
+def write_into(
+    output: OutputFolder,
+    result: Result,
+    format: Format,
+    keep: Sequence[PathLike],
+    progress: Progress,
+) -> list[str]:
+    """`write_results` for a folder that is already held. Returns notes for the user."""
     from napari_ssmd.report.html import render_report
 
-    check_output(folder, format, overwrite, [*keep, *result.source.record.inputs])
-    with staged(Path(folder)) as stage:
+    inputs = [*keep, *result.source.record.inputs]
+    has_comparison = result.comparison is not None
+    has_treatments = result.well_hits is not result.hits
+    check_output(output, format, inputs, has_comparison, has_treatments)
+
+    def write(stage: Path) -> None:
         scores = score_pieces(result, partial(progress, "Writing scores"))
         write_table(scores, stage / f"scores.{format}", [SCORE])
-        for name in (*_ANY_FORMAT[1:], *_CSV_ONLY):
-            table = getattr(result, name)
-            if table is not None and not (name == "well_hits" and table is result.hits):
-                for suffix in {"csv", format} if name in _ANY_FORMAT else {"csv"}:
-                    write_table([table], stage / f"{name}.{suffix}")
+        for file_name, table in _table_files(format, has_comparison, has_treatments).items():
+            write_table([getattr(result, table)], stage / file_name)
         result.signature.save(stage / "signature.json")
         summary = json.dumps(result.summary(), indent=1, allow_nan=False)
         (stage / "summary.json").write_text(summary + "\n", encoding="utf-8")
         report = render_report(result, partial(progress, "Drawing the report"))
         (stage / "report.html").write_text(report, encoding="utf-8")
-        written = {path.name for path in stage.iterdir()}
-    for name in set(_RESULT_FILES) - written:  # left by the run that this one replaces
-        (Path(folder) / name).unlink(missing_ok=True)
+
+    return output.replace(write, inputs)
+
+
+def _table_files(format: Format, has_comparison: bool, has_treatments: bool) -> dict[str, str]:
+    """The name of each file, and the table of the result that goes into it."""
+    tables = [*_ANY_FORMAT, *_CSV_ONLY]
+    if has_comparison:
+        tables.append("comparison")
+    if has_treatments:
+        tables.append("well_hits")
+    files = {f"{table}.csv": table for table in tables}
+    return files | {f"{table}.{format}": table for table in _ANY_FORMAT}

@@ -8,17 +8,20 @@ from functools import partial
 from pathlib import Path
 
 from napari_ssmd import export
-from napari_ssmd.atomic import OutputExistsError, check_targets, staged
+from napari_ssmd.atomic import check_replaceable, staged
 from napari_ssmd.errors import InputError
 from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.layers.cells import PointCells
 from napari_ssmd.gui.model.state import fit_request
 from napari_ssmd.io.analysis import Analysis
 from napari_ssmd.io.images.files import write_tiff
+from napari_ssmd.io.output_folder import OutputExistsError, held_folder
 from napari_ssmd.io.writers import Format, write_table
 from napari_ssmd.progress import Progress
 
-Writer = Callable[[bool, Progress], None]  # the flag says whether earlier results may be replaced
+# Takes whether earlier results may be replaced, and returns notes for the user.
+Writer = Callable[[bool, Progress], list[str]]
+_IMAGES_AT_HALF_WAY = 200  # the progress bar needs a guess; about two for each of 96 wells
 
 
 class Saver:
@@ -29,14 +32,16 @@ class Saver:
         def refused(error: InputError) -> None:
             if not isinstance(error, OutputExistsError):
                 self.workspace.complain(str(error))
-            elif self.confirm(f"{target} holds earlier results. Replace them?"):
+            elif self.confirm(
+                f"{target} holds earlier results or files of the same names. Replace them? "
+                "Files that you added or changed are kept."
+            ):
                 self._write(write, target, True)
 
-        self.workspace.start(
-            partial(write, overwrite),
-            lambda _: self.state.said.emit(f"Saved {target}", False),
-            refused,
-        )
+        def done(notes: list[str]) -> None:
+            self.state.said.emit("\n".join([f"Saved {target}", *notes]), False)
+
+        self.workspace.start(partial(write, overwrite), done, refused)
 
     @property
     def _inputs(self) -> Sequence[str]:
@@ -46,10 +51,9 @@ class Saver:
         result, inputs = self.state.result, self._inputs
         assert result is not None
 
-        def write(overwrite: bool, progress: Progress) -> None:
-            export.write_results(
-                result, folder, format=format, overwrite=overwrite, keep=inputs, progress=progress
-            )
+        def write(overwrite: bool, progress: Progress) -> list[str]:
+            with held_folder(folder, "results", overwrite) as output:
+                return export.write_into(output, result, format, inputs, progress)
 
         self._write(write, folder)
 
@@ -63,15 +67,17 @@ class Saver:
             return
         scores, shown, plate = painter.scores(), painter.shown, painter.plate
 
-        def write(overwrite: bool, progress: Progress) -> None:
-            earlier = [*folder.glob("*_class.tif"), *folder.glob("*_score.tif")]
-            inputs = [path for path in plate.images.files if path.parent == folder] if plate else []
-            check_targets(earlier, inputs, overwrite)
+        def write_images(progress: Progress, stage: Path) -> None:
             images = (image for cells in shown for image in cells.images(scores))
-            with staged(folder) as stage:
-                for done, (name, pixels) in enumerate(images):
-                    progress("Writing images", done / (done + 200))
-                    write_tiff(stage / (re.sub(r"[^\w .-]", "_", name) + ".tif"), pixels)
+            for done, (name, pixels) in enumerate(images):
+                progress("Writing images", done / (done + _IMAGES_AT_HALF_WAY))
+                write_tiff(stage / (re.sub(r"[^\w .-]", "_", name) + ".tif"), pixels)
+
+        def write(overwrite: bool, progress: Progress) -> list[str]:
+            inputs = [path for path in plate.images.files if path.parent == folder] if plate else []
+            with held_folder(folder, "images", overwrite) as output:
+                output.check([], inputs)  # the names come only with the pixels
+                return output.replace(partial(write_images, progress), inputs)
 
         self._write(write, folder)
 
@@ -79,9 +85,10 @@ class Saver:
         """The file dialog has already asked about replacing."""
         inputs = self._inputs
 
-        def write(overwrite: bool, progress: Progress) -> None:
-            check_targets([path], inputs, overwrite=True)
+        def write(overwrite: bool, progress: Progress) -> list[str]:
+            check_replaceable([path], inputs)
             save()
+            return []
 
         self._write(write, path)
 
@@ -99,8 +106,8 @@ class Saver:
             if data.origin.layers:  # their features exist nowhere else, so they go beside the file
                 tables, platemap = [path.with_suffix(".table.parquet")], []
                 options = options.updated(features=options.features or data.features(options)[0])
-                with staged(path.parent) as stage:
-                    write_table([data.table], stage / tables[0].name)
+                with staged(tables[0]) as scratch:
+                    write_table([data.table], scratch)
             Analysis(
                 tables=list(tables),
                 platemap=list(platemap),
