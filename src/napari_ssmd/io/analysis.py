@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -12,15 +13,39 @@ import pandas as pd
 from pydantic import BaseModel, BeforeValidator, ConfigDict, NonNegativeInt, PlainSerializer
 
 from napari_ssmd.atomic import PathLike, write_text
-from napari_ssmd.documents import load_document
+from napari_ssmd.documents import BACKSLASH_REMEDY, json_text, load_document
 from napari_ssmd.errors import InputError
-from napari_ssmd.io.formats.find import as_list
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.screen.options import FitOptions
 
 PICKED = "Metadata_Picked"
+# What JSON makes of the backslashes in data\table.csv, data\new.csv and the like.
+_ESCAPED = "\b\f\n\r\t"
+
+
+def _as_paths(given: object) -> object:
+    """One path stands for a list of one. Anything else is left for pydantic to judge."""
+    if given is None or given == "":
+        return []
+    paths = [given] if isinstance(given, str | os.PathLike) else given
+    if isinstance(paths, list | tuple):
+        return [Path(path) if isinstance(path, os.PathLike) else path for path in paths]
+    return paths
+
+
+def _check_backslashes(source: Path, analysis: PathLike) -> None:
+    for character in _ESCAPED:
+        if character in str(source) and not os.path.exists(Path(analysis).parent / source):
+            escape = json.dumps(character).strip('"')
+            line = json_text(analysis).partition(escape)[0].count("\n") + 1
+            raise InputError(
+                f"{analysis}, line {line}: a single backslash makes {escape} a control "
+                f"character. {BACKSLASH_REMEDY}."
+            )
+
+
 PortablePath = Annotated[Path, PlainSerializer(Path.as_posix, when_used="json")]
-PathList = Annotated[list[PortablePath], BeforeValidator(lambda given: as_list(given or []))]
+PathList = Annotated[list[PortablePath], BeforeValidator(_as_paths)]
 
 
 class Picks(BaseModel):
@@ -44,7 +69,28 @@ class Picks(BaseModel):
 
 
 class Analysis(BaseModel):
-    """Sources, column roles, controls, exclusions and options. Stored paths are relative."""
+    """All that it takes to repeat a fit, for `run`, the command line and the dock.
+
+    Parameters
+    ----------
+    tables : path or list of paths
+        Files, folders or globs, as for `read_table`.
+    platemap : path or list of paths, optional
+        Plate maps, folders of maps or a barcode table.
+    reading : dict, optional
+        What the files leave open: separator, decimal, encoding, header_row, sheet.
+    images, labels : path, optional
+        Where the dock finds the images and the label images.
+    image_pattern : str, optional
+        How the dock reads the names of the image files.
+    picks : dict, optional
+        Controls picked on the image: `positive` and `negative` row numbers, from 0, in a table
+        of `rows` rows.
+    options : FitOptions, optional
+        Controls, column roles, exclusions and all other choices of the fit.
+    format_version : int
+        Of the stored file.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -59,6 +105,18 @@ class Analysis(BaseModel):
     options: FitOptions = FitOptions()
 
     def save(self, path: PathLike) -> None:
+        """Write the analysis as JSON, with paths relative to the file, so that both can move.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. An existing one is replaced once the new one is complete.
+
+        Returns
+        -------
+        None
+        """
+
         def relative(source: Path) -> Path:
             try:
                 return Path(os.path.relpath(source, Path(path).absolute().parent))
@@ -69,10 +127,29 @@ class Analysis(BaseModel):
 
     @classmethod
     def load(cls, path: PathLike) -> Analysis:
-        folder = Path(path).absolute().parent
-        return load_document(cls, path, "analysis")._moved(
-            lambda source: Path(os.path.normpath(folder / source))
-        )
+        """Read a saved analysis.
+
+        Parameters
+        ----------
+        path : str or path
+            A file written by `save` or by the dock.
+
+        Returns
+        -------
+        Analysis
+            With absolute paths, resolved from the folder of the file.
+
+        Raises
+        ------
+        InputError
+            If the file is unreadable, damaged or from a newer napari-ssmd.
+        """
+
+        def absolute(source: Path) -> Path:
+            _check_backslashes(source, path)
+            return Path(os.path.normpath(Path(path).absolute().parent / source))
+
+        return load_document(cls, path, "analysis")._moved(absolute)
 
     def _moved(self, move: Callable[[Path], Path]) -> Analysis:
         lists = {name: list(map(move, getattr(self, name))) for name in ("tables", "platemap")}
