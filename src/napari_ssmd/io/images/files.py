@@ -1,5 +1,8 @@
 """Pixels in and out of TIFF, PNG and BMP files."""
 
+import errno
+import os
+import shutil
 import threading
 from collections import OrderedDict
 from pathlib import Path
@@ -71,8 +74,12 @@ def write_tiff(path: Path, pixels: Any) -> None:
     if isinstance(pixels, np.ndarray):
         tifffile.imwrite(path, pixels, photometric="minisblack", compression="zlib")
     else:
+        # A full disk under a memory map kills the process instead of raising.
+        if shutil.disk_usage(path.parent).free < pixels.nbytes:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         target = tifffile.memmap(
             path, shape=pixels.shape, dtype=pixels.dtype, photometric="minisblack"
         )
-        pixels.store(target)
+        # The workers of a dask.distributed Client would each fill their own copy of the target.
+        pixels.store(target, scheduler="threads", lock=False)
         target.flush()
