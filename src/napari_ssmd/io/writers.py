@@ -1,10 +1,11 @@
 """Tables out, in the formats that other tools read."""
 
+import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -33,9 +34,8 @@ def _arrow(table: pd.DataFrame, guard: bool, as_text: Iterable[str] = ()) -> pa.
             values = pa.array(column, from_pandas=True)
         else:
             codes, texts = text_codes(column)
-            values = pa.array(
-                [(_guarded(t) if guard else t) or None for t in texts], pa.string()
-            ).take(codes)
+            written = map(_guarded, texts) if guard else texts
+            values = pa.array([text or None for text in written], pa.string()).take(codes)
         columns[_guarded(name) if guard else name] = values
     return pa.table(columns)
 
@@ -47,9 +47,9 @@ def write_table(
     pieces = iter(pieces)
     if path.suffix == ".h5ad":
         table = pd.concat(pieces)
-        write_h5ad(
-            table, path, measures or [n for n, kind in table.dtypes.items() if kind.kind == "f"]
-        )
+        if not measures:
+            measures = [name for name, kind in table.dtypes.items() if kind.kind == "f"]
+        write_h5ad(table, path, measures)
     elif path.suffix == ".xlsx":
         _write_xlsx(pieces, path)
     elif path.suffix == ".parquet":
@@ -57,7 +57,7 @@ def write_table(
     else:
         with path.open("wb") as file:
             for index, piece in enumerate(pieces):
-                options = pyarrow.csv.WriteOptions(include_header=not index)
+                options = pyarrow.csv.WriteOptions(include_header=index == 0)
                 pyarrow.csv.write_csv(_arrow(piece, guard=True), file, options)
 
 
@@ -89,7 +89,7 @@ def _write_xlsx(pieces: Iterator[pd.DataFrame], path: Path) -> None:
                     raise InputError(
                         f"A sheet holds at most {EXCEL_ROWS:,} rows. Write Parquet or CSV instead."
                     )
-                header = [] if row else [tuple(piece.columns)]
+                header = [tuple(piece.columns)] if row == 0 else []
                 for values in itertools.chain(header, piece.itertuples(index=False)):
                     for column, value in enumerate(values):
                         if isinstance(value, str):  # `write` would still take {=A1} for a formula
@@ -113,4 +113,16 @@ def write_h5ad(table: pd.DataFrame, path: Path, measures: list[str]) -> None:
     obs.columns = pd.Index([name.replace("/", "_") for name in obs.columns], dtype=object)
     obs.index = pd.Index(obs.index.map(str), dtype=object)
     var = pd.DataFrame(index=pd.Index(measures, dtype=object))
-    anndata_module().AnnData(table[measures].to_numpy(float), obs=obs, var=var).write_h5ad(path)
+    data = anndata_module().AnnData(table[measures].to_numpy(float), obs=obs, var=var)
+    path.write_bytes(_h5ad_bytes(data))
+
+
+def _h5ad_bytes(data: Any) -> memoryview:
+    """HDF5 crashes the process when a disk fills up under it, so it only ever writes to memory."""
+    import h5py
+
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        anndata_module().io.write_elem(file, "/", data)
+        file.pop("raw", None)  # an empty entry, which older versions of anndata cannot read
+    return buffer.getbuffer()
