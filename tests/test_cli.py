@@ -1,4 +1,6 @@
+import errno
 import json
+import os
 import subprocess
 import sys
 
@@ -8,6 +10,8 @@ from numpy.testing import assert_allclose
 from simulated import CONTROLS, FLAGS, plate, screen
 
 import napari_ssmd as ns
+
+PROGRAM = [sys.executable, "-m", "napari_ssmd.cli"]
 
 
 @pytest.fixture(autouse=True)
@@ -69,6 +73,8 @@ def test_fail_below_sets_the_status(command, folder, grade, status):
         (["fit", "t.csv", *FLAGS, "--where", "P1"], "NAME=VALUE"),
         (["apply", "t.csv", "t.csv"], "no signature"),
         (["run", "gone.json"], "Cannot read gone.json"),
+        (["fit", "t.csv", "--gruop", "x"], "--gruop"),
+        (["fit", "t.csv", *FLAGS, "--format", "pdf"], "--format"),
     ],
 )
 def test_bad_input_gives_status_2_and_one_line(command, folder, arguments, message):
@@ -118,7 +124,7 @@ def test_the_folder_is_held_during_the_fit(command, folder, monkeypatch):
     fit, others = ns.fit, []
 
     def fit_beside_another_run(*arguments, **options):
-        second = [sys.executable, "-m", "napari_ssmd.cli", "fit", "t.csv", *FLAGS, "--out", "out"]
+        second = [*PROGRAM, "fit", "t.csv", *FLAGS, "--out", "out"]
         others.append(subprocess.run(second, capture_output=True, text=True))
         return fit(*arguments, **options)
 
@@ -137,3 +143,101 @@ def test_a_file_in_the_way_is_refused_before_the_fit_or_kept(command, folder, mo
         assert "already holds comparison.csv" in command(*arguments).err
     assert "kept as 'comparison (kept).csv'" in command(*arguments, "--overwrite").err
     assert (folder / "comparison (kept).csv").read_text() == "mine"
+
+
+def test_an_empty_where_means_no_filter(command, monkeypatch):
+    assert command("fit", "t.csv", *FLAGS, "--where", "plate=P1", "--out", "fit").status == 0
+    apply, given = ns.apply, {}
+
+    def watched(*arguments, **options):
+        given.update(options)
+        return apply(*arguments, **options)
+
+    monkeypatch.setattr("napari_ssmd.api.apply", watched)
+    assert command("apply", "fit/signature.json", "t.csv", "--where", "", "--out", "o").status == 0
+    assert given["where"] == {}
+
+
+def raising(fault):
+    def fail(*arguments, **options):
+        raise fault
+
+    return fail
+
+
+@pytest.mark.parametrize(
+    ("fault", "status", "message"),
+    [
+        (OSError(errno.EIO, "Input/output error", "t.csv"), 2, "t.csv: Input/output error"),
+        (MemoryError(), 2, "Out of memory"),
+        (EOFError("cut short"), 2, "ended early (cut short)"),
+        (RuntimeError("two\nlines"), 2, "Unexpected RuntimeError: two lines"),
+        (KeyboardInterrupt(), 130, "Interrupted"),
+    ],
+)
+def test_any_failure_is_one_line(command, folder, monkeypatch, fault, status, message):
+    monkeypatch.setattr("napari_ssmd.api.fit", raising(fault))
+    ended = command("fit", "t.csv", *FLAGS, "--out", "out")
+    assert (ended.status, ended.err.count("\n")) == (status, 1)
+    assert message in ended.err
+    assert not (folder / "out").exists()
+
+
+def test_the_traceback_is_shown_on_request(command, monkeypatch):
+    monkeypatch.setattr("napari_ssmd.api.fit", raising(RuntimeError()))
+    monkeypatch.setenv("NAPARI_SSMD_TRACEBACK", "1")
+    ended = command("fit", "t.csv", *FLAGS, "--out", "out")
+    assert (ended.status, ended.err[:9]) == (2, "Traceback")
+
+
+def test_no_arguments_show_the_help(command):
+    ended = command()
+    assert (ended.status, ended.err[:6]) == (2, "Usage:")
+    assert command("--help").status == 0
+
+
+@pytest.mark.parametrize("refused", ["os.mkdir", "os.open"])
+def test_an_unwritable_folder_is_refused_before_the_fit(command, folder, monkeypatch, refused):
+    with monkeypatch.context() as patch:
+        patch.delattr("napari_ssmd.api.fit")
+        patch.setattr(refused, raising(PermissionError(errno.EACCES, "Permission denied")))
+        status, _, err = command("fit", "t.csv", *FLAGS, "--out", "out")
+    assert (status, err.count("\n")) == (2, 1)
+    assert "Cannot write to out: Permission denied" in err
+    assert not (folder / "out").exists()
+
+
+@pytest.mark.parametrize("arguments", [["plan", "5"], ["--help"]])
+def test_a_closed_pipe_is_not_a_failed_plate(arguments):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "wb") as pipe:
+        ended = subprocess.run([*PROGRAM, *arguments], stdout=pipe, stderr=subprocess.PIPE)
+    assert (ended.returncode, ended.stderr.count(b"\n")) == (2, 1)
+
+
+def test_a_console_that_lacks_a_letter_gets_its_code():
+    ended = subprocess.run(
+        [*PROGRAM, "fit", "t.csv", *FLAGS, "--out", "TGFβ"],
+        capture_output=True,
+        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+    )
+    assert ended.returncode == 0
+    assert rb"Results are in TGF\u03b2" in ended.stdout
+
+
+def test_the_log_of_distributed_stays_off_stderr():
+    code = """
+import logging
+from napari_ssmd import cli
+
+@cli.app.command()
+def log():
+    import distributed
+    for name in ("distributed.client", "tornado.application", "asyncio"):
+        logging.getLogger(name).error("noise")
+
+cli.main()
+"""
+    ended = subprocess.run([sys.executable, "-c", code, "log"], capture_output=True)
+    assert (ended.returncode, ended.stderr) == (0, b"")

@@ -1,13 +1,16 @@
 """The command line. Its flags are made from the option models, so they cannot drift apart."""
 
 import inspect
+import io
+import logging
 import os
 import signal
 import sys
+import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, TextIO, get_args, get_origin
 
 import typer
 from pydantic.fields import FieldInfo
@@ -29,7 +32,9 @@ from napari_ssmd.screen.result import Result
 from napari_ssmd.stats.inference.planning import critical_ssmd, wells_needed
 from napari_ssmd.table.columns import PLATE
 
-FAILED_QC, BAD_INPUT = 1, 2
+FAILED_QC, FAILED = 1, 2
+INTERRUPTED = 128 + signal.SIGINT  # as shells report it, and as typer returns it
+TRACEBACK_VARIABLE = "NAPARI_SSMD_TRACEBACK"
 _REPEATED = {
     "positive": ["--positive"],
     "negative": ["--negative"],
@@ -72,6 +77,8 @@ def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
     metavar = "|".join(choices) if choices and name not in ("cutoff", "prior") else "VALUE"
     if name in _REPEATED:
         kind, flags, text = list[str], _REPEATED[name], f"{text} Repeats."
+        if name == "where":
+            text += ' An empty entry ("") keeps all rows.'
     elif field.annotation is bool:
         kind, metavar = bool, ""
     elif any(get_origin(option) is tuple for option in get_args(field.annotation)):
@@ -103,6 +110,8 @@ def _given(flags: dict[str, Any]) -> dict[str, Any]:
     for name in given.keys() & {"where", "roles"}:
         pairs: dict[str, list[str]] = {}
         for entry in given[name]:
+            if name == "where" and not entry:  # no filter, not even a signature's
+                continue
             key, equals, value = entry.partition("=")
             if not equals:
                 raise InputError(f"{_REPEATED[name][0]} {entry} lacks '='. Write it as NAME=VALUE.")
@@ -135,7 +144,10 @@ def _deliver(
         has_comparison = bool(choices.get("compare"))
         has_treatments = bool(choices.get("treatment"))
         export.check_output(output, format, inputs, has_comparison, has_treatments)
-        result = work(progress)
+        try:
+            result = work(progress)
+        except EOFError as error:  # typer would take it for the end of typed input
+            raise InputError(f"An input ended early ({error}). Copy or export it again.") from error
         notes = export.write_into(output, result, format, inputs, progress)
     for warning in [*result.warnings, *notes]:
         typer.echo(f"Warning: {warning}", err=True)
@@ -278,14 +290,63 @@ def demo(
         )
 
 
+def _explanation(error: BaseException) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, typer.TyperException):
+        return f"{error.format_message()} (see --help)"
+    if isinstance(error, MemoryError):
+        return "Out of memory. Close other programs, or use fewer features or plates."
+    hint = f"Set {TRACEBACK_VARIABLE}=1 to see where."
+    if isinstance(error, OSError):
+        cause = error.strerror or error
+        return f"{error.filename}: {cause}. {hint}" if error.filename else f"{cause}. {hint}"
+    return f"Unexpected {type(error).__name__}: {error}. {hint}"
+
+
+def _finish(stream: TextIO | None, text: str = "") -> None:
+    """Python would end with a status of its own over output that it cannot deliver."""
+    if stream is None:
+        return
+    try:
+        stream.write(text)
+        stream.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _run_app() -> int:
+    """Left to itself, typer ends a broken pipe with status 1 and a wrong flag with four lines."""
+    shows_help = len(sys.argv) == 1
+    try:
+        return app(standalone_mode=shows_help) or 0
+    except SystemExit as ending:
+        if isinstance(ending.__context__, BrokenPipeError):
+            raise ending.__context__ from None
+        raise
+
+
 def main() -> None:
     # Being terminated then unwinds as Ctrl-C does, which removes unfinished files.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console may lack the letters of a name
+            stream.reconfigure(errors="backslashreplace")
+    shows_traceback = bool(os.environ.get(TRACEBACK_VARIABLE))
+    if not shows_traceback:
+        # Once the root logger has a handler, neither Python nor distributed logs to stderr.
+        logging.basicConfig(handlers=[logging.NullHandler()])
     try:
-        app()
-    except InputError as error:
-        typer.echo(f"Error: {error}", err=True)
-        sys.exit(BAD_INPUT)
+        status = _run_app()
+    except Exception as error:
+        status = FAILED
+        _finish(sys.stdout)
+        if shows_traceback:
+            _finish(sys.stderr, traceback.format_exc())
+        _finish(sys.stderr, f"Error: {' '.join(_explanation(error).splitlines())}\n")
+    if status == INTERRUPTED:
+        _finish(sys.stderr, "Interrupted.\n")
+    sys.exit(status)
 
 
 if __name__ == "__main__":
