@@ -14,7 +14,9 @@ from napari_ssmd.errors import InputError
 from napari_ssmd.stats.moments import Moments
 
 Design = Literal["unequal", "equal", "paired"]
-RANK_TOLERANCE = 1e-11
+RANK_TOLERANCE = 1e-11  # eigenvalues below this share of the largest are rounding error
+NORMAL_KURTOSIS = 3.0
+TINY = 1e-300  # a floor for divisors, so that 0 / 0 gives 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +134,7 @@ class Contrast:
                 fourth = ((group.deviations[:, varies] ** 2 / squares) ** 2).sum(axis=0)
                 weighted += group.count * share @ fourth
                 total += share.sum()
-        return weighted / total if total else 3.0
+        return weighted / total if total else NORMAL_KURTOSIS
 
     def select(self, columns: Array) -> Contrast:
         return Contrast(self.positive.select(columns), self.negative.select(columns), self.design)

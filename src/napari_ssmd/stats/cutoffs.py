@@ -10,6 +10,10 @@ from napari_ssmd.errors import InputError
 from napari_ssmd.stats.inputs import as_score_groups, as_values
 from napari_ssmd.stats.roc import roc_curve
 
+ROUNDING = 1e-12  # relative differences below this are rounding error
+LEAST_VARIANCE = 1e-24  # stands in where all scores are equal
+FAR_SDS = 8  # a threshold this far beyond both means calls one class only
+
 
 class BayesCutoff(NamedTuple):
     value: float
@@ -67,14 +71,14 @@ def bayes_cutoff(
     if not 0 < cost_ratio < np.inf:
         raise InputError(f"The cost ratio {cost_ratio} must be a number above 0, as in 1.")
     gap = means[0] - means[1]
-    floor = 1e-12 * max(*variances, gap**2) or 1e-24
+    floor = ROUNDING * max(*variances, gap**2) or LEAST_VARIANCE
     v1, v2 = max(variances[0], floor), max(variances[1], floor)
     miss, alarm = prior, (1 - prior) * cost_ratio
     # The weighted densities cross at these distances above the negative mean.
     constant = np.log(miss / alarm) - np.log(v1 / v2) / 2 - gap**2 / (2 * v1)
-    curvature = 0.0 if np.isclose(v1, v2, rtol=1e-12, atol=0) else 1 / (2 * v2) - 1 / (2 * v1)
+    curvature = 0.0 if np.isclose(v1, v2, rtol=ROUNDING, atol=0) else 1 / (2 * v2) - 1 / (2 * v1)
     roots = np.roots([curvature, gap / v1, constant])
-    reach = 8 * np.sqrt(max(v1, v2))
+    reach = FAR_SDS * np.sqrt(max(v1, v2))
     candidates = np.append(roots[np.isreal(roots)].real, [min(gap, 0) - reach, max(gap, 0) + reach])
     log_risk = np.logaddexp(
         np.log(miss) + special.log_ndtr((candidates - gap) / np.sqrt(v1)),
@@ -93,5 +97,5 @@ def youden_cutoff(positive: ArrayLike, negative: ArrayLike) -> float:
     index = (curve.true_positive_rate - curve.false_positive_rate)[1:-1]
     if not len(index):
         return middle
-    best = curve.thresholds[1:-1][index >= index.max() - 1e-12]
+    best = curve.thresholds[1:-1][index >= index.max() - ROUNDING]
     return float(best[np.argmin(np.abs(best - middle))])

@@ -6,7 +6,18 @@ import numpy as np
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.stats.contrast import Contrast
+from napari_ssmd.stats.contrast import NORMAL_KURTOSIS, TINY, Contrast
+
+# Allowances for rounding error.
+NULL_SPACE_TOLERANCE = 1e-8
+COPY_EFFECT_TOLERANCE = 1e-7
+COPY_CORRELATION_TOLERANCE = 1e-12
+
+# Rules of thumb for a shape that is worth a warning.
+FEWEST_SCORES_FOR_SHAPE = 8
+MOST_SKEWNESS = 1
+MOST_EXCESS_KURTOSIS = 3
+CHANCE_STANDARD_ERRORS = 3.3  # the normal quantile for a two-sided p of 0.001
 
 
 class Collinearity(NamedTuple):
@@ -26,7 +37,8 @@ def collinearity(contrast: Contrast) -> Collinearity:
         )
     values, vectors = contrast.eigen
     vif = (vectors**2 / values).sum(axis=1)
-    vif[(vectors**2).sum(axis=1) < 1 - 1e-8] = np.inf  # part of it lies in the null space
+    reaches_null_space = (vectors**2).sum(axis=1) < 1 - NULL_SPACE_TOLERANCE
+    vif[reaches_null_space] = np.inf
     return Collinearity(values, contrast.condition_number, vif)
 
 
@@ -40,7 +52,8 @@ def copied_features(contrast: Contrast) -> dict[int, int]:
     spread = sum(weight * group.scatter_times(probe) for group, weight in contrast.parts)
     marks = np.abs(spread / contrast.scale + contrast.effects)
     order = np.argsort(marks)
-    breaks = np.flatnonzero(np.diff(marks[order]) > 1e-7 * np.sqrt(contrast.features)) + 1
+    tolerance = COPY_EFFECT_TOLERANCE * np.sqrt(contrast.features)
+    breaks = np.flatnonzero(np.diff(marks[order]) > tolerance) + 1
     copies = {}
     for run in np.split(order, breaks):
         originals: list[int] = []
@@ -56,8 +69,10 @@ def copied_features(contrast: Contrast) -> dict[int, int]:
 def _is_copy(contrast: Contrast, first: int, second: int) -> bool:
     pair = contrast.select(np.array([first, second]))
     correlation = pair.correlation()[0, 1]
-    same_effect = np.isclose(pair.effects[0], np.sign(correlation) * pair.effects[1], atol=1e-7)
-    return bool(abs(correlation) > 1 - 1e-12 and same_effect)
+    same_effect = np.isclose(
+        pair.effects[0], np.sign(correlation) * pair.effects[1], atol=COPY_EFFECT_TOLERANCE
+    )
+    return bool(abs(correlation) > 1 - COPY_CORRELATION_TOLERANCE and same_effect)
 
 
 def score_correlations(contrast: Contrast, weights: Array) -> Array:
@@ -66,7 +81,7 @@ def score_correlations(contrast: Contrast, weights: Array) -> Array:
     covariance = sum(group.scatter_times(weights) / (group.count - 1) for group in groups) / 2
     covariance = covariance + contrast.difference * (contrast.difference @ weights) / 4
     variances = sum(group.variances for group in groups) / 2 + contrast.difference**2 / 4
-    return covariance / np.sqrt(variances * max(covariance @ weights, 1e-300))
+    return covariance / np.sqrt(variances * max(covariance @ weights, TINY))
 
 
 def far_from_normal(scores: Array) -> bool:
@@ -74,9 +89,12 @@ def far_from_normal(scores: Array) -> bool:
     centred = scores - scores.mean()
     squares = centred * centred
     variance = squares.mean()
-    if len(scores) < 8 or variance == 0:
+    if len(scores) < FEWEST_SCORES_FOR_SHAPE or variance == 0:
         return False
     skewness = (squares * centred).mean() / variance**1.5
-    kurtosis = (squares * squares).mean() / variance**2 - 3
-    chance = 3.3 * np.sqrt(6 / len(scores))
-    return bool(abs(skewness) > max(1, chance) or kurtosis > max(3, 2 * chance))
+    excess = (squares * squares).mean() / variance**2 - NORMAL_KURTOSIS
+    # In normal samples the standard error of skewness is √(6/n), and that of kurtosis twice it.
+    chance = CHANCE_STANDARD_ERRORS * np.sqrt(6 / len(scores))
+    is_skewed = abs(skewness) > max(MOST_SKEWNESS, chance)
+    has_heavy_tails = excess > max(MOST_EXCESS_KURTOSIS, 2 * chance)
+    return bool(is_skewed or has_heavy_tails)

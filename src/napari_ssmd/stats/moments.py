@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,8 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.stats.inputs import as_finite_rows
 
 BLOCK_ROWS = 2500  # not a power of two, which would make columns collide in the cache
+LEAST_BLOCK_ROWS_PER_FEATURE = 3  # so that a block's product outweighs adding its k x k result
+ROWS_FOR_SHIFT = 32  # the shift need only lie near the mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +48,14 @@ class Moments:
         if not len(rows):
             return cls(0, np.zeros(features), stored_scatter=np.zeros((features, features)))
         is_by_column = values.strides[0] < values.strides[1]
-        shift = values[rows[:: max(1, len(rows) // 32)]].mean(axis=0)
-        size = min(len(rows), max(BLOCK_ROWS, 3 * features))
+        shift = values[rows[:: max(1, len(rows) // ROWS_FOR_SHIFT)]].mean(axis=0)
+        size = min(len(rows), max(BLOCK_ROWS, LEAST_BLOCK_ROWS_PER_FEATURE * features))
         buffer = np.empty((size, features + 1), order="F" if is_by_column else "C")
         buffer[:, -1] = 1
         total = np.zeros((features + 1, features + 1))
-        for at in np.array_split(rows, -(-len(rows) // size)):
-            block = values[at[0] : at[-1] + 1] if at[-1] - at[0] == len(at) - 1 else values[at]
+        for at in np.array_split(rows, math.ceil(len(rows) / size)):
+            is_unbroken = at[-1] - at[0] == len(at) - 1  # a slice then saves a copy
+            block = values[at[0] : at[-1] + 1] if is_unbroken else values[at]
             np.subtract(block, shift, out=buffer[: len(at), :-1])
             total += buffer[: len(at)].T @ buffer[: len(at)]
         step = total[-1, :-1] / len(rows)
@@ -94,8 +98,10 @@ class Moments:
 
     def __add__(self, other: Moments) -> Moments:
         """The pairwise update of Chan, Golub and LeVeque."""
-        if not self.count or not other.count:
-            return other if not self.count else self
+        if not self.count:
+            return other
+        if not other.count:
+            return self
         count = self.count + other.count
         step = other.mean - self.mean
         scatter = np.outer(step * (self.count * other.count / count), step)

@@ -7,7 +7,15 @@ from scipy import special
 
 from napari_ssmd.arrays import Array
 
-MAD_TO_SD = 1.4826
+MAD_TO_SD = 1.4826  # 1 / Φ⁻¹(3/4), which makes the MAD of normal data its SD
+
+# Rules of thumb for `typical_rows`.
+FEWEST_ROWS_TO_TRIM = 5
+MCD_ROWS_PER_FEATURE = 5
+MCD_SPARE_ROWS = 20
+NORMAL_SHARE_TRIMMED = 0.005
+OUTLYING_SPREADS = 3
+LEAST_MARGIN = 0.25  # of the median distance, for rows whose distances are all alike
 
 
 def robust_spread(values: Array) -> Array:
@@ -40,17 +48,19 @@ def typical_rows(rows: Array) -> Array:
     for few rows, which are judged by their distance from the median in robust units instead.
     """
     spread = robust_spread(rows)
-    if len(rows) < 5 or not spread.any():
+    if len(rows) < FEWEST_ROWS_TO_TRIM or not spread.any():
         return np.ones(len(rows), bool)
     units = (rows - np.median(rows, axis=0))[:, spread > 0] / spread[spread > 0]
     count, features = units.shape
-    if count >= 5 * features + 20:
+    if count >= MCD_ROWS_PER_FEATURE * features + MCD_SPARE_ROWS:
         from sklearn.covariance import MinCovDet
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # dependent features are reported by the diagnostics
             distances = MinCovDet(random_state=0).fit(units).mahalanobis(units)
-        return distances <= max(special.chdtri(features, 0.005), np.median(distances))
+        limit = special.chdtri(features, NORMAL_SHARE_TRIMMED)
+        return distances <= max(limit, np.median(distances))
     distances = np.cbrt((units**2).mean(axis=1))  # the cube root makes a chi-square symmetric
     centre = np.median(distances)
-    return distances <= centre + max(3 * float(robust_spread(distances)), 0.25 * centre)
+    margin = max(OUTLYING_SPREADS * float(robust_spread(distances)), LEAST_MARGIN * centre)
+    return distances <= centre + margin

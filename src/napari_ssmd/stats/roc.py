@@ -52,5 +52,9 @@ def auroc_from_ssmd(ssmd: float) -> AurocBounds:
     """Φ(SSMD), and lower bounds for unimodal differences, which exist from an SSMD of 1."""
     if not ssmd >= 1:
         return AurocBounds(float(special.ndtr(ssmd)), np.nan, np.nan)
-    beyond = 4 / (9 * ssmd**2) if ssmd**2 >= 8 / 3 else 4 / (3 * ssmd**2) - 1 / 3
+    # The Vysochanskij-Petunin bound on P(|D - mean| ≥ SSMD · SD), whose two pieces meet at 8/3.
+    if ssmd**2 >= 8 / 3:  # noqa: SIM108
+        beyond = 4 / (9 * ssmd**2)
+    else:
+        beyond = 4 / (3 * ssmd**2) - 1 / 3
     return AurocBounds(float(special.ndtr(ssmd)), 1 - beyond / 2, 1 - beyond)

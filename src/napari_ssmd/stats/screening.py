@@ -21,6 +21,8 @@ EFFECT_CLASSES = {
     "very weak": 0.25,
     "extremely weak": 0,
 }
+FEWEST_PLATES_TO_MODERATE = 3
+LEAST_HALF_PRIOR = 1e-6  # the lower end of a root search; the trigamma function is infinite at 0
 
 
 class Separation(NamedTuple):
@@ -53,9 +55,8 @@ def single_well_ssmd(scores: Array, negative: Array) -> Array:
 
 def single_well_robust_ssmd(scores: Array, negative: Array) -> Array:
     """SSMD*, from the median and the MAD of the negatives."""
-    return (scores - np.median(negative)) / (
-        np.sqrt(2) * (float(robust_spread(negative)) or np.nan)
-    )
+    spread = float(robust_spread(negative)) or np.nan
+    return (scores - np.median(negative)) / (np.sqrt(2) * spread)
 
 
 def replicate_ssmd(mean: Array, spread: Array, replicates: Array) -> Array:
@@ -70,7 +71,7 @@ def moderated_variances(variances: Array, freedom: Array) -> tuple[Array, Array]
     Returns each plate's posterior variance and its degrees of freedom.
     """
     known = (freedom > 0) & (variances > 0)
-    if known.sum() < 3:
+    if known.sum() < FEWEST_PLATES_TO_MODERATE:
         return variances, freedom
     half = freedom[known] / 2
     logs = np.log(variances[known]) - special.digamma(half) + np.log(half)
@@ -78,11 +79,13 @@ def moderated_variances(variances: Array, freedom: Array) -> tuple[Array, Array]
     # Few plates cannot show that they are all alike, so the prior never outweighs half of them.
     prior = freedom[known].sum() / 2
     if excess > special.polygamma(1, prior / 2):
-        prior = 2 * optimize.brentq(lambda x: special.polygamma(1, x) - excess, 1e-6, prior / 2)
+        prior = 2 * optimize.brentq(
+            lambda x: special.polygamma(1, x) - excess, LEAST_HALF_PRIOR, prior / 2
+        )
     typical = np.exp(logs.mean() + special.digamma(prior / 2) - np.log(prior / 2))
-    return (prior * typical + freedom * np.nan_to_num(variances)) / (
-        prior + freedom
-    ), prior + freedom
+    posterior_freedom = prior + freedom
+    posterior = (prior * typical + freedom * np.nan_to_num(variances)) / posterior_freedom
+    return posterior, posterior_freedom
 
 
 def two_sided_p(t: Array, freedom: Array) -> Array:

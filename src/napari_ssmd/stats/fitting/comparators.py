@@ -36,8 +36,9 @@ def _fitted(name: str, rows: Array, labels: Array, contrast: Contrast) -> tuple[
     from sklearn.svm import LinearSVC
 
     if name == "best single feature":
-        best = np.arange(contrast.features) == np.argmax(np.abs(contrast.effects))
-        return best * np.sign(contrast.effects), 0.0
+        best, direction = np.argmax(np.abs(contrast.effects)), np.zeros(contrast.features)
+        direction[best] = np.sign(contrast.effects[best])
+        return direction, 0.0
     make: dict[str, Callable[[], LinearSVC]] = {
         "Fisher LDA": LinearDiscriminantAnalysis,
         "logistic regression": lambda: LogisticRegression(class_weight="balanced", max_iter=2000),

@@ -86,7 +86,8 @@ class MaxSSMD(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin
             (np.bincount(unit, side) != 1).any() for side in (is_positive, ~is_positive)
         ):
             raise InputError("A paired design needs groups= with one row of each class per pair.")
-        fold = deal_folds(is_positive[first] & (not paired), INNER_FOLDS, self.seed)[unit]
+        strata = np.zeros(len(first), bool) if paired else is_positive[first]
+        fold = deal_folds(strata, INNER_FOLDS, self.seed)[unit]
         training_set = RowTrainingSet(rows, is_positive, fold, unit, self.design)
         return training_set.take(np.argsort(unit, kind="stable"))
 

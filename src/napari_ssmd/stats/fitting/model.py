@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.stats.contrast import Contrast
+from napari_ssmd.stats.contrast import TINY, Contrast
 from napari_ssmd.stats.fitting.gaps import too_empty
 from napari_ssmd.stats.fitting.shrinkage import (
     adaptive_direction,
@@ -20,10 +20,13 @@ from napari_ssmd.stats.fitting.training_set import Training, TrainingSet
 from napari_ssmd.stats.fitting.tuning_paths import PATHS
 
 Regularization = Literal["auto", "none", "adaptive", "ledoit-wolf", "ridge", "sparse", "pca"]
-MOST_GAPS = 0.25
+MOST_GAPS = 0.25  # a feature that lacks a larger share of either group gets no weight
+# Rules of thumb for when "auto" needs no shrinkage.
 ROWS_PER_FEATURE = 10
 WORST_CONDITION = 1000
 INNER_FOLDS = 5
+LEAST_RELATIVE_SPREAD = 1e-13  # less is what rounding leaves of a constant feature
+LOSS_DECIMALS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +72,7 @@ def linear_scores(
 def has_spread(contrast: Contrast) -> Array:
     """Features that vary within the groups by more than rounding does."""
     size = np.abs(contrast.positive.mean) + np.abs(contrast.negative.mean)
-    return contrast.scale > 1e-13 * size
+    return contrast.scale > LEAST_RELATIVE_SPREAD * size
 
 
 def fit_model(
@@ -150,13 +153,13 @@ def _tune(
             held_out = training_set.only(held).training(training.fill).contrast.select(usable)
             loss += _squared_error(path(contrast), contrast, held_out)
     # Rounding settles ties in favour of the simpler setting.
-    return int(np.argmin((loss / max(loss.min(), 1e-300)).round(6)))
+    return int(np.argmin((loss / max(loss.min(), TINY)).round(LOSS_DECIMALS)))
 
 
 def _squared_error(weights: Array, seen: Contrast, held_out: Contrast) -> Array:
     gap = seen.difference @ weights
     # The least-squares scale on the training rows: weak directions predict close to 0.
-    weights = weights * 2 * gap / np.maximum(gap**2 + 2 * seen.score_variance(weights), 1e-300)
+    weights = weights * 2 * gap / np.maximum(gap**2 + 2 * seen.score_variance(weights), TINY)
     if seen.design == "paired":
         pairs = held_out.parts[0][0]
         return pairs.score_squares(weights) + pairs.count * (pairs.mean @ weights - 2) ** 2

@@ -16,8 +16,16 @@ RESIDUAL_POWER = 1.5
 TARGET_WEIGHT = 0.5
 MEAN_SHRINKAGE_POWER = 0.5
 BORROWED_ROWS = 2
+
+# Guards against rounding error.
 LEAST_INTENSITY = 1e-6
+LEAST_RESIDUAL_SHARE = 1e-9
+LEAST_RELATIVE_DISTANCE = 1e-12
 CLEAR_PIVOT = 1e-3
+
+# The mixture prior of `_signal_share` is fitted on a grid by expectation-maximisation.
+MIXTURE_COMPONENTS = 12
+MIXTURE_STEPS = 20
 
 
 def unshrunk_direction(contrast: Contrast) -> Array:
@@ -92,7 +100,7 @@ class _System:
         else:
             left = diagonal * np.einsum("ij,ij->j", inverse, self.matrix)
             whole = np.diag(self.matrix)
-        return (left / whole).clip(min=1e-9)
+        return (left / whole).clip(min=LEAST_RESIDUAL_SHARE)
 
 
 def _intensities(group: Moments, target: Array) -> tuple[float, float]:
@@ -108,7 +116,7 @@ def _intensities(group: Moments, target: Array) -> tuple[float, float]:
         product = group.scatter / np.outer(np.sqrt(target), np.sqrt(target))
     trace, squares = np.trace(product), np.vdot(product, product)
     distance = squares - trace**2 / len(target)
-    if distance <= 1e-12 * squares:
+    if distance <= LEAST_RELATIVE_DISTANCE * squares:
         return 1 - LEAST_INTENSITY, 1 - LEAST_INTENSITY
     normal = (squares + trace**2) / (group.count * distance)
     general = normal
@@ -122,9 +130,10 @@ def _signal_share(contrast: Contrast) -> Array:
     """Posterior share of signal in each mean difference, under a fitted normal mixture prior."""
     noise = sum(group.variances / group.count for group, _ in contrast.parts)
     t_squared = contrast.difference**2 / noise
-    ratios = np.linspace(0, 1, 12) ** 3 * max(t_squared.max(), 1.0)
+    # Variance ratios of signal to noise; the cube puts most of them near 0.
+    ratios = np.linspace(0, 1, MIXTURE_COMPONENTS) ** 3 * max(t_squared.max(), 1.0)
     likelihood = np.exp(-t_squared[:, None] / (2 + 2 * ratios)) / np.sqrt(1 + ratios)
     prior = np.full(len(ratios), 1 / len(ratios))
-    for _ in range(20):
+    for _ in range(MIXTURE_STEPS):
         prior = prior * (likelihood.T @ (1 / (likelihood @ prior))) / len(t_squared)
     return likelihood @ (prior * ratios / (1 + ratios)) / (likelihood @ prior)

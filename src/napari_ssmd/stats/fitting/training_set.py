@@ -17,6 +17,7 @@ from napari_ssmd.stats.moments import Moments
 from napari_ssmd.stats.robust import typical_rows
 
 MOST_ROWS_KEPT = 5000
+SHORTEST_QUICK_RUN = 500  # rows of one fold and group in a row; shorter runs count as scattered
 
 
 class Training(NamedTuple):
@@ -29,8 +30,8 @@ class Training(NamedTuple):
 
 def _neutral_fill(means: list[Array], observed: list[Array]) -> Array:
     """Midway between the groups, so that a gap argues for neither."""
-    seen = [count > 0 for count in observed]
-    return (means[0] * seen[0] + means[1] * seen[1]) / np.maximum(seen[0] * 1 + seen[1], 1)
+    is_seen = np.array(observed) > 0
+    return np.where(is_seen, means, 0).sum(axis=0) / np.maximum(is_seen.sum(axis=0), 1)
 
 
 def _gap_share(observed: list[Array], counts: list[int]) -> Array:
@@ -67,7 +68,8 @@ class RowTrainingSet:
 
     def training(self, fill: Array | None = None, robust: bool = False) -> Training:
         groups = [self.rows[self.is_positive], self.rows[~self.is_positive]]
-        means, observed = map(list, zip(*map(observed_means, groups), strict=True))
+        summaries = [observed_means(group) for group in groups]
+        means, observed = [mean for mean, _ in summaries], [count for _, count in summaries]
         gap_share = _gap_share(observed, [len(group) for group in groups])
         fill = _neutral_fill(means, observed) if fill is None else fill
         if gap_share.any():
@@ -98,10 +100,8 @@ class MomentTrainingSet:
     def of(cls, rows: Array, is_positive: Array, fold: Array, design: Design) -> MomentTrainingSet:
         """Rows with a negative fold are passed over."""
         codes = np.where(fold < 0, -1, fold * 2 + is_positive)
-        if (
-            rows.strides[0] < rows.strides[1]
-            and np.count_nonzero(np.diff(codes)) > len(codes) // 500
-        ):
+        is_by_column = rows.strides[0] < rows.strides[1]
+        if is_by_column and np.count_nonzero(np.diff(codes)) > len(codes) // SHORTEST_QUICK_RUN:
             # Scattered rows are slow to pick from columns, so each column is put in order once.
             order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
             ordered = np.empty((len(order), rows.shape[1]), order="F")

@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.stats.contrast import Contrast
+from napari_ssmd.stats.contrast import TINY, Contrast
 
 RIDGE_PENALTIES = np.logspace(2, -4, 19)
 COMPONENTS = np.unique(np.geomspace(1, 2000, 34).round().astype(int))
 SPARSE_PENALTIES = np.geomspace(0.9, 0.02, 10)  # shares of the penalty that keeps no feature
+L1_RATIO = 0.5  # half lasso, half ridge, so that correlated features enter together
 
 
 def ridge_path(contrast: Contrast) -> Array:
@@ -40,14 +41,16 @@ def sparse_path(contrast: Contrast) -> Array:
     from sklearn.linear_model import enet_path
 
     values, vectors = contrast.eigen
-    effects = contrast.effects / max(np.abs(contrast.effects).max(), 1e-300)
+    effects = contrast.effects / max(np.abs(contrast.effects).max(), TINY)
     design = np.vstack([(vectors * np.sqrt(values)).T, effects])
     target = np.append(np.zeros(len(values)), 1.0)
-    alphas = SPARSE_PENALTIES / len(design) / 0.5
+    alphas = SPARSE_PENALTIES / len(design) / L1_RATIO
     with warnings.catch_warnings():
         # The tolerance is far tighter than the fit needs; it is there for order invariance.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        path = enet_path(design, target, l1_ratio=0.5, alphas=alphas, tol=1e-12, max_iter=5000)[1]
+        _, path, _ = enet_path(
+            design, target, l1_ratio=L1_RATIO, alphas=alphas, tol=1e-12, max_iter=5000
+        )
     return path / contrast.scale[:, None]
 
 

@@ -1,5 +1,6 @@
 """Percentile and BCa intervals from resampling whole wells or pairs within each group."""
 
+import math
 from collections.abc import Callable
 from typing import Literal
 
@@ -10,14 +11,17 @@ from scipy import special
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.stats.contrast import Contrast, Design
-from napari_ssmd.stats.fitting.model import Regularization, fit_model
+from napari_ssmd.stats.fitting.model import INNER_FOLDS, Regularization, fit_model
 from napari_ssmd.stats.fitting.training_set import RowTrainingSet
 from napari_ssmd.stats.inference.noncentral import Interval, tail
 
 BootstrapMethod = Literal["percentile", "bca"]
 Statistic = Callable[[Array], Array]  # how often each unit is drawn (B x units) -> B values
-BATCH_VALUES = 4_000_000
-JACKKNIFE_GROUPS = 200
+BATCH_VALUES = 4_000_000  # 32 MB of floats
+MOST_STORED_VALUES = 5 * BATCH_VALUES  # for the k x k sums of all units
+REFITS_PER_BATCH = 20  # progress is reported, and a fit can be cancelled, between batches
+SINGULAR_RIDGE = 1e-12
+JACKKNIFE_GROUPS = 200  # more units than this are left out in groups
 MOST_RESAMPLES = 1_000_000
 
 
@@ -50,7 +54,9 @@ def bootstrap_interval(
     rows = np.concatenate([np.asarray(positive, float), np.asarray(negative, float)])
     unit = np.tile(np.arange(sizes[0]), 2) if design == "paired" else np.arange(len(rows))
     is_positive = np.repeat([True, False], sizes)
-    training_set = RowTrainingSet(rows.reshape(len(rows), -1), is_positive, unit % 5, unit, design)
+    training_set = RowTrainingSet(
+        rows.reshape(len(rows), -1), is_positive, unit % INNER_FOLDS, unit, design
+    )
     return resample_interval(
         training_set,
         method,
@@ -77,20 +83,20 @@ def resample_interval(
     if method not in ("percentile", "bca"):
         raise InputError(f"Unknown bootstrap {method!r}. Use percentile or bca.")
     _, first, unit = np.unique(training_set.unit, return_index=True, return_inverse=True)
-    strata = (
-        np.zeros(len(first), bool)
-        if training_set.design == "paired"
-        else training_set.is_positive[first]
-    )
+    if training_set.design == "paired":
+        strata = np.zeros(len(first), bool)
+    else:
+        strata = training_set.is_positive[first]
     width = training_set.rows.shape[1] ** 2
     is_plain = (
         regularization in (None, "none") and not robust and np.isfinite(training_set.rows).all()
     )
-    if is_plain and len(first) * width <= 5 * BATCH_VALUES:
+    if is_plain and len(first) * width <= MOST_STORED_VALUES:
         statistic = _batched(training_set, unit, signed=regularization is None)
         batch = max(1, BATCH_VALUES // max(width, len(first)))
     else:
-        statistic, batch = _refitted(training_set, unit, regularization or "none", robust), 20
+        statistic = _refitted(training_set, unit, regularization or "none", robust)
+        batch = REFITS_PER_BATCH
 
     random, values = np.random.default_rng(seed), []
     for start in range(0, resamples, batch):
@@ -121,13 +127,13 @@ def _corrected_levels(
     """Efron's bias correction and acceleration; NaN if all resamples lie on one side."""
     below = np.mean(drawn < statistic(np.ones((1, units)))[0])
     if below in (0, 1):
-        return levels * np.nan
+        return np.full_like(levels, np.nan)
     bias = special.ndtri(below)
     groups = np.arange(min(units, JACKKNIFE_GROUPS))
     left_out = np.concatenate(
         [
             statistic((np.arange(units) % len(groups) != part[:, None]).astype(float))
-            for part in np.array_split(groups, -(-len(groups) // batch))
+            for part in np.array_split(groups, math.ceil(len(groups) / batch))
         ]
     )
     acceleration = 0.0
@@ -168,8 +174,11 @@ def _batched(training_set: RowTrainingSet, unit: Array, signed: bool) -> Statist
         )
         spread -= shifts @ shifts.transpose(0, 2, 1).copy()
         # A resample with too few distinct rows is singular; this makes its SSMD huge, not an error.
-        spread.reshape(len(spread), -1)[:, :: features + 1] += 1e-12
-        difference = contrast.difference / scale + means[0] - sum(means[1:])
+        diagonal = np.arange(features)
+        spread[:, diagonal, diagonal] += SINGULAR_RIDGE
+        difference = contrast.difference / scale + means[0]
+        if training_set.design != "paired":
+            difference -= means[1]
         if signed:
             return difference[:, 0] / np.sqrt(np.abs(spread[:, 0, 0]))
         solved = np.linalg.solve(spread, difference[:, :, None])[:, :, 0]

@@ -1,6 +1,6 @@
 """Interval for the SSMD that a fitted signature will have on new wells."""
 
-from napari_ssmd.stats.contrast import Contrast
+from napari_ssmd.stats.contrast import NORMAL_KURTOSIS, Contrast
 from napari_ssmd.stats.inference.fixed import fixed_ssmd, t_interval
 from napari_ssmd.stats.inference.noncentral import Interval
 
@@ -8,22 +8,27 @@ from napari_ssmd.stats.inference.noncentral import Interval
 # On pure noise their mean difference is a degenerate U-statistic with twice the usual variance.
 MEAN_INFLATION = 2.0
 
+# Set by simulation and not derived; benchmarks/calibration.py measures the coverage they give.
+MOST_GAIN_TIMES_FOLDS = 1.5
+LEAST_UNSEEN_TAIL_COST = 1.25
+MOST_UNSEEN_TAIL_COST = 3
+FREEDOM_PER_UNIT_OF_COST = 120
+
 
 def learning_gain(features: int, rows: int, folds: int) -> float:
     """How much better than its folds the full fit may be, for having seen all rows."""
-    return 1 + 1.5 * min(1, features / rows) / folds
+    return 1 + MOST_GAIN_TIMES_FOLDS * min(1, features / rows) / folds
 
 
 def held_out_interval(scores: Contrast, confidence: float = 0.95, gain: float = 1.0) -> Interval:
-    """A noncentral-t interval on pooled out-of-fold scores, with reduced effective sizes.
-
-    The constants are calibrated by benchmarks/calibration.py.
-    """
+    """A noncentral-t interval on pooled out-of-fold scores, with reduced effective sizes."""
     estimate = fixed_ssmd(scores)
     # Var(s²) is proportional to kurtosis - 1, so heavy tails cost degrees of freedom. Tails
     # that the sample has not yet shown matter more the narrower the interval would be.
-    seen_tails = max(1.0, (scores.kurtosis() - 1) / 2)
-    unseen_tails = min(1.25 + estimate.freedom / 120, 3)
+    seen_tails = max(1.0, (scores.kurtosis() - 1) / (NORMAL_KURTOSIS - 1))
+    unseen_tails = min(
+        LEAST_UNSEEN_TAIL_COST + estimate.freedom / FREEDOM_PER_UNIT_OF_COST, MOST_UNSEEN_TAIL_COST
+    )
     freedom = max(estimate.freedom / seen_tails / unseen_tails, 1.0)
     low, high = t_interval(estimate.mm, estimate.size / MEAN_INFLATION, freedom, confidence)
     return Interval(low, max(high, high * gain))

@@ -7,7 +7,7 @@ from scipy import special
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.stats.contrast import Contrast
+from napari_ssmd.stats.contrast import NORMAL_KURTOSIS, Contrast
 from napari_ssmd.stats.fitting.shrinkage import unshrunk_direction
 from napari_ssmd.stats.inference.fixed import fixed_interval, fixed_ssmd
 from napari_ssmd.stats.inference.noncentral import Interval, f_limits
@@ -72,9 +72,12 @@ def maximal_ssmd(contrast: Contrast) -> MaximalSSMD:
     shrink = (spread_freedom - rank - 1) / spread_freedom
     second = freedom - rank + 1
     direction = unshrunk_direction(contrast)
+    bias_corrected = np.nan
+    if shrink > 0:
+        bias_corrected = float(np.sqrt(max(shrink * squared - noise, 0)))
     return MaximalSSMD(
         plug_in=float(np.sqrt(squared)),
-        bias_corrected=float(np.sqrt(max(shrink * squared - noise, 0))) if shrink > 0 else np.nan,
+        bias_corrected=bias_corrected,
         mle=float(np.sqrt(ml_squared)),
         direction=direction / (np.linalg.norm(direction) or 1),
         t_squared=t_squared,
@@ -129,8 +132,9 @@ def _tail_cost(contrast: Contrast, scores: Contrast) -> float:
     the kurtosis behind it, which is why the excess counts twice.
     """
     rows = contrast.positive.count + contrast.negative.count
-    excess = max(contrast.kurtosis(), scores.kurtosis()) - 3
-    return 1 + excess if excess > np.sqrt(24 / rows) else 1.0
+    excess = max(contrast.kurtosis(), scores.kurtosis()) - NORMAL_KURTOSIS
+    standard_error = np.sqrt(24 / rows)  # of the kurtosis of a normal sample
+    return 1 + excess if excess > standard_error else 1.0
 
 
 def _matched_freedom(shares: Array, n1: int, n2: int) -> float:

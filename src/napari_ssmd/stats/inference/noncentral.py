@@ -13,6 +13,7 @@ from scipy import optimize, special
 from napari_ssmd.errors import InputError
 
 LARGEST_SERIES = 1e7  # beyond this the series is slow, and the numerator is normal to 1e-7
+SURELY_POSITIVE_T = 10  # from this noncentrality on, P(t < 0) = Φ(-10) is below 1e-23
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
 _NODE_WEIGHTS = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
 
@@ -32,12 +33,15 @@ def f_cdf(value: float, first: float, second: float, noncentrality: float) -> fl
     if noncentrality <= LARGEST_SERIES:
         cdf = float(special.ncfdtr(first, second, noncentrality, value))
         # The series gives up only far out in a tail.
-        return cdf if np.isfinite(cdf) else float(value * first > first + noncentrality)
+        if not np.isfinite(cdf):
+            return 1.0 if value * first > first + noncentrality else 0.0
+        return cdf
     # Integrate over the narrower of numerator and denominator, so that the integrand is smooth.
     root = np.sqrt(noncentrality + first - 1)
     if 2 / root < np.sqrt(2 / second):
         inner = special.chdtrc(second, second * (root + _NODES) ** 2 / (first * value))
     else:
+        # The Wilson-Hilferty cube of a normal stands in for χ² / ν.
         denominator = (1 - 2 / (9 * second) + _NODES * np.sqrt(2 / (9 * second))) ** 3
         inner = special.ndtr(np.sqrt(first * value * denominator) - root)
     return float(inner @ _NODE_WEIGHTS)
@@ -46,10 +50,12 @@ def f_cdf(value: float, first: float, second: float, noncentrality: float) -> fl
 def t_cdf(value: float, freedom: float, noncentrality: float) -> float:
     if noncentrality < 0:
         return 1 - t_cdf(-value, freedom, -noncentrality)
-    if noncentrality > 10:  # t is then positive, and its square is a noncentral F
+    if noncentrality > SURELY_POSITIVE_T:  # the square of t is a noncentral F
         return f_cdf(value**2, 1, freedom, noncentrality**2) if value > 0 else 0.0
     cdf = float(special.nctdtr(freedom, noncentrality, value))
-    return cdf if np.isfinite(cdf) else float(value > noncentrality)
+    if not np.isfinite(cdf):
+        return 1.0 if value > noncentrality else 0.0
+    return cdf
 
 
 def f_limits(value: float, first: float, second: float, confidence: float) -> Interval:

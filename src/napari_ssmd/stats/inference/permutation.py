@@ -10,6 +10,8 @@ from napari_ssmd.stats.fitting.gaps import observed_means
 from napari_ssmd.stats.inputs import as_rows, as_values
 
 BATCH = 500
+LEAST_RELATIVE_SPREAD = 1e-11  # less is what rounding leaves of a constant feature
+TIE_TOLERANCE = 1e-7  # a shuffle that equals the labels must count, whatever the rounding
 MOST_PERMUTATIONS = 1_000_000
 
 
@@ -45,7 +47,7 @@ def permutation_p_value(
         centred[members] = np.where(np.isfinite(rows), rows - observed_means(rows)[0], 0)
         labels[members] -= labels[members].mean()
     length = np.linalg.norm(centred, axis=0)
-    varies = length > 1e-11 * np.abs(observed_means(profiles)[0])
+    varies = length > LEAST_RELATIVE_SPREAD * np.abs(observed_means(profiles)[0])
     if not labels.any() or not varies.any():
         return np.nan
     units = centred[:, varies] / length[varies]
@@ -67,7 +69,7 @@ def permutation_p_value(
         shuffled = np.tile(labels, (min(BATCH, permutations - start), 1))
         for members in blocks:
             shuffled[:, members] = random.permuted(shuffled[:, members], axis=1)
-        as_good += int((accuracy(shuffled) >= observed * (1 + 1e-7)).sum())
+        as_good += int((accuracy(shuffled) >= observed * (1 + TIE_TOLERANCE)).sum())
     return (as_good + 1) / (permutations + 1)
 
 

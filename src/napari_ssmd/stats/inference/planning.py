@@ -8,7 +8,8 @@ from napari_ssmd.errors import InputError
 from napari_ssmd.stats.inference.fixed import unbiasing_factor
 from napari_ssmd.stats.inference.noncentral import falling_root, t_cdf
 
-SIZES_TRIED = [4**exponent for exponent in range(1, 8)]
+SIZE_STEP = 4
+SIZES_TRIED = [SIZE_STEP**exponent for exponent in range(1, 8)]
 
 
 def critical_ssmd(n1: int, n2: int, threshold: float = 3.0, alpha: float = 0.05) -> float:
@@ -41,7 +42,8 @@ def wells_needed(
             f"No practical number of wells shows an SSMD of {ssmd:g} to exceed {threshold:g}. "
             "Improve the assay or lower the threshold."
         )
-    return bisect.bisect_left(range(enough), True, lo=max(2, enough // 4), key=suffices)
+    fewest = max(2, enough // SIZE_STEP)
+    return bisect.bisect_left(range(enough), True, lo=fewest, key=suffices)
 
 
 def _check_threshold(threshold: float) -> None:
