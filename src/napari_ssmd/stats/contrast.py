@@ -21,13 +21,63 @@ TINY = 1e-300  # a floor for divisors, so that 0 / 0 gives 0
 
 @dataclass(frozen=True, eq=False)
 class Contrast:
+    """Two groups under a design. Make one with `Contrast.of`.
+
+    With m the difference of the means and Σ the covariance of the difference, a score wᵀx has
+    the SSMD wᵀm / √(wᵀΣw).
+
+    Parameters
+    ----------
+    positive, negative : Moments
+        The two groups, over the same k features.
+    design : {"unequal", "equal", "paired"}
+        Σ is the sum of the two covariances, twice the pooled covariance, or the covariance of
+        the differences within pairs.
+
+    Attributes
+    ----------
+    difference : ndarray of shape (k,)
+        m, positive minus negative.
+    scale : ndarray of shape (k,)
+        The square root of the diagonal of Σ.
+    effects : ndarray of shape (k,)
+        Each feature's own SSMD.
+    features, freedom : int
+        k, and the degrees of freedom.
+
+    Examples
+    --------
+    >>> contrast = Contrast.of([[7, 1], [10, 3], [13, 2]], [[-4, 1], [0, 0], [4, 2]])
+    >>> contrast.difference.tolist()
+    [10.0, 1.0]
+    >>> contrast.effects.round(2).tolist()
+    [2.0, 0.71]
+    """
+
     positive: Moments
     negative: Moments
     design: Design = "unequal"
 
     @classmethod
     def of(cls, positive: ArrayLike, negative: ArrayLike, design: Design = "unequal") -> Contrast:
-        """From two arrays of rows; if paired, row i of one belongs to row i of the other."""
+        """From two arrays of rows.
+
+        Parameters
+        ----------
+        positive, negative : array_like of shape (n, k) or (n,)
+            At least 2 rows each. If paired, row i of one belongs to row i of the other.
+        design : {"unequal", "equal", "paired"}
+            How the covariance of the difference is estimated.
+
+        Returns
+        -------
+        Contrast
+
+        Raises
+        ------
+        InputError
+            If a value is missing or infinite, or the shapes do not suit the design.
+        """
         first, second = Moments.of(positive), Moments.of(negative)
         if design not in get_args(Design):
             raise InputError(f"Unknown design {design!r}. Use 'unequal', 'equal' or 'paired'.")
@@ -44,6 +94,7 @@ class Contrast:
 
     @cached_property
     def difference(self) -> Array:
+        """The positive mean minus the negative mean."""
         return self.positive.mean - self.negative.mean
 
     @cached_property
@@ -61,12 +112,14 @@ class Contrast:
 
     @property
     def freedom(self) -> int:
+        """n₁ + n₂ − 2, or n − 1 for pairs."""
         if self.design == "paired":
             return self.positive.count - 1
         return self.positive.count + self.negative.count - 2
 
     @property
     def features(self) -> int:
+        """The number of features."""
         return len(self.difference)
 
     @property
@@ -111,6 +164,7 @@ class Contrast:
 
     @property
     def condition_number(self) -> float:
+        """Of `correlation()`; infinite where that is singular."""
         if self.is_wide:
             return np.inf
         low, high = np.linalg.eigvalsh(self.correlation())[[0, -1]]
@@ -121,6 +175,7 @@ class Contrast:
         return np.asarray(sum(w * group.score_squares(weights) for group, w in self.parts))
 
     def ssmd(self, weights: Array) -> float:
+        """The signed SSMD of the score with these weights, one per feature."""
         return float(self.difference @ weights / np.sqrt(self.score_variance(weights)))
 
     def kurtosis(self) -> float:
@@ -137,6 +192,7 @@ class Contrast:
         return weighted / total if total else NORMAL_KURTOSIS
 
     def select(self, columns: Array) -> Contrast:
+        """The contrast of the features at these positions."""
         return Contrast(self.positive.select(columns), self.negative.select(columns), self.design)
 
     def project(self, weights: Array) -> Contrast:

@@ -16,11 +16,15 @@ FAR_SDS = 8  # a threshold this far beyond both means calls one class only
 
 
 class BayesCutoff(NamedTuple):
+    """A threshold, and whether it lies between the two means."""
+
     value: float
     between_means: bool
 
 
 class Confusion(NamedTuple):
+    """Counts of rows by their true and their called class."""
+
     true_negative: int
     false_positive: int
     false_negative: int
@@ -28,18 +32,41 @@ class Confusion(NamedTuple):
 
     @property
     def sensitivity(self) -> float:
+        """The share of positive rows that are called positive."""
         return self.true_positive / (self.true_positive + self.false_negative)
 
     @property
     def specificity(self) -> float:
+        """The share of negative rows that are called negative."""
         return self.true_negative / (self.true_negative + self.false_positive)
 
     @property
     def error(self) -> float:
+        """The share of all rows that are called wrongly."""
         return (self.false_positive + self.false_negative) / sum(self)
 
 
 def confusion(positive: ArrayLike, negative: ArrayLike, cutoff: float) -> Confusion:
+    """Count how a cutoff classifies the two groups.
+
+    Parameters
+    ----------
+    positive, negative : array_like
+        One score per row of each group, the positive group being the higher.
+    cutoff : float
+        Scores above it are called positive; a score equal to it is negative.
+
+    Returns
+    -------
+    Confusion
+        `true_negative`, `false_positive`, `false_negative` and `true_positive`, with the
+        properties `sensitivity`, `specificity` and `error`.
+
+    Raises
+    ------
+    InputError
+        If a group is empty or holds a missing or infinite value.
+    """
     positive, negative = as_score_groups(positive, negative)
     if np.isnan(cutoff):
         raise InputError("The cutoff is missing (NaN). Give a number.")
@@ -48,6 +75,23 @@ def confusion(positive: ArrayLike, negative: ArrayLike, cutoff: float) -> Confus
 
 
 def midpoint_cutoff(positive: ArrayLike, negative: ArrayLike) -> float:
+    """The cutoff midway between the two means.
+
+    Parameters
+    ----------
+    positive, negative : array_like
+        One score per row of each group, the positive group being the higher.
+
+    Returns
+    -------
+    float
+        (μ₁ + μ₂) / 2.
+
+    Raises
+    ------
+    InputError
+        If a group is empty or holds a missing or infinite value.
+    """
     positive, negative = as_score_groups(positive, negative)
     return float(positive.mean() + negative.mean()) / 2
 
@@ -58,10 +102,24 @@ def bayes_cutoff(
     prior: float = 0.5,
     cost_ratio: float = 1.0,
 ) -> BayesCutoff:
-    """The threshold of least risk for normal scores; the positive group comes first.
+    """The threshold of least risk for normal scores (section 5.1 of the paper).
 
-    `prior` is the share of positives, `cost_ratio` the cost of a false positive over that of a
-    false negative. Skewed values can put the threshold outside the means, or call one class only.
+    The risk is prior · P(miss) + (1 − prior) · cost_ratio · P(false alarm).
+
+    Parameters
+    ----------
+    means, variances : array_like of shape (2,)
+        Of the scores, the positive group first.
+    prior : float
+        The share of positives, between 0 and 1.
+    cost_ratio : float
+        The cost of a false positive over that of a false negative.
+
+    Returns
+    -------
+    BayesCutoff
+        `value` and `between_means`. Lopsided priors, costs or variances can put the threshold
+        outside the means, or so far out that it calls one class only.
     """
     means, variances = as_values(means, "means"), as_values(variances, "variances")
     if len(means) != 2 or len(variances) != 2 or variances.min() < 0:
@@ -89,9 +147,23 @@ def bayes_cutoff(
 
 
 def youden_cutoff(positive: ArrayLike, negative: ArrayLike) -> float:
-    """The gap between scores that maximises sensitivity + specificity.
+    """The cutoff that maximises Youden's index, sensitivity + specificity − 1.
 
-    Equal scores are never split. Of equally good gaps, the one nearest the midpoint wins.
+    Parameters
+    ----------
+    positive, negative : array_like
+        One score per row of each group, the positive group being the higher.
+
+    Returns
+    -------
+    float
+        The middle of a gap between scores, so equal scores are never split. Of equally good
+        gaps, the one nearest the midpoint of the means wins.
+
+    Raises
+    ------
+    InputError
+        If a group is empty or holds a missing or infinite value.
     """
     curve, middle = roc_curve(positive, negative), midpoint_cutoff(positive, negative)
     index = (curve.true_positive_rate - curve.false_positive_rate)[1:-1]

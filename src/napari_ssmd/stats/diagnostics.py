@@ -29,6 +29,25 @@ class Collinearity(NamedTuple):
 
 
 def collinearity(contrast: Contrast) -> Collinearity:
+    """How far the features repeat each other (section 7.4 of the paper).
+
+    Parameters
+    ----------
+    contrast : Contrast
+        The two groups and their design.
+
+    Returns
+    -------
+    Collinearity
+        Of the correlation matrix of the difference: its non-zero `eigenvalues`, descending, its
+        `condition_number`, and `vif`, the diagonal of its inverse. A feature that is an exact
+        combination of others has an infinite VIF.
+
+    Raises
+    ------
+    InputError
+        If a feature does not vary within the groups.
+    """
     constant = np.flatnonzero(contrast.scale == 0)
     if len(constant):
         raise InputError(

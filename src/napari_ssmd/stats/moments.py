@@ -19,10 +19,34 @@ ROWS_FOR_SHIFT = 32  # the shift need only lie near the mean
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Mergeable moments of rows; `a + b` describes the rows of both.
+    """Mergeable moments of rows. Make them with `Moments.of`; `a + b` describes the rows of both.
 
     The spread is held as the k x k scatter or as the centred rows themselves, which is smaller
     when rows are fewer than features and lets solvers use the n x n form.
+
+    Parameters
+    ----------
+    count : int
+        The number of rows, n.
+    mean : ndarray of shape (k,)
+        The mean of each feature.
+    deviations : ndarray of shape (n, k), optional
+        The rows minus their mean.
+    stored_scatter : ndarray of shape (k, k), optional
+        The scatter, where `deviations` is not given.
+
+    Attributes
+    ----------
+    scatter : ndarray of shape (k, k)
+        Σ (x − mean)(x − mean)ᵀ over the rows.
+    sums_of_squares, variances : ndarray of shape (k,)
+        The diagonal of the scatter, and that divided by n − 1.
+
+    Examples
+    --------
+    >>> both = Moments.of([1, 2]) + Moments.of([3, 4, 5])
+    >>> both.count, both.mean.tolist(), both.variances.tolist()
+    (5, [3.0], [2.5])
     """
 
     count: int
@@ -32,7 +56,17 @@ class Moments:
 
     @classmethod
     def of(cls, rows: ArrayLike) -> Moments:
-        """Moments of an n x k array (or n values). Centring first keeps large offsets harmless."""
+        """From rows. Centring first keeps large offsets harmless.
+
+        Parameters
+        ----------
+        rows : array_like of shape (n, k) or (n,)
+            Finite values. No rows give a count of 0, which adds nothing in a merge.
+
+        Returns
+        -------
+        Moments
+        """
         values = as_finite_rows(rows, "rows")
         mean = values.mean(axis=0) if len(values) else np.zeros(values.shape[1])
         return cls(len(values), mean, deviations=values - mean)
@@ -64,6 +98,7 @@ class Moments:
 
     @cached_property
     def scatter(self) -> Array:
+        """The k x k sums of products of deviations from the mean."""
         if self.stored_scatter is not None:
             return self.stored_scatter
         assert self.deviations is not None
@@ -71,15 +106,18 @@ class Moments:
 
     @cached_property
     def sums_of_squares(self) -> Array:
+        """The diagonal of the scatter."""
         if self.deviations is None:
             return np.diag(self.scatter).clip(min=0)
         return np.einsum("ij,ij->j", self.deviations, self.deviations)
 
     @property
     def variances(self) -> Array:
+        """Each feature's sample variance, with the divisor n − 1."""
         return self.sums_of_squares / max(self.count - 1, 1)
 
     def scatter_times(self, weights: Array) -> Array:
+        """`scatter @ weights`, without forming the scatter where the rows are held."""
         if self.deviations is None:
             return self.scatter @ weights
         return self.deviations.T @ (self.deviations @ weights)
@@ -91,6 +129,7 @@ class Moments:
         return ((self.deviations @ weights) ** 2).sum(axis=0)
 
     def select(self, columns: Array) -> Moments:
+        """The moments of the features at these positions."""
         if self.deviations is None:
             scatter = self.scatter[np.ix_(columns, columns)]
             return Moments(self.count, self.mean[columns], stored_scatter=scatter)

@@ -19,12 +19,32 @@ class RocCurve(NamedTuple):
 
 
 class AurocBounds(NamedTuple):
+    """The AUROC for normal differences, and its least value under two weaker assumptions."""
+
     normal: float
     symmetric_unimodal: float
     unimodal: float
 
 
 def roc_curve(positive: ArrayLike, negative: ArrayLike) -> RocCurve:
+    """The empirical ROC curve. Equal scores are never split.
+
+    Parameters
+    ----------
+    positive, negative : array_like
+        One score per row of each group, the positive group being the higher.
+
+    Returns
+    -------
+    RocCurve
+        `thresholds` from +∞ down to −∞, with the `false_positive_rate` and the
+        `true_positive_rate` of calling the scores above each positive.
+
+    Raises
+    ------
+    InputError
+        If a group is empty or holds a missing or infinite value.
+    """
     positive, negative = as_score_groups(positive, negative)
     values = np.unique(np.concatenate([positive, negative]))[::-1]
     thresholds = np.concatenate([[np.inf], (values[1:] + values[:-1]) / 2, [-np.inf]])
@@ -36,7 +56,30 @@ def roc_curve(positive: ArrayLike, negative: ArrayLike) -> RocCurve:
 
 
 def auroc(positive: ArrayLike, negative: ArrayLike) -> float:
-    """P(positive > negative), with ties counted half."""
+    """The area under the ROC curve: P(positive > negative), with ties counted half.
+
+    This is the Mann-Whitney U divided by n₁n₂.
+
+    Parameters
+    ----------
+    positive, negative : array_like
+        One score per row of each group, the positive group being the higher.
+
+    Returns
+    -------
+    float
+        From 0 to 1; 0.5 is chance.
+
+    Raises
+    ------
+    InputError
+        If a group is empty or holds a missing or infinite value.
+
+    Examples
+    --------
+    >>> auroc([2, 3], [1, 2])
+    0.875
+    """
     positive, negative = as_score_groups(positive, negative)
     ordered, probes = np.sort(negative), np.sort(positive)
     below = np.searchsorted(ordered, probes, "left") + np.searchsorted(ordered, probes, "right")
@@ -49,7 +92,20 @@ def paired_auroc(differences: Array) -> float:
 
 
 def auroc_from_ssmd(ssmd: float) -> AurocBounds:
-    """Φ(SSMD), and lower bounds for unimodal differences, which exist from an SSMD of 1."""
+    """The AUROC that an SSMD implies (section 6.1 of the paper).
+
+    Parameters
+    ----------
+    ssmd : float
+        The SSMD of a score. NaN, an SSMD that is unknown, gives NaN throughout.
+
+    Returns
+    -------
+    AurocBounds
+        `normal` is Φ(SSMD). `unimodal` is the lower bound for any unimodal difference, which is
+        1 − 4 / (9 SSMD²) from SSMD² = 8/3 on. `symmetric_unimodal` lies half as far from 1.
+        Both bounds are NaN below an SSMD of 1.
+    """
     if not ssmd >= 1:
         return AurocBounds(float(special.ndtr(ssmd)), np.nan, np.nan)
     # The Vysochanskij-Petunin bound on P(|D - mean| ≥ SSMD · SD), whose two pieces meet at 8/3.

@@ -30,12 +30,45 @@ from napari_ssmd.stats.fitting.training_set import RowTrainingSet
 
 
 class MaxSSMD(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, BaseEstimator):
-    """Binary linear classifier along the direction of maximal SSMD.
+    """Binary linear classifier along the direction of maximal SSMD, Σ⁻¹m.
 
-    `classes_[1]` is the positive control and the cutoff is the midpoint of the class means.
-    `transform` gives the score as one column. Missing values are imputed as in `fit`.
-    After fitting, `coef_` and `intercept_` define the score, `direction_` is `coef_` at unit
-    length and `ssmd_` is the in-sample SSMD, which is optimistic: cross-validate by well.
+    The score is 0 midway between the class means, which is the cutoff. A missing value is filled
+    midway between them too. Every row gets a score and a class, however much of it is missing,
+    whereas `Signature.score` leaves a row unscored if it lacks more than half of its values.
+
+    Parameters
+    ----------
+    design : {"unequal", "equal", "paired"}
+        How Σ is estimated; see `Contrast`. "paired" needs `groups` in `fit`.
+    regularization : {"auto", "none", "adaptive", "ledoit-wolf", "ridge", "sparse", "pca"}
+        "auto" is "none" for ample, well-conditioned rows and "adaptive" otherwise. The last
+        three are tuned by inner cross-validation.
+    robust : bool
+        Fit without outlying rows.
+    seed : int
+        Fixes the inner folds.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (2,)
+        The sorted labels; `classes_[1]` is the positive control.
+    coef_ : ndarray of shape (1, k)
+        The weights of the score.
+    intercept_ : ndarray of shape (1,)
+        Its constant term.
+    direction_ : ndarray of shape (k,)
+        The weights at unit length.
+    fill_ : ndarray of shape (k,)
+        What stands in for a missing value.
+    ssmd_ : float
+        The in-sample SSMD, which is optimistic: cross-validate by well.
+
+    Examples
+    --------
+    >>> rows = [[5, 4], [7, 7], [6, 4], [8, 8], [1, 2], [3, 5], [2, 2], [4, 6]]
+    >>> model = MaxSSMD().fit(rows, [1, 1, 1, 1, 0, 0, 0, 0])
+    >>> model.predict([[8, 6], [1, 3]]).tolist()
+    [1, 0]
     """
 
     def __init__(
@@ -51,7 +84,22 @@ class MaxSSMD(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin
         self.seed = seed
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> MaxSSMD:
-        """`groups` names each row's well, to keep it whole in tuning, or its pair if paired."""
+        """Fit the score.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, k)
+            The control rows, with NaN for gaps.
+        y : array_like of shape (n,)
+            Each row's class, of exactly two.
+        groups : array_like of shape (n,), optional
+            Each row's well, to keep it whole in tuning, or its pair if paired.
+
+        Returns
+        -------
+        MaxSSMD
+            This estimator.
+        """
         for name, kind in (("design", Design), ("regularization", Regularization)):
             if getattr(self, name) not in get_args(kind):
                 raise InputError(f"{name} must be one of {get_args(kind)}.")
@@ -92,16 +140,19 @@ class MaxSSMD(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin
         return training_set.take(np.argsort(unit, kind="stable"))
 
     def decision_function(self, X: ArrayLike) -> Array:
+        """A finite score for each row of X; above 0 means `classes_[1]`."""
         check_is_fitted(self)
         rows = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
         model = LinearModel(self.coef_[0], self.intercept_[0], self.fill_)
         return linear_scores(rows, [model], score_every_row=True)[:, 0]
 
     def predict(self, X: ArrayLike) -> Array:
+        """The class of each row of X."""
         is_positive = self.decision_function(X) > 0
         return self.classes_[is_positive.astype(int)]
 
     def transform(self, X: ArrayLike) -> Array:
+        """The scores of the rows of X, as one column."""
         return self.decision_function(X)[:, None]
 
     def __sklearn_tags__(self) -> Any:

@@ -46,8 +46,36 @@ def bootstrap_interval(
 ) -> Interval:
     """Bootstrap the plug-in SSMD of independent rows.
 
-    Rows of features give the maximum, refitted in each resample; one-dimensional scores give
-    the signed SSMD of that fixed direction.
+    Parameters
+    ----------
+    positive, negative : array_like of shape (n,) or (n, k)
+        One-dimensional scores give the signed SSMD of that fixed direction. Rows of features
+        give the maximum, refitted in each resample; that repeats the optimism of fitting and can
+        cover far too little, so prefer `maximum_interval`.
+    design : {"unequal", "equal", "paired"}
+        Rows are drawn within each group, or as whole pairs.
+    method : {"bca", "percentile"}
+        "bca" has the bias correction and acceleration of Efron (1987).
+    confidence : float
+        The two-sided level, between 0 and 1.
+    resamples : int
+        From 1 to 1,000,000.
+    seed : int
+        Fixes the resamples.
+
+    Returns
+    -------
+    Interval
+        The named tuple `(low, high)`. With "bca", both are NaN if all resamples lie on one side of
+        the estimate.
+
+    Examples
+    --------
+    >>> random = np.random.default_rng(0)
+    >>> positive, negative = random.normal(3, 1, 40), random.normal(0, 1, 40)
+    >>> low, high = bootstrap_interval(positive, negative)
+    >>> low < 3 / 2**0.5 < high  # the true SSMD of these simulated scores
+    True
     """
     check_resamples(resamples)
     sizes = [Contrast.of(positive, negative, design).positive.count, len(np.asarray(negative))]

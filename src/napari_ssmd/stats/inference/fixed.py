@@ -30,7 +30,29 @@ def unbiasing_factor(freedom: float) -> float:
 
 
 def fixed_ssmd(scores: Contrast) -> FixedSSMD:
-    """Method-of-moments, maximum-likelihood and unbiased estimates for a one-feature contrast."""
+    """Estimate the SSMD of a fixed score (section 4.2.1 of the paper).
+
+    Parameters
+    ----------
+    scores : Contrast
+        Of one feature: a readout, or a score that was not fitted to these rows.
+
+    Returns
+    -------
+    FixedSSMD
+        `mm` is the mean difference over its sample SD, `mle` has n for n − 1 in the variances,
+        and `umvue` is `mm` times the factor of Hedges (1981). `size` is the effective number of
+        rows, and `freedom` is Satterthwaite's in the unequal design. All are NaN if neither
+        group varies.
+
+    Examples
+    --------
+    >>> estimate = fixed_ssmd(Contrast.of([7, 10, 13], [-4, 0, 4]))
+    >>> estimate.mm  # 10 / √(3² + 4²)
+    2.0
+    >>> round(estimate.umvue, 2)
+    1.56
+    """
     if scores.features != 1:
         raise InputError("A fixed direction has one score per row. Use Contrast.project first.")
     counts = np.array([group.count for group, _ in scores.parts], float)
@@ -52,7 +74,30 @@ def fixed_ssmd(scores: Contrast) -> FixedSSMD:
 def fixed_interval(
     scores: Contrast, method: FixedMethod = "noncentral-t", confidence: float = 0.95
 ) -> Interval:
-    """The noncentral-t interval is exact for equal and paired designs on normal scores."""
+    """A confidence interval for the SSMD of a fixed score (section 4.2 of the paper).
+
+    Parameters
+    ----------
+    scores : Contrast
+        Of one feature: a readout, or a score that was not fitted to these rows.
+    method : {"noncentral-t", "delta", "closed-form"}
+        "noncentral-t" inverts the law of SSMD · √size, and is exact for equal and paired designs
+        on normal scores. "delta" is a normal interval with the variance
+        1 / size + SSMD² / (2 freedom). "closed-form" is the paper's normal approximation.
+    confidence : float
+        The two-sided level, between 0 and 1.
+
+    Returns
+    -------
+    Interval
+        The named tuple `(low, high)`. Both are NaN if neither group varies.
+
+    Examples
+    --------
+    >>> low, high = fixed_interval(Contrast.of([7, 10, 13], [-4, 0, 4]))
+    >>> round(low, 2), round(high, 2)
+    (0.17, 3.74)
+    """
     estimate = fixed_ssmd(scores)
     if method == "noncentral-t":
         return t_interval(estimate.mm, estimate.size, estimate.freedom, confidence)

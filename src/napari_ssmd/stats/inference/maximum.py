@@ -37,10 +37,39 @@ def maximum_exists(contrast: Contrast) -> bool:
 
 
 def maximal_ssmd(contrast: Contrast) -> MaximalSSMD:
-    """√(mᵀΣ⁻¹m) with its bias-corrected and maximum-likelihood versions.
+    """The largest SSMD of any linear score, θ = √(mᵀΣ⁻¹m) (sections 3 and 4.1 of the paper).
 
+    Parameters
+    ----------
+    contrast : Contrast
+        The two groups and their design.
+
+    Returns
+    -------
+    MaximalSSMD
+        The estimates `plug_in`, `bias_corrected` and `mle`; the `direction` Σ⁻¹m at unit length;
+        and Hotelling's `t_squared` with its `p_value`. `plug_in` is optimistic, and
+        `bias_corrected` is NaN where the rows are too few to correct it.
+
+    Raises
+    ------
+    InputError
+        If a feature is constant, or the features outnumber the degrees of freedom.
+
+    Notes
+    -----
     E[θ̂²] = d / (d - k - 1) · (θ² + tr(Σ⁻¹ Var m)), where d is the degrees of freedom of Σ. That
     is exact for equal and paired designs; for unequal ones d is matched to two moments.
+
+    Examples
+    --------
+    >>> positive = [[5, 4], [7, 7], [6, 4], [8, 8], [9, 7]]
+    >>> negative = [[1, 2], [3, 5], [2, 2], [4, 6], [5, 5]]
+    >>> best = maximal_ssmd(Contrast.of(positive, negative))
+    >>> round(best.plug_in, 2), round(best.bias_corrected, 2)
+    (2.28, 1.69)
+    >>> best.direction.round(2).tolist()
+    [0.87, -0.49]
     """
     if not maximum_exists(contrast) or not contrast.scale.all():
         raise InputError(
@@ -94,7 +123,31 @@ def maximum_interval(
     method: Literal["noncentral-f", "delta"] = "noncentral-f",
     confidence: float = 0.95,
 ) -> Interval:
-    """The noncentral-F interval is exact for equal and paired designs on normal data."""
+    """A confidence interval for the maximal SSMD (section 4.1 of the paper).
+
+    Parameters
+    ----------
+    contrast : Contrast
+        The two groups, which must meet the conditions of `maximal_ssmd`.
+    method : {"noncentral-f", "delta"}
+        "noncentral-f" inverts the law of Hotelling's T², and is exact for equal and paired
+        designs on normal data. "delta" is a normal interval that needs many rows per feature.
+    confidence : float
+        The two-sided level, between 0 and 1.
+
+    Returns
+    -------
+    Interval
+        The named tuple `(low, high)`. Neither is below 0.
+
+    Examples
+    --------
+    >>> positive = [[5, 4], [7, 7], [6, 4], [8, 8], [9, 7]]
+    >>> negative = [[1, 2], [3, 5], [2, 2], [4, 6], [5, 5]]
+    >>> low, high = maximum_interval(Contrast.of(positive, negative, "equal"))
+    >>> round(low, 2), round(high, 2)
+    (0.58, 3.48)
+    """
     best = maximal_ssmd(contrast)
     if not best.plug_in:
         return Interval(0.0, 0.0)

@@ -31,8 +31,29 @@ def permutation_p_value(
     permutations: int = 999,
     seed: int = 0,
 ) -> float:
-    """One row per well; labels are shuffled within each block (a plate or a pair).
+    """Test whether two groups of wells differ at all, by shuffling their labels.
 
+    Parameters
+    ----------
+    profiles : array_like of shape (n, k) or (n,)
+        One row per well. A gap counts as the mean of its block.
+    is_positive : array_like of shape (n,)
+        True for the positive wells and False for the negative ones.
+    block : array_like of shape (n,)
+        Each well's plate or pair. Labels are shuffled within blocks.
+    permutations : int
+        At most 1,000,000.
+    seed : int
+        Fixes the shuffles.
+
+    Returns
+    -------
+    float
+        (b + 1) / (permutations + 1), where b shuffles do at least as well as the true labels.
+        NaN if no block holds both groups, or no feature varies.
+
+    Notes
+    -----
     The statistic is the leave-one-out accuracy of a ridge discriminant refitted to every
     shuffle. Its hat matrix does not depend on the labels, so all refits are one matrix product.
     """

@@ -13,7 +13,25 @@ SIZES_TRIED = [SIZE_STEP**exponent for exponent in range(1, 8)]
 
 
 def critical_ssmd(n1: int, n2: int, threshold: float = 3.0, alpha: float = 0.05) -> float:
-    """The equal-variance unbiased estimate that shows SSMD ≥ threshold at level alpha."""
+    """The least estimate that shows a fixed readout's SSMD to exceed a threshold.
+
+    It assumes normal scores of equal variance, for which SSMD · √(2n₁n₂ / (n₁ + n₂)) follows a
+    noncentral t on n₁ + n₂ − 2 degrees of freedom.
+
+    Parameters
+    ----------
+    n1, n2 : int
+        The wells in each group.
+    threshold : float
+        The SSMD that is to be exceeded.
+    alpha : float
+        The one-sided level of the test.
+
+    Returns
+    -------
+    float
+        To compare with the `umvue` of `fixed_ssmd` in the equal design.
+    """
     if not (n1 >= 1 and n2 >= 1 and n1 + n2 >= 4):
         raise InputError(f"{n1} and {n2} wells are too few. Give 1 or more a group, and 4 in all.")
     if not 0 < alpha < 1:
@@ -26,7 +44,36 @@ def critical_ssmd(n1: int, n2: int, threshold: float = 3.0, alpha: float = 0.05)
 def wells_needed(
     ssmd: float, threshold: float = 3.0, power: float = 0.8, alpha: float = 0.05
 ) -> int:
-    """Wells per group for an assay whose true SSMD is `ssmd` to be shown above `threshold`."""
+    """How many wells per group show that a fixed readout's SSMD exceeds a threshold.
+
+    The test is the noncentral-t test of `critical_ssmd`, with groups of equal size.
+
+    Parameters
+    ----------
+    ssmd : float
+        The assay's true SSMD.
+    threshold : float
+        The SSMD that is to be exceeded.
+    power : float
+        The wanted chance that the test succeeds.
+    alpha : float
+        The one-sided level of the test.
+
+    Returns
+    -------
+    int
+        The least number of wells per group that has this power.
+
+    Raises
+    ------
+    InputError
+        If `ssmd` is not above `threshold`, or 16,384 wells per group would not do.
+
+    Examples
+    --------
+    >>> wells_needed(5, threshold=3)
+    10
+    """
     if not (0 < power < 1 and 0 < alpha < 1):
         raise InputError("Power and alpha must lie between 0 and 1, as in 0.8 and 0.05.")
     _check_threshold(threshold)
