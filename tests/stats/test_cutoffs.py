@@ -69,3 +69,12 @@ def test_the_bounds_hold_for_unimodal_differences(ssmd):
 
 def test_the_bounds_at_three():
     assert auroc_from_ssmd(3)[1:] == pytest.approx((1 - 2 / 81, 1 - 4 / 81))
+
+
+def test_the_bounds_below_the_knee():
+    assert auroc_from_ssmd(1)[1:] == pytest.approx((0.5, 0))
+    assert auroc_from_ssmd(1.5)[1:] == pytest.approx((47 / 54, 20 / 27))
+
+
+def test_a_score_on_the_cutoff_is_negative():
+    assert confusion([1, 2, 3], [0, 2], cutoff=2) == (2, 0, 2, 1)

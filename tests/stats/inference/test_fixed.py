@@ -60,3 +60,21 @@ def test_wells_needed_is_the_least_number_with_the_power(ssmd):
 def test_no_number_of_wells_shows_more_than_the_truth():
     with pytest.raises(InputError, match="lower the threshold"):
         wells_needed(2.5, 3)
+
+
+def test_unequal_spreads_get_satterthwaites_degrees_of_freedom():
+    positive, negative = [2, 9, 14, 23], [0, 1, -1, 2, 0, 1, -2, 1, 0]
+    contrast = Contrast.of(positive, negative)
+    estimate, welch = fixed_ssmd(contrast), stats.ttest_ind(positive, negative, equal_var=False)
+    assert estimate.mm * np.sqrt(estimate.size) == pytest.approx(welch.statistic)
+    # By hand: the variances are 78 and 13/9, which leaves few of the 11 degrees of freedom.
+    freedom = (78 + 13 / 9) ** 2 / (78**2 / 3 + (13 / 9) ** 2 / 8)
+    assert estimate.freedom == pytest.approx(freedom)
+    limits = np.array(fixed_interval(contrast)) * np.sqrt(estimate.size)
+    assert_allclose(stats.nct.cdf(welch.statistic, freedom, limits), [0.975, 0.025], atol=1e-8)
+
+
+def test_the_pooled_maximum_likelihood_estimate_by_hand():
+    estimate = fixed_ssmd(Contrast.of([4, 6, 8], [-1, 1], "equal"))
+    assert estimate.mm == pytest.approx(6 / np.sqrt(2 * 10 / 3))
+    assert estimate.mle == pytest.approx(6 / np.sqrt(2 * 10 / 5))

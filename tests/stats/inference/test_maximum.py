@@ -143,3 +143,24 @@ def test_the_paired_bootstrap_keeps_pairs_whole():
 def test_there_is_no_maximum_with_more_features_than_rows():
     with pytest.raises(InputError, match="regularise"):
         maximal_ssmd(Contrast.of(*two_groups(4, 4, 7)))
+
+
+def test_the_unequal_maximum_likelihood_estimate_divides_by_n():
+    positive, negative = two_groups(7, 12)
+    gap = positive.mean(axis=0) - negative.mean(axis=0)
+    covariance = np.cov(positive.T, ddof=0) + np.cov(negative.T, ddof=0)
+    expected = np.sqrt(gap @ np.linalg.solve(covariance, gap))
+    assert maximal_ssmd(Contrast.of(positive, negative)).mle == pytest.approx(expected)
+
+
+def test_the_bca_acceleration_agrees_with_scipy_on_skewed_scores():
+    quantiles = (np.arange(25) + 0.5) / 25
+    positive, negative = 2 + stats.expon.ppf(quantiles), stats.lognorm.ppf(quantiles, 0.8)
+
+    def ssmd(first, second, axis):
+        variance = first.var(axis, ddof=1) + second.var(axis, ddof=1)
+        return (first.mean(axis) - second.mean(axis)) / np.sqrt(variance)
+
+    expected = stats.bootstrap((positive, negative), ssmd, n_resamples=40_000, rng=0)
+    found = bootstrap_interval(positive, negative, resamples=40_000)
+    assert_allclose(found, expected.confidence_interval, atol=0.03)
