@@ -126,3 +126,11 @@ def test_applying_to_the_training_plate_is_called_optimistic():
     signature = ns.fit(plate(), **CONTROLS).signature
     assert "optimistic" in ns.apply(signature, plate()).plates["flags"][0]
     assert "optimistic" not in ns.apply(signature, plate(seed=1)).plates["flags"][0]
+
+
+@pytest.mark.parametrize(("kept", "is_graded"), [(2, False), (3, True)])
+def test_a_grade_needs_three_wells_of_each_control(kept, is_graded):
+    table = screen(effect=12)
+    spare = table.query("plate == 'P2' and treatment == 'drug'").index[kept:]
+    row = plates_of(table.drop(index=spare), features=["f0"]).loc["P2"]
+    assert row["grade"] == ("excellent" if is_graded else "not gradable")

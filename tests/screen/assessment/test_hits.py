@@ -71,3 +71,72 @@ def test_effect_classes():
     assert found == [
         "extremely strong", "very strong", "fairly strong", "moderate", "extremely weak", None,
     ]  # fmt: skip
+
+
+def hits_of(table, **options):
+    """With one feature the score is that feature in other units, so figures follow by hand."""
+    return ns.fit(table, **CONTROLS, features=["f0"], **options).hits
+
+
+def values_of(table, treatment):
+    return table.loc[table["treatment"] == treatment, "f0"]
+
+
+@pytest.mark.parametrize(
+    ("direction", "alternative", "well"),
+    [("positive", "greater", "C01"), ("negative", "less", "C02")],
+)
+def test_one_direction_gets_the_one_sided_test(direction, alternative, well):
+    table = plate(samples=6, effect=8)
+    table.loc[24:, "f0"] = [8, -8, 0.5, -0.5, 0, 1]
+    hits, dmso = hits_of(table, hit_direction=direction), values_of(table, "DMSO")
+    tests = [stats.ttest_ind([x], dmso, alternative=alternative) for x in table["f0"][24:]]
+    assert_allclose(hits["p_value"], [test.pvalue for test in tests])
+    assert hits.loc[hits["hit"], "Metadata_Well"].tolist() == [well]
+
+
+def test_the_robust_estimator_decides_hits_when_asked():
+    table = plate(7, samples=1, effect=30)
+    table.loc[table["treatment"] == "DMSO", "f0"] = [-6, -1, -0.5, 0, 0.5, 1, 6]
+    table.loc[14, "f0"] = 15
+    plain, robust = (hits_of(table, hit_estimator=e, hit_ssmd=5) for e in ("ssmd", "robust"))
+    assert robust["ssmd"].item() == pytest.approx(15 / (np.sqrt(2) * 1.4826))  # the MAD is 1
+    assert (plain["hit"].item(), robust["hit"].item()) == (False, True)
+
+
+@pytest.mark.parametrize("scatter", [0.1, 5])
+def test_replicates_share_the_error_of_their_plates_negatives(scatter):
+    """Their own scatter takes over where it is the larger error."""
+    table = plate(samples=4, effect=8)
+    replicates = 1 + scatter * np.array([-1, 1, -1, 1])
+    table.loc[24:, "treatment"], table.loc[24:, "f0"] = "compound", replicates
+    dmso = values_of(table, "DMSO")
+    error = dmso.std() * np.sqrt(1 / 4 + 1 / 12) if scatter < 1 else stats.sem(replicates)
+    expected = 2 * stats.t.sf(abs(1 - dmso.mean()) / error, 11)
+    assert hits_of(table, treatment="treatment")["p_value"].item() == pytest.approx(expected)
+
+
+def test_a_plate_with_two_negatives_still_gets_an_ssmd():
+    table = screen(2, samples=3, effect=8)
+    spare = table.query("plate == 'P2' and treatment == 'DMSO'").index[2:]
+    table = table.drop(index=spare)
+    second, hits = table.query("plate == 'P2'"), hits_of(table)
+    dmso = values_of(second, "DMSO")  # two plates are too few to share their variances
+    expected = (second["f0"].tail(3) - dmso.mean()) / (np.sqrt(2) * dmso.std())
+    assert_allclose(hits.loc[hits["Metadata_Plate"] == "P2", "ssmd"], expected)
+
+
+def test_swapped_controls_do_not_turn_inactive_wells_into_hits():
+    table = screen(samples=6, effect=12)
+    other = table["treatment"].replace({"drug": "DMSO", "DMSO": "drug"})
+    swapped = table.assign(treatment=other.where(table["plate"] == "P2", table["treatment"]))
+    hits = hits_of(swapped)
+    assert_allclose(hits["ssmd"], hits_of(table)["ssmd"])
+    assert not hits["hit"].any()
+
+
+def test_one_replicate_on_a_failed_plate_marks_the_treatment():
+    table = screen(samples=2, effect=6).query("plate != 'P2' or treatment != 'c1'").copy()
+    table.loc[(table["plate"] == "P2") & (table["treatment"] == "drug"), "f0"] -= 6
+    hits = hits_of(table, treatment="treatment").set_index("treatment")
+    assert hits["on_failed_plate"].to_dict() == {"c0": True, "c1": False}

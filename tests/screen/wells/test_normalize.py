@@ -78,3 +78,28 @@ def test_apply_says_which_controls_are_missing():
     result = ns.apply(signature, new.query("plate == 'P1' or treatment != 'DMSO'"))
     assert any("Plate P2 has no negative control" in warning for warning in result.warnings)
     assert result.scores["ssmd_score"].isna().equals(result.scores["Metadata_Plate"] == "P2")
+
+
+def test_robust_z_scores_by_hand():
+    table = screen(2, controls=24)
+    signature = ns.fit(table, **CONTROLS, normalization="robust-z", features=["f0"]).signature
+    negatives = table[table["treatment"] == "DMSO"].groupby("plate")["f0"]
+    mad = negatives.agg(lambda values: (values - values.median()).abs().median())
+    z = (table["f0"] - table["plate"].map(negatives.median())) / table["plate"].map(1.4826 * mad)
+    expected = z * signature.weights[0] + signature.intercept
+    assert_allclose(signature.score(table)["ssmd_score"], expected)
+
+
+def test_a_held_out_negative_does_not_set_its_own_divisor():
+    table = screen(features=2)
+    held_out = ns.fit(table, **CONTROLS, normalization="z").scores["ssmd_held_out_score"]
+    first = table[table["plate"] == "P1"]
+    drug, dmso = (first.loc[first["treatment"] == t, ["f0", "f1"]] for t in ("drug", "DMSO"))
+    # The plate is held out whole, so its positive wells reveal the weights that score it.
+    z = ((drug - dmso.mean()) / dmso.std()).assign(constant=1)
+    *weights, intercept = np.linalg.lstsq(z, held_out[drug.index], rcond=None)[0]
+    expected = [
+        ((row - dmso.mean()) / dmso.drop(index=well).std()) @ weights + intercept
+        for well, row in dmso.iterrows()
+    ]
+    assert_allclose(held_out[dmso.index], expected)
