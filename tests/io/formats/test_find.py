@@ -4,7 +4,7 @@ from pathlib import Path, PureWindowsPath
 
 import pandas as pd
 import pytest
-from simulated import plate
+from simulated import CONTROLS, plate
 
 import napari_ssmd as ns
 from napari_ssmd.io.formats.sqlite import file_uri
@@ -47,3 +47,17 @@ def test_a_table_that_was_read_can_be_stored_with_its_record(tmp_path):
     plate().to_csv(tmp_path / "t.csv", index=False)
     ns.read_table(tmp_path / "t.csv").to_parquet(tmp_path / "t.parquet")
     assert pd.read_parquet(tmp_path / "t.parquet").attrs["roles"]["well"] == "well"
+
+
+@pytest.mark.parametrize("out", [".", "day2"])
+@pytest.mark.parametrize("given", [".", "**/*.csv"])
+def test_our_results_are_no_input_and_tables_beside_them_are(tmp_path, monkeypatch, out, given):
+    monkeypatch.setattr("napari_ssmd.report.html.render_report", lambda result, step: "")
+    (tmp_path / "day2").mkdir()
+    plate().to_csv(tmp_path / "first.csv", index=False)
+    plate(name="P2", seed=1).to_csv(tmp_path / "day2" / "second.csv", index=False)
+    if out == ".":
+        (tmp_path / "day2" / "summary.json").write_text("{}")
+    ns.write_results(ns.fit(tmp_path, **CONTROLS), tmp_path / out)
+    assert ns.read_table(tmp_path / given)["plate"].value_counts().to_dict() == {"P1": 24, "P2": 24}
+    assert "ssmd_score" in ns.read_table(tmp_path / out / "scores.csv")

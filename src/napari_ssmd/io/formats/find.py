@@ -21,6 +21,7 @@ from napari_ssmd.io.formats.ome_zarr import OME_ZARR, is_zarr
 from napari_ssmd.io.formats.sqlite import SQLITE
 from napari_ssmd.io.formats.text import TEXT
 from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.io.results_folder import is_result_file
 from napari_ssmd.table.values import natural_key
 
 Paths = PathLike | Sequence[PathLike]
@@ -61,7 +62,10 @@ def as_list(paths: Paths) -> list[Path]:
 
 
 def expand(paths: Paths) -> list[Path]:
-    """The files named, matched by a glob, or lying anywhere in a folder."""
+    """The files named, matched by a glob, or lying anywhere in a folder.
+
+    Our own results are passed over, unless they are all that is named.
+    """
     found: list[Path] = []
     for given in as_list(paths):
         with reading_errors(given):
@@ -73,6 +77,7 @@ def expand(paths: Paths) -> list[Path]:
         found += sorted(files, key=lambda file: natural_key(str(file)))
     if not found:
         raise InputError("No table is given. Name a file or a folder.")
+    found = [file for file in found if not is_result_file(file)] or found
     return list({file.resolve(): Path(os.path.abspath(file)) for file in found}.values())
 
 
@@ -91,9 +96,9 @@ def _tables_in(path: Path) -> Iterator[Path]:
         name = child.name.lower()
         is_table = Path(name.removesuffix(".gz")).suffix in TABLE_SUFFIXES
         if child.is_dir():
-            if not name.startswith(".") and not (child / "summary.json").exists():
+            if not name.startswith("."):
                 yield from _tables_in(child)
-        elif is_table and not name.startswith(_NOT_TABLES):
+        elif is_table and not name.startswith(_NOT_TABLES) and not is_result_file(child):
             yield child
 
 
