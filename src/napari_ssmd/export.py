@@ -13,7 +13,7 @@ from napari_ssmd.io.formats.h5ad import anndata_module
 from napari_ssmd.io.output_folder import OutputFolder, held_folder
 from napari_ssmd.io.writers import Format, write_table
 from napari_ssmd.progress import Progress, quiet
-from napari_ssmd.screen.result import Result, score_pieces
+from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import SCORE
 
 _ANY_FORMAT = ("wells", "weights")
@@ -107,7 +107,7 @@ def write_into(
     check_output(output, format, inputs, has_comparison, has_treatments)
 
     def write(stage: Path) -> None:
-        scores = score_pieces(result, partial(progress, "Writing scores"))
+        scores = result.score_pieces(partial(progress, "Writing scores"))
         write_table(scores, stage / f"scores.{format}", [SCORE])
         for file_name, table in _table_files(format, has_comparison, has_treatments).items():
             write_table([getattr(result, table)], stage / file_name)

@@ -14,18 +14,18 @@ MOST_SCORES_DRAWN = 200_000
 
 def histogram(figure: Figure, result: Result) -> Line2D:
     """Returns the cutoff's line, which the dock lets the user drag."""
-    axes, assessment, sign = figure.subplots(), result.assessment, result.options.sign
+    axes, sign = figure.subplots(), result.options.sign
     if result.level == "well":
-        others = assessment.tallies.score[assessment.profiles.has_role("sample")]
+        others = result.well_scores.score[result.profiles.has_role("sample")]
     else:
-        stride = -(-assessment.store.rows // MOST_SCORES_DRAWN)
+        stride = -(-result.store.rows // MOST_SCORES_DRAWN)
         others = np.concatenate(
-            [b["score"][b["side"] == 0][::stride].copy() for b in assessment.store.blocks()]
+            [b["score"][b["side"] == 0][::stride].copy() for b in result.store.blocks()]
         )
     groups = {
         "sample": others[np.isfinite(others)],
-        "negative": sign * assessment.groups.negative,
-        "positive": sign * assessment.groups.positive,
+        "negative": sign * result.control_scores.negative,
+        "positive": sign * result.control_scores.positive,
     }
     groups = {role: scores for role, scores in groups.items() if len(scores)}
     limits = [np.quantile(scores, [0.002, 0.998]) for scores in groups.values()]
@@ -46,14 +46,14 @@ def histogram(figure: Figure, result: Result) -> Line2D:
     line = axes.axvline(
         result.signature.cutoff.value, color=HIT_COLOUR, linewidth=2, label="cutoff"
     )
-    held_out = " (controls held out)" if assessment.from_folds else ""
+    held_out = " (controls held out)" if result.from_folds else ""
     axes.set(xlabel=f"score{held_out}", ylabel=f"% of {result.level}s")
     legend(axes)
     return line
 
 
 def roc(figure: Figure, result: Result) -> None:
-    axes, groups = figure.subplots(), result.assessment.groups
+    axes, groups = figure.subplots(), result.control_scores
     if not groups.smallest:
         return say(axes, "A ROC curve needs both controls.")
     curve = roc_curve(*groups)

@@ -55,7 +55,7 @@ def _drawings(result: Result) -> dict[str, list[Drawing]]:
         of("Well series", screen_figures.well_series, size),
     ]
     drawings["hits"] = [of("Dual flashlight", screen_figures.flashlight)]
-    if "dose" in result.assessment.wells:
+    if "dose" in result.profiles.wells:
         drawings["hits"].append(of("Score against dose", screen_figures.dose_response))
     drawings["maps"] = []
     columns = min(len(names), 6)

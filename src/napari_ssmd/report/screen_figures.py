@@ -34,7 +34,7 @@ _MARKERS = {"sample": ".", "negative": "v", "positive": "^", "excluded": "x"}
 
 def well_values(result: Result, what: str) -> Array:
     """Per well: the score, the cell count, or the mean of a feature."""
-    profiles = result.assessment.profiles
+    profiles = result.profiles
     if what in (SCORE, CELL_COUNT):
         return result.wells["mean_score" if what == SCORE else "cells"].to_numpy(float)
     return profiles.means[:, profiles.features.index(what)]
@@ -194,7 +194,7 @@ def hit_wells(result: Result, hits: pd.DataFrame) -> Array:
         np.argsort(-result.well_hits["difference"].abs().fillna(0).to_numpy(), kind="stable")
     ]
     keys = list(hits.columns[: 1 + bool(result.options.dose)])
-    notes = result.assessment.wells.loc[strongest.index, ["treatment", "dose"][: len(keys)]]
+    notes = result.profiles.wells.loc[strongest.index, ["treatment", "dose"][: len(keys)]]
     found: dict[tuple[str, ...], int] = {}
     for well, *key in notes.itertuples():
         found.setdefault(tuple((part or EMPTY).casefold() for part in key), well)
@@ -246,18 +246,17 @@ def flashlight(figure: Figure, result: Result) -> Picker | None:
 def dose_response(figure: Figure, result: Result) -> Picker | None:
     axes, wells, placement = (
         figure.subplots(),
-        result.assessment.wells,
-        result.assessment.profiles.placement,
+        result.profiles.wells,
+        result.profiles.placement,
     )
     dose = (
         pd.to_numeric(wells["dose"], errors="coerce")
         if "dose" in wells
-        else wells["score"] * np.nan
+        else pd.Series(np.nan, wells.index)
     )
-    series = wells.get("treatment", wells.get("control", wells["role"]))
-    table = pd.DataFrame(
-        {"dose": dose, "score": result.assessment.tallies.held_out, "series": series}
-    )
+    named_by = "role" if placement.picks_wells else "control"
+    series = wells.get("treatment", wells.get(named_by, wells["role"]))
+    table = pd.DataFrame({"dose": dose, "score": result.well_scores.held_out, "series": series})
     table = table[(wells["role"] == "sample") & (dose > 0)].dropna()
     if table["dose"].nunique() < 2:
         say(axes, "No dose series found. Choose the dose column under Advanced (--dose).")
@@ -278,7 +277,7 @@ def dose_response(figure: Figure, result: Result) -> Picker | None:
         )
     for role in ("negative", "positive"):
         axes.axhline(
-            pd.Series(result.assessment.tallies.held_out)[wells["role"] == role].mean(),
+            pd.Series(result.well_scores.held_out)[wells["role"] == role].mean(),
             color=ROLE_COLOURS[role],
             linewidth=0.8,
             linestyle=":",

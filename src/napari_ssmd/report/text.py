@@ -26,8 +26,8 @@ _NORMALIZATIONS = {
 def estimates(result: Result) -> pd.DataFrame:
     """Every row says which level it is of."""
     figures, level, details = result.held_out, result.level, result.details
-    name = "Held-out SSMD" if result.assessment.from_folds else "SSMD"
-    per_well, bounds = result.assessment.per_well, auroc_from_ssmd(figures.ssmd)
+    name = "Held-out SSMD" if result.from_folds else "SSMD"
+    per_well, bounds = result.per_well, auroc_from_ssmd(figures.ssmd)
     rows: list[tuple[object, ...]] = [
         (f"{name}, per well", per_well.ssmd, per_well.low, per_well.high)
     ]
@@ -45,7 +45,7 @@ def estimates(result: Result) -> pd.DataFrame:
         (f"Least {area} if symmetric unimodal", bounds.symmetric_unimodal),
         (f"Least {area} if unimodal", bounds.unimodal),
     ]
-    if not result.assessment.from_folds:
+    if not result.from_folds:
         rows += [
             (f"Unbiased SSMD, per {level}", figures.umvue),
             (f"ML SSMD, per {level}", figures.mle),
@@ -105,7 +105,7 @@ def methods_paragraph(result: Result) -> str:
             f"{controls[1]}."
         )
     else:
-        positive, negative = result.assessment.counts
+        positive, negative = result.control_counts
         robust = " after setting outlying controls aside" * options.robust
         sentences += [
             f"A linear combination of {count:,} features was fitted to maximise the strictly "
@@ -124,11 +124,8 @@ def methods_paragraph(result: Result) -> str:
                 "of {:g}, {:g} and {:g}."
             ).format(*options.thresholds)
         )
-    if result.assessment.left_out:
-        sentences.append(
-            f"Failed plates ({listing(sorted(result.assessment.left_out))}) were left out of the "
-            "fit."
-        )
+    if result.left_out:
+        sentences.append(f"Failed plates ({listing(result.left_out)}) were left out of the fit.")
     if excluded := int(result.wells["excluded"].sum()):
         sentences.append(f"{excluded:,} wells were excluded by the analyst.")
     if result.hits["ssmd"].notna().any():

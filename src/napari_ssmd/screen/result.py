@@ -3,29 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from napari_ssmd.errors import InputError
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.assessment.assess import Assessment
 from napari_ssmd.screen.assessment.cutoffs import cutoff_table
 from napari_ssmd.screen.assessment.grades import GRADES, grade
-from napari_ssmd.screen.assessment.separation import HeldOut
+from napari_ssmd.screen.assessment.separation import Groups, HeldOut
 from napari_ssmd.screen.options import FitOptions, Level
+from napari_ssmd.screen.scoring.row_scores import RowScores
 from napari_ssmd.screen.scoring.signature import Cutoff, Signature, is_positive
+from napari_ssmd.screen.scoring.store import ScoreStore, Tallies
+from napari_ssmd.screen.summary import summarize
 from napari_ssmd.screen.training.in_sample import InSample, Regularized
 from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS, reading_warnings
 from napari_ssmd.screen.wells.fold_plan import FoldUnit
-from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE
+from napari_ssmd.screen.wells.profiles import WellProfiles
 from napari_ssmd.stats.diagnostics import Collinearity
-from napari_ssmd.stats.inference.planning import wells_needed
-from napari_ssmd.stats.roc import auroc_from_ssmd
-from napari_ssmd.table.columns import CLASS, HELD_OUT, PLATE, SCORE, WELL
+from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.source import Source
 
 
@@ -43,13 +43,40 @@ class FitDetails(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Tables are DataFrames. `source`, `assessment` and `details` are internal."""
+    """What `fit`, `apply` and `run` return. Editing the table afterwards does not change it.
+
+    Attributes
+    ----------
+    signature : Signature
+        Scores other tables, and can be saved.
+    held_out : HeldOut
+        `ssmd`, `low`, `high`, `auroc` and `p_value` of the controls, at `level`.
+    level : {"cell", "well"}
+    options : FitOptions
+    warnings : list of str
+    dropped : dict
+        Why each column that is no feature was left out.
+    scores, wells, plates, positive_controls, hits, well_hits, weights, cutoffs : pandas.DataFrame
+        The tables that `write_results` writes under these names.
+    comparison : pandas.DataFrame or None
+        Other methods on the same folds, with ``compare=True``.
+
+    Examples
+    --------
+    >>> import napari_ssmd as ns
+    >>> table = ns.read_table("sample_data/cells.csv", "sample_data/platemap.csv")
+    >>> result = ns.fit(table, "treatment", "activator", "DMSO")
+    >>> result.plates["grade"].tolist()
+    ['excellent']
+    >>> result.with_cutoff(0.5).options.cutoff
+    0.5
+    """
 
     signature: Signature
     cutoffs: pd.DataFrame
     warnings: list[str]
     dropped: dict[str, str]
-    source: Source
+    rows: RowScores
     assessment: Assessment
     details: FitDetails | None
 
@@ -66,14 +93,16 @@ class Result:
     ) -> Result:
         read = [*source.record.warnings, *reading_warnings(assessment.profiles)]
         warnings = [*assessment.warnings(), *read, *warnings]
-        return cls(signature, cutoffs, warnings, dropped, source, assessment, details)
+        rows = RowScores.of(source, assessment.scorer, assessment.store)
+        return cls(signature, cutoffs, warnings, dropped, rows, assessment, details)
 
     def __repr__(self) -> str:
         return f"<Result: {self.verdict()}>"
 
     @property
     def options(self) -> FitOptions:
-        return self.assessment.options
+        # The signature alone holds the cutoff, which `with_cutoff` changes.
+        return self.assessment.options.model_copy(update={"cutoff": self.signature.options.cutoff})
 
     @property
     def level(self) -> Level:
@@ -137,17 +166,24 @@ class Result:
     @cached_property
     def scores(self) -> pd.DataFrame:
         """One row per input row, in order and on its index."""
-        return pd.concat(score_pieces(self, ignore))
+        return pd.concat(self.score_pieces(ignore))
 
     def with_cutoff(self, value: float) -> Result:
-        """The same result with classes divided at this score."""
+        """Divide the classes at another score, without fitting again.
+
+        Parameters
+        ----------
+        value : float
+
+        Returns
+        -------
+        Result
+            A copy whose signature, options and tables have this cutoff.
+        """
         value = float(value)
-        signature = self.signature.model_copy(
-            update={
-                "cutoff": Cutoff(method="manual", value=value),
-                "options": self.signature.options.updated(cutoff=value),
-            }
-        )
+        options = self.signature.options.updated(cutoff=value)
+        cutoff = Cutoff(method="manual", value=value)
+        signature = self.signature.model_copy(update={"cutoff": cutoff, "options": options})
         values = dict(
             zip(self.cutoffs.get("method", ()), self.cutoffs.get("value", ()), strict=True)
         )
@@ -157,18 +193,35 @@ class Result:
         return replace(self, signature=signature, cutoffs=cutoffs)
 
     def count_positive(self) -> int:
+        """The number of rows in the positive class.
+
+        Returns
+        -------
+        int
+        """
         blocks = self.assessment.store.blocks()
         return sum(int(is_positive(self.signature, block["score"]).sum()) for block in blocks)
 
     def grade(self) -> str:
-        """Of all fitted control wells together; `plates` grades each plate."""
+        """The grade of all control wells together; `plates` grades each plate.
+
+        Returns
+        -------
+        str
+            ``excellent``, ``good``, ``inferior``, ``poor`` or ``not gradable``.
+        """
         is_gradable = self.assessment.well_groups.smallest >= FEWEST_CONTROLS
         return grade(
             self.assessment.per_well.ssmd if is_gradable else np.nan, self.options.thresholds
         )
 
     def verdict(self) -> str:
-        """The result in one line."""
+        """The result in one line.
+
+        Returns
+        -------
+        str
+        """
         per_well, level = self.assessment.per_well, f"{self.options.confidence * 100:g}%"
 
         def phrase(figures: HeldOut, unit: str) -> str:
@@ -190,100 +243,53 @@ class Result:
         return line
 
     def summary(self) -> dict[str, Any]:
-        """The content of summary.json. What is undefined is None."""
-        assessment, details, figures = self.assessment, self.details, self.held_out
-        excluded = assessment.wells["excluded"].to_numpy()
-        bounds = auroc_from_ssmd(figures.ssmd)
-        summary = {
-            "verdict": self.verdict(),
-            "grade": self.grade(),
-            "level": self.level,
-            "design": self.options.design,
-            "confidence": self.options.confidence,
-            "n_positive": assessment.counts[0],
-            "n_negative": assessment.counts[1],
-            "control_wells": {
-                role: len(group) if assessment.profiles.placement.has_wells else None
-                for role, group in zip((POSITIVE, NEGATIVE), assessment.well_groups, strict=True)
-            },
-            "features": list(self.signature.features),
-            "dropped": dict(self.dropped),
-            "missing_values": _missing_values(assessment),
-            "in_sample": asdict(details.in_sample if details else InSample()),
-            "held_out": asdict(figures),
-            "held_out_wells": asdict(assessment.per_well),
-            "auroc_from_ssmd": {
-                "meaning": "P(difference > 0)" if self.options.design == "paired" else "AUROC",
-                **bounds._asdict(),
-                "normal_low": auroc_from_ssmd(figures.low).normal,
-                "normal_high": auroc_from_ssmd(figures.high).normal,
-            },
-            "folds": {"count": details.folds, "by": details.folds_by} if details else None,
-            "regularization": asdict(details.regularization) if details else None,
-            "normalization": self.signature.preprocessing.normalization.method,
-            "collinearity": _collinearity(details.collinearity) if details else None,
-            "cutoff": self.signature.cutoff.model_dump(),
-            "cutoffs": self.cutoffs.to_dict("records"),
-            "comparison": None if self.comparison is None else self.comparison.to_dict("records"),
-            "wells_needed": _wells_needed(assessment),
-            "excluded": {
-                "wells": assessment.profiles.describe(excluded),
-                "plates": self.options.exclude_plates,
-                "failed_plates": sorted(assessment.left_out),
-            },
-            "hits": int(self.hits["hit"].sum()),
-            "warnings": list(self.warnings),
-        }
-        return {key: _plain(value) for key, value in summary.items()}
+        """All estimates, as in summary.json.
 
+        Returns
+        -------
+        dict
+            Of plain values. What is undefined is None.
+        """
+        return summarize(self)
 
-def score_pieces(result: Result, step: Step) -> Iterator[pd.DataFrame]:
-    """The scores beside their identifying columns, a piece at a time."""
-    placement, store, start = result.assessment.profiles.placement, result.assessment.store, 0
-    for keys in result.source.map(
-        placement.identify, placement.identifiers or list(result.source.preview.columns[:1]), step
-    ):
-        records = store.read(start, len(keys))
-        start += len(keys)
-        if len(records) != len(keys):
-            break
-        scores = {SCORE: records["score"], CLASS: result.signature.classify(records["score"])}
-        yield keys.assign(
-            **scores, **{HELD_OUT: np.where(records["side"], records["held_out"], np.nan)}
-        )
-    if start != store.rows:
-        raise InputError("The table has changed since it was scored. Run the analysis again.")
+    # What the report and the docks draw from. These are internal.
 
+    @property
+    def source(self) -> Source:
+        return self.rows.source
 
-def _missing_values(assessment: Assessment) -> dict[str, int]:
-    profiles = assessment.profiles
-    gaps = profiles.wells["rows"].sum() - profiles.observed.sum(axis=0, dtype=float)
-    return {name: int(count) for name, count in zip(profiles.features, gaps, strict=True) if count}
+    @property
+    def store(self) -> ScoreStore:
+        return self.rows.store
 
+    @property
+    def profiles(self) -> WellProfiles:
+        return self.assessment.profiles
 
-def _collinearity(diagnostics: Collinearity) -> dict[str, object]:
-    return {
-        "condition_number": diagnostics.condition_number,
-        "largest_vif": diagnostics.vif.max(),
-        "eigenvalues": diagnostics.eigenvalues.tolist(),
-    }
+    @property
+    def well_scores(self) -> Tallies:
+        return self.assessment.tallies
 
+    @property
+    def control_scores(self) -> Groups:
+        """Held out, at the level of the fit, and with the positive control the higher one."""
+        return self.assessment.groups
 
-def _wells_needed(assessment: Assessment) -> dict[str, int | None]:
-    """Wells per group that would show each grade with 80% power, were the estimate the truth."""
-    needed: dict[str, int | None] = {}
-    for name, threshold in zip(GRADES, assessment.options.thresholds, strict=False):
-        try:
-            needed[name] = wells_needed(assessment.per_well.ssmd, threshold)
-        except InputError:
-            needed[name] = None
-    return needed
+    @property
+    def control_counts(self) -> tuple[int, int]:
+        return self.assessment.counts
 
+    @property
+    def per_well(self) -> HeldOut:
+        return self.assessment.per_well
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not np.isfinite(value) else value
+    @property
+    def from_folds(self) -> bool:
+        return self.assessment.from_folds
+
+    @property
+    def left_out(self) -> list[str]:
+        return sorted(self.assessment.left_out)
+
+    def score_pieces(self, step: Step) -> Iterator[pd.DataFrame]:
+        return self.rows.pieces(self.signature, step)

@@ -8,7 +8,6 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.gui.layers.marks import levels_of
-from napari_ssmd.gui.model.loaded_table import row_of
 from napari_ssmd.progress import Step
 from napari_ssmd.report.style import cell_text, heading
 from napari_ssmd.screen.result import Result
@@ -20,7 +19,7 @@ CROP_RADII = 2
 
 def gallery_rows(result: Result, rows: Array, kind: str, count: int) -> Array:
     """Among `rows`; controls are misclassified by their held-out scores, the worst first."""
-    records, cutoff = result.assessment.store.read()[rows], result.signature.cutoff.value
+    records, cutoff = result.store.read()[rows], result.signature.cutoff.value
     margin = records["side"] * result.options.sign * (records["held_out"] - cutoff)
     ranks = (
         -records["score"],
@@ -65,28 +64,13 @@ def crop(layers: Sequence[Any], centre: Array, radius: float) -> Array:
 
 def explain_cell(result: Result, row: int, step: Step) -> tuple[str, pd.DataFrame]:
     """A line about the cell, and each feature's share of its distance from the control midpoint."""
-    reader, model = result.assessment.scorer.reader, result.assessment.scorer.model
-    table = row_of(result.source, row, reader.columns, step)
-    piece, score = reader.read(table), result.assessment.store.read(row, 1)["score"]
-    values = reader.scaling.apply(piece.values, piece.well)[0]
-    shares = np.where(np.isfinite(values), model.weights * (values - model.fill), 0)
-    features = pd.DataFrame(
-        {"feature": reader.features, "value": piece.values[0], "adds to score": shares}
-    )
-    keys = reader.placement.identify(table).iloc[0]
-    keys = keys.drop(
-        [name for name in reader.placement.roles.values() if not name.startswith("Metadata_")],
-        errors="ignore",
-    )
+    keys, score, features = result.rows.explain(row, step)
     facts = ", ".join(
         f"{heading(name)} {cell_text(value) if isinstance(value, float) else value}"
         for name, value in keys.dropna().items()
     )
-    verdict = (
-        f"score {score[0]:.2f}, {result.signature.classify(score)[0]}"
-        if np.isfinite(score[0])
-        else "no score"
-    )
-    return f"Row {row + 1:,}: {verdict}. {facts}", features.sort_values(
-        "adds to score", key=abs, ascending=False
-    )
+    verdict = "no score"
+    if np.isfinite(score):
+        verdict = f"score {score:.2f}, {result.signature.classify(np.array([score]))[0]}"
+    features = features.sort_values("adds to score", key=abs, ascending=False)
+    return f"Row {row + 1:,}: {verdict}. {facts}", features

@@ -87,7 +87,7 @@ class Painter:
             cells = find()
             if result is None or not cells:
                 return cells, np.empty(0), []
-            values = np.ascontiguousarray(result.assessment.store.read()["score"])
+            values = np.ascontiguousarray(result.store.read()["score"])
             scores = Scores.of(values, result.signature.classify(values))
             return cells, values, [one.prepare(scores) for one in cells]
 
@@ -185,9 +185,7 @@ class Painter:
 
     @property
     def is_painted(self) -> bool:
-        return (
-            self.result is not None and len(self._score_values) == self.result.assessment.store.rows
-        )
+        return self.result is not None and len(self._score_values) == self.result.store.rows
 
     def write_features(self) -> None:
         self.is_writing = True

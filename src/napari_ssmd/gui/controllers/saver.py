@@ -97,7 +97,7 @@ class Saver:
         self._save_file(path, partial(self.state.result.signature.save, path))
 
     def save_analysis(self, path: Path) -> None:
-        inputs, (images, labels, pattern) = self.state.inputs, self.workspace.image_choice
+        inputs, (images, labels, pattern) = self.state.shown_inputs, self.workspace.image_choice
 
         def save() -> None:
             options, data = fit_request(inputs)[1], inputs.data

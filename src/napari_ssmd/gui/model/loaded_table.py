@@ -165,12 +165,3 @@ def _counted(
     """The first row of each group, with the group's size in a column without a name."""
     codes = piece.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
     return piece[names].drop_duplicates(keys).assign(**{"": np.bincount(codes, counts)})
-
-
-def row_of(source: Source, row: int, names: Sequence[str], step: Step) -> pd.DataFrame:
-    """One row as a table; a streamed source is read up to it."""
-    for piece in source.pieces(names, step):
-        if row < len(piece):
-            return piece.iloc[row : row + 1]
-        row -= len(piece)
-    raise InputError("The table has changed since it was scored. Fit again.")

@@ -71,7 +71,7 @@ class State:
         )
         self.picks = picks or (self.picks if is_same_table and options is None else None)
         if options is None and not is_same_table:
-            # Exclusions and a dragged cutoff were about the last table.
+            # Exclusions and a typed cutoff were about the last table.
             cutoff = "midpoint" if isinstance(self.options.cutoff, float) else self.options.cutoff
             options = self.options.updated(exclude_wells=[], exclude_plates=[], cutoff=cutoff)
         options = options or self.options
@@ -99,13 +99,17 @@ class State:
         self.result_changed.emit()
 
     def set_cutoff(self, value: float) -> None:
-        """The cutoff changes no weight, so the result stays current."""
-        if self.result is None or self.fitted is None:
-            return
-        self.result = self.result.with_cutoff(value)
-        self.options = self.options.updated(cutoff=float(value))
-        self.fitted = self.fitted._replace(options=self.fitted.options.updated(cutoff=float(value)))
-        self.cutoff_changed.emit()
+        """The result alone holds a dragged cutoff, since another fit has another scale."""
+        if self.result is not None:
+            self.result = self.result.with_cutoff(value)
+            self.cutoff_changed.emit()
+
+    @property
+    def shown_inputs(self) -> Inputs:
+        """The inputs that would give what is shown, a dragged cutoff included."""
+        if self.result is None or self.is_stale or self.result.signature.cutoff.method != "manual":
+            return self.inputs
+        return self.inputs._replace(options=self.options.updated(cutoff=self.result.options.cutoff))
 
     def select_well(self, well: int) -> None:
         self.well = well

@@ -61,7 +61,12 @@ class AdvancedTab(Panel):
         defaults = {name: FitOptions.model_fields[name].default for name in self.fields}
         self.add(button("Restore defaults", lambda: self.state.change(**defaults)))
         self.column.addStretch()
-        self.follow(self._show, self.state.options_changed, self.state.cutoff_changed)
+        self.follow(
+            self._show,
+            self.state.options_changed,
+            self.state.cutoff_changed,
+            self.state.result_changed,
+        )
         self._show()
 
     def _field(self, name: str) -> Any:
@@ -91,7 +96,7 @@ class AdvancedTab(Panel):
 
     def _typed(self, name: str, edit: Any) -> None:
         text = edit.text().strip()
-        if text != _text(getattr(self.state.options, name)):
+        if text != _text(getattr(self.state.shown_inputs.options, name)):
             value = (
                 text.replace(",", " ").split()
                 if name == "grade_thresholds"
@@ -100,7 +105,7 @@ class AdvancedTab(Panel):
             self.state.change(**{name: value or FitOptions.model_fields[name].default})
 
     def _show(self) -> None:
-        data, options = self.state.data, self.state.options
+        data, options, _ = self.state.shown_inputs
         for name, field in self.fields.items():
             value = getattr(options, name)
             with field.changed.blocked():

@@ -70,7 +70,7 @@ class CellsTab(Panel):
             crops: list[tuple[int, str, Array]] = []
             for row, centre in zip(rows.tolist(), centres, strict=True):
                 progress("Cropping", len(crops) / len(rows))
-                score = result.assessment.store.read(row, 1)["score"][0]
+                score = result.store.read(row, 1)["score"][0]
                 well = data.keys[WELL].iloc[row] if WELL in data.keys else ""
                 crops.append(
                     (row, f"{well} {score:.2f}".strip(), crop(layers, centre, np.median(radii)))

@@ -89,7 +89,7 @@ class ResultTab(Panel):
         cutoff = result.signature.cutoff
         text = (
             f"Cutoff {cutoff.value:.2f} ({cutoff.method}): {result.count_positive():,} of "
-            f"{result.assessment.tallies.scored.sum():,.0f} rows are positive."
+            f"{result.well_scores.scored.sum():,.0f} rows are positive."
         )
         for own in result.cutoffs.itertuples():
             if own.method == cutoff.method:

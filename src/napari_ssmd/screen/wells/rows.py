@@ -41,9 +41,17 @@ class RowReader:
     def columns(self) -> list[str]:
         return [*self.placement.columns, *self.features]
 
-    def read(self, table: pd.DataFrame) -> Piece:
+    def locate(self, table: pd.DataFrame) -> tuple[Array, Array]:
+        """Each row's well, or -1 if it is filtered out, and its side."""
         keys, codes, side = self.placement.place(table)
         if any(key not in self.index for key in keys):
-            raise InputError("The table changed while it was being read. Run the analysis again.")
+            raise table_changed()
         well = np.array([*(self.index[key] for key in keys), -1])[codes]
-        return Piece(feature_matrix(table, self.features), well, side * self.is_control[well])
+        return well, side * self.is_control[well]
+
+    def read(self, table: pd.DataFrame) -> Piece:
+        return Piece(feature_matrix(table, self.features), *self.locate(table))
+
+
+def table_changed() -> InputError:
+    return InputError("The table has changed since it was first read. Run the analysis again.")
