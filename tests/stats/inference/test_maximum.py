@@ -164,3 +164,7 @@ def test_the_bca_acceleration_agrees_with_scipy_on_skewed_scores():
     expected = stats.bootstrap((positive, negative), ssmd, n_resamples=40_000, rng=0)
     found = bootstrap_interval(positive, negative, resamples=40_000)
     assert_allclose(found, expected.confidence_interval, atol=0.03)
+
+
+def test_scores_without_spread_have_no_bootstrap_interval():
+    assert np.isnan(bootstrap_interval([2, 2, 2], [1, 1, 1], method="percentile")).all()

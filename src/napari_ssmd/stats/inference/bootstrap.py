@@ -11,7 +11,7 @@ from scipy import special
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.stats.contrast import Contrast, Design
-from napari_ssmd.stats.fitting.model import INNER_FOLDS, Regularization, fit_model
+from napari_ssmd.stats.fitting.model import INNER_FOLDS, Regularization, fit_model, has_spread
 from napari_ssmd.stats.fitting.training_set import RowTrainingSet
 from napari_ssmd.stats.inference.noncentral import Interval, tail
 
@@ -66,8 +66,8 @@ def bootstrap_interval(
     Returns
     -------
     Interval
-        The named tuple `(low, high)`. With "bca", both are NaN if all resamples lie on one side of
-        the estimate.
+        The named tuple `(low, high)`. Both are NaN if neither group varies or, with "bca", if
+        all resamples lie on one side of the estimate.
 
     Examples
     --------
@@ -78,7 +78,10 @@ def bootstrap_interval(
     True
     """
     check_resamples(resamples)
-    sizes = [Contrast.of(positive, negative, design).positive.count, len(np.asarray(negative))]
+    contrast = Contrast.of(positive, negative, design)
+    if not has_spread(contrast).any():
+        return Interval(np.nan, np.nan)
+    sizes = [contrast.positive.count, contrast.negative.count]
     rows = np.concatenate([np.asarray(positive, float), np.asarray(negative, float)])
     unit = np.tile(np.arange(sizes[0]), 2) if design == "paired" else np.arange(len(rows))
     is_positive = np.repeat([True, False], sizes)
