@@ -1,15 +1,16 @@
-"""The calls that Python, the command line and the dock share."""
+"""The calls that Python, the command line and the docks share."""
 
+import inspect
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypeVar
 
 import pandas as pd
 
 from napari_ssmd.atomic import PathLike
-from napari_ssmd.errors import InputError
+from napari_ssmd.errors import InputError, suggestion
 from napari_ssmd.io.analysis import Analysis
 from napari_ssmd.io.formats.find import Paths
 from napari_ssmd.io.read_options import ReadOptions
@@ -18,52 +19,189 @@ from napari_ssmd.io.sources.keys import RoleChoice
 from napari_ssmd.progress import Progress, quiet
 from napari_ssmd.screen.apply import apply_source
 from napari_ssmd.screen.fit import fit_source
-from napari_ssmd.screen.options import FitOptions
+from napari_ssmd.screen.options import (
+    ControlStrength,
+    FitOptions,
+    IntervalMethod,
+    Level,
+    Normalization,
+    choices_of,
+)
 from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.scoring.signature import Signature
+from napari_ssmd.stats.contrast import Design
+from napari_ssmd.stats.fitting.model import Regularization
 from napari_ssmd.table.columns import ColumnRole
 from napari_ssmd.table.source import FrameSource, Source
 
+Values = object  # one value of a column, or several
 
+
+class _Default:
+    def __repr__(self) -> str:
+        return "<default>"
+
+
+DEFAULT: Any = _Default()  # None is a value of several options, so it cannot stand for "not given"
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _with_option_help(function: Function) -> Function:
+    """Describe each option that the function takes in the words that the command line uses."""
+    fields, lines = FitOptions.model_fields | ReadOptions.model_fields, []
+    for name, parameter in inspect.signature(function).parameters.items():
+        if parameter.default is DEFAULT:
+            words = choices_of(name) if name in FitOptions.model_fields else []
+            kind = [*map(repr, words), f"default {fields[name].default!r}"]
+            lines.append(f"{name} : {', '.join(kind)}")
+            lines.append(f"    {fields[name].description}")
+    text = inspect.cleandoc(function.__doc__ or "")
+    function.__doc__ = text.replace("{options}", "\n".join(lines))
+    return function
+
+
+def _given(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], ReadOptions]:
+    """Among a call's arguments: the choices of the analysis, and those of reading."""
+    given = {name: value for name, value in arguments.items() if value is not DEFAULT}
+    choices = {name: given[name] for name in FitOptions.model_fields if name in given}
+    reading = {name: given[name] for name in ReadOptions.model_fields if name in given}
+    return choices | given["unknown"], ReadOptions.checked(reading)
+
+
+@_with_option_help
 def read_table(
     path_or_paths: Paths,
     platemap: Paths | None = None,
     *,
     roles: Mapping[ColumnRole, str] | None = None,
-    **reading: Any,
+    separator: str | None = DEFAULT,
+    decimal: Literal[".", ","] | None = DEFAULT,
+    encoding: str | None = DEFAULT,
+    header_row: int | None = DEFAULT,
+    sheet: str | None = DEFAULT,
+    **unknown: Any,
 ) -> pd.DataFrame:
-    """Read files, a folder or a glob into one table, with a plate map joined if given.
+    """Read files into one table, with a plate map joined if one is given.
 
-    `reading` settles what a file leaves open: separator, decimal, encoding, header_row, sheet.
-    `roles` names key columns that are not detected. Remarks are in `table.attrs["notes"]`.
+    Parameters
+    ----------
+    path_or_paths : str, Path or a list of them
+        Files, folders or globs.
+    platemap : str, Path or a list of them, optional
+        Plate maps, a folder of them, or a barcode table.
+    roles : dict, optional
+        Key columns that are not detected, as in ``{"well": "Position"}``.
+    {options}
+
+    Returns
+    -------
+    pandas.DataFrame
+        With `Metadata_Plate`, `Metadata_Well` and the other keys that were found. Warnings about
+        the files are in ``attrs["notes"]``, and `fit` repeats them.
+
+    Examples
+    --------
+    >>> import napari_ssmd as ns
+    >>> table = ns.read_table("sample_data/cells.csv", platemap="sample_data/platemap.csv")
+    >>> table["Metadata_Well"].nunique()
+    96
     """
-    options = ReadOptions.checked(reading)
-    source = load_files(Files.find(path_or_paths, platemap, options, RoleChoice(roles or {})))
+    reading = _given(locals())[1]
+    if unknown:
+        name = next(iter(unknown))
+        known = ["platemap", "roles", *ReadOptions.model_fields]
+        raise InputError(f"There is no reading option {name!r}. {suggestion(name, known)}")
+    source = load_files(Files.find(path_or_paths, platemap, reading, RoleChoice(roles or {})))
     source.table.attrs = source.record.as_attrs()
     return source.table
 
 
+@_with_option_help
 def fit(
     table: Any,
     group: str | None = None,
-    positive: object = None,
-    negative: object = None,
+    positive: Values = None,
+    negative: Values = None,
     *,
     options: FitOptions | None = None,
     platemap: Paths | None = None,
     scheduler: str | None = None,
     progress: Progress = quiet,
-    **choices: Any,
+    design: Design = DEFAULT,
+    pair: str | None = DEFAULT,
+    level: Literal["auto", Level] = DEFAULT,
+    treatment: str | None = DEFAULT,
+    dose: str | None = DEFAULT,
+    exclude_wells: Values = DEFAULT,
+    exclude_plates: Values = DEFAULT,
+    where: Mapping[str, Values] = DEFAULT,
+    roles: Mapping[ColumnRole, str] = DEFAULT,
+    features: Iterable[str] | None = DEFAULT,
+    regularization: Regularization = DEFAULT,
+    robust: bool = DEFAULT,
+    orientation: Literal["high", "low"] = DEFAULT,
+    normalization: Literal["auto", Normalization] = DEFAULT,
+    reference: Literal["negative", "samples"] = DEFAULT,
+    median_polish: bool = DEFAULT,
+    folds: int | None = DEFAULT,
+    compare: bool = DEFAULT,
+    cutoff: Literal["midpoint", "bayes", "youden"] | float = DEFAULT,
+    prior: float | Literal["proportions"] = DEFAULT,
+    cost_ratio: float = DEFAULT,
+    confidence: float = DEFAULT,
+    interval: IntervalMethod = DEFAULT,
+    resamples: int = DEFAULT,
+    permutations: int | None = DEFAULT,
+    control_strength: ControlStrength = DEFAULT,
+    grade_thresholds: tuple[float, float, float] | None = DEFAULT,
+    hit_ssmd: float = DEFAULT,
+    hit_q: float = DEFAULT,
+    hit_estimator: Literal["ssmd", "robust"] = DEFAULT,
+    hit_direction: Literal["both", "positive", "negative"] = DEFAULT,
+    seed: int = DEFAULT,
+    separator: str | None = DEFAULT,
+    decimal: Literal[".", ","] | None = DEFAULT,
+    encoding: str | None = DEFAULT,
+    header_row: int | None = DEFAULT,
+    sheet: str | None = DEFAULT,
+    **unknown: Any,
 ) -> Result:
     """Fit the signature of maximal SSMD between two controls and judge it on held-out wells.
 
-    `table` is a pandas or Dask DataFrame, or paths as for `read_table`; large files stream.
-    `choices` are fields of `FitOptions`, which override `options`, and the reading options.
-    `progress(stage, share)` is called along the way; an exception raised in it cancels the fit.
+    Parameters
+    ----------
+    table : DataFrame, Dask DataFrame, or paths as for `read_table`
+        One row per cell or per well. Large files are streamed.
+    group : str
+        The column that tells the controls apart; ``Metadata_Well`` picks wells.
+    positive, negative : value or list of values
+        What marks each control in that column.
+    options : FitOptions, optional
+        Options to start from. Those given by name override them.
+    platemap : str, Path or a list of them, optional
+        Joined to files, as in `read_table`.
+    scheduler : str, optional
+        The address of a dask.distributed scheduler.
+    progress : callable, optional
+        Called as ``progress(stage, share)``. An exception raised in it cancels the work.
+    {options}
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import napari_ssmd as ns
+    >>> table = ns.read_table("sample_data/cells.csv", platemap="sample_data/platemap.csv")
+    >>> result = ns.fit(table, group="treatment", positive="activator", negative="DMSO")
+    >>> result.grade()
+    'excellent'
     """
-    controls = {"group": group, "positive": positive, "negative": negative}
-    choices |= {name: value for name, value in controls.items() if value is not None}
-    reading = _take_reading(choices)
+    choices, reading = _given(locals())
+    for name in ("group", "positive", "negative"):
+        if choices[name] is None:
+            del choices[name]
     options = (options or FitOptions()).updated(**choices)
     with _opened(
         table, platemap, reading, RoleChoice(options.roles), scheduler, progress
@@ -71,6 +209,7 @@ def fit(
         return fit_source(source, options, progress)
 
 
+@_with_option_help
 def apply(
     signature: Signature | PathLike,
     table: Any,
@@ -78,22 +217,97 @@ def apply(
     platemap: Paths | None = None,
     scheduler: str | None = None,
     progress: Progress = quiet,
-    **choices: Any,
+    group: str = DEFAULT,
+    positive: Values = DEFAULT,
+    negative: Values = DEFAULT,
+    design: Design = DEFAULT,
+    pair: str | None = DEFAULT,
+    level: Literal["auto", Level] = DEFAULT,
+    treatment: str | None = DEFAULT,
+    dose: str | None = DEFAULT,
+    exclude_wells: Values = DEFAULT,
+    exclude_plates: Values = DEFAULT,
+    where: Mapping[str, Values] = DEFAULT,
+    roles: Mapping[ColumnRole, str] = DEFAULT,
+    confidence: float = DEFAULT,
+    interval: IntervalMethod = DEFAULT,
+    resamples: int = DEFAULT,
+    permutations: int | None = DEFAULT,
+    control_strength: ControlStrength = DEFAULT,
+    grade_thresholds: tuple[float, float, float] | None = DEFAULT,
+    hit_ssmd: float = DEFAULT,
+    hit_q: float = DEFAULT,
+    hit_estimator: Literal["ssmd", "robust"] = DEFAULT,
+    hit_direction: Literal["both", "positive", "negative"] = DEFAULT,
+    seed: int = DEFAULT,
+    separator: str | None = DEFAULT,
+    decimal: Literal[".", ","] | None = DEFAULT,
+    encoding: str | None = DEFAULT,
+    header_row: int | None = DEFAULT,
+    sheet: str | None = DEFAULT,
+    **unknown: Any,
 ) -> Result:
-    """Score, grade and call hits with a saved signature. `choices` override its stored options."""
+    """Score, grade and call hits with a saved signature.
+
+    An option that is not given is the signature's, its row filter and column roles included.
+    The defaults below are those of a signature that was fitted without it.
+
+    Parameters
+    ----------
+    signature : Signature, str or Path
+    table : DataFrame, Dask DataFrame, or paths as for `read_table`
+    platemap : str, Path or a list of them, optional
+        Joined to files, as in `read_table`.
+    scheduler : str, optional
+        The address of a dask.distributed scheduler.
+    progress : callable, optional
+        Called as ``progress(stage, share)``. An exception raised in it cancels the work.
+    {options}
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import napari_ssmd as ns
+    >>> table = ns.read_table("sample_data/cells.csv", platemap="sample_data/platemap.csv")
+    >>> signature = ns.fit(table, "treatment", "activator", "DMSO").signature
+    >>> len(ns.apply(signature, table).wells)
+    96
+    """
+    choices, reading = _given(locals())
     loaded = signature if isinstance(signature, Signature) else Signature.load(signature)
-    reading = _take_reading(choices)
-    roles = RoleChoice(inherited=loaded.options.roles)
+    role_choice = RoleChoice(inherited=loaded.options.roles)
     if "roles" in choices:
-        roles = RoleChoice(FitOptions().updated(roles=choices["roles"]).roles)
-    with _opened(table, platemap, reading, roles, scheduler, progress) as source:
+        role_choice = RoleChoice(FitOptions().updated(roles=roles).roles)
+    with _opened(table, platemap, reading, role_choice, scheduler, progress) as source:
         return apply_source(loaded, source, choices, progress)
 
 
 def run(
     analysis: Analysis | PathLike, *, scheduler: str | None = None, progress: Progress = quiet
 ) -> Result:
-    """Fit a saved analysis."""
+    """Fit a saved analysis.
+
+    Parameters
+    ----------
+    analysis : Analysis, str or Path
+    scheduler : str, optional
+        The address of a dask.distributed scheduler.
+    progress : callable, optional
+        Called as ``progress(stage, share)``. An exception raised in it cancels the work.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import napari_ssmd as ns
+    >>> ns.run("sample_data/analysis.json").grade()
+    'excellent'
+    """
     saved = analysis if isinstance(analysis, Analysis) else Analysis.load(analysis)
     files = Files.find(saved.tables, saved.platemap, saved.reading, RoleChoice(saved.options.roles))
     table: Files | Source = files
@@ -101,12 +315,6 @@ def run(
         loaded = load_files(files)
         table = FrameSource(saved.picks.mark(loaded.table), loaded.record)
     return fit(table, options=saved.options, scheduler=scheduler, progress=progress)
-
-
-def _take_reading(choices: dict[str, Any]) -> ReadOptions:
-    return ReadOptions.checked(
-        {name: choices.pop(name) for name in ReadOptions.model_fields if name in choices}
-    )
 
 
 @contextmanager

@@ -10,7 +10,18 @@ from napari_ssmd.io.demo import sample_analysis
 
 
 def launch(analysis: PathLike | None = None) -> None:
-    """Open a saved analysis, or else the simulated plate, and return when napari is closed."""
+    """Open napari with the Signature dock.
+
+    Parameters
+    ----------
+    analysis : str or Path, optional
+        A saved analysis to open, in place of the simulated plate.
+
+    Returns
+    -------
+    None
+        Once napari is closed.
+    """
     viewer = napari.Viewer(title="napari-ssmd")
     screen = QApplication.primaryScreen().availableGeometry()
     viewer.window.resize(min(screen.width(), 1700), min(screen.height() - 30, 1000))

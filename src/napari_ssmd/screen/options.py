@@ -36,6 +36,7 @@ Share = Annotated[float, Field(gt=0, lt=1)]
 Level = Literal["cell", "well"]
 Normalization = Literal["none", "center", "z", "robust-z"]
 IntervalMethod = Literal["noncentral", "delta", "closed-form", "percentile", "bca"]
+ControlStrength = Literal["moderate", "strong", "very-strong", "extremely-strong"]
 
 
 def _option(default: object, description: str, **limits: Any) -> Any:
@@ -60,7 +61,7 @@ class RowOptions(BaseModel):
     dose: str | None = _option(None, "Column of doses; each dose is then its own treatment.")
     exclude_wells: Values = _option([], "Well to leave out: B02, or PLATE:B02.")
     exclude_plates: Values = _option([], "Plate to leave out.")
-    where: dict[str, Values] = _option({}, "Keep only rows with COLUMN=VALUE.")
+    where: dict[str, Values] = _option({}, "Keep only the rows with these values: COLUMN=VALUE.")
     roles: dict[ColumnRole, str] = _option(
         {}, "ROLE=COLUMN for plate, well, row, column, site, time or label; ROLE= for none."
     )
@@ -112,7 +113,7 @@ class AssessmentOptions(BaseModel):
         "2,000 control wells.",
         ge=0,
     )
-    control_strength: Literal["moderate", "strong", "very-strong", "extremely-strong"] = _option(
+    control_strength: ControlStrength = _option(
         "strong", "How strong the positive control is meant to be; sets the grades."
     )
     grade_thresholds: tuple[float, float, float] | None = _option(

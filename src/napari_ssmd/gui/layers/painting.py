@@ -226,9 +226,20 @@ def add_score_layers(
 ) -> tuple[Image, Labels]:
     """Paint each cell with its score and its class, and add both to the layer's features.
 
-    `scores` has the columns `label`, `ssmd_score` and `ssmd_class`, and a time column such as
-    `frame` if ids repeat along the first axis. In the class layer 1 is negative, 2 positive and
-    3 unscored. Calling again updates the same layers.
+    Calling again updates the same layers.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer
+    labels_layer : napari.layers.Labels
+    scores : pandas.DataFrame
+        With the columns `label`, `ssmd_score` and `ssmd_class`, and a time column such as `frame`
+        if ids repeat along the first axis.
+
+    Returns
+    -------
+    Image, Labels
+        The scores, and the classes: 1 is negative, 2 positive and 3 unscored.
     """
     if not isinstance(labels_layer, Labels):
         raise InputError("Scores are painted on a Labels layer. Pass the layer with the cells.")

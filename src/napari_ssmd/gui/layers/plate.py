@@ -175,10 +175,22 @@ def open_plate(
 ) -> list[Any]:
     """Add a folder of images, or an OME-Zarr plate, as a lazy multiscale mosaic in plate layout.
 
-    Returns one Image layer per channel, then the Labels layer if there are labels. `labels` is a
-    folder, or for OME-Zarr the name of a label image. `pattern` is a regular expression with the
-    groups well (or row and column), site, channel, z, time and plate, for names that are not
-    recognised. `plate` chooses among several plates in the folder.
+    Parameters
+    ----------
+    viewer : napari.Viewer
+    images : str or Path
+    labels : str or Path, optional
+        A folder of label images, or for OME-Zarr the name of one.
+    pattern : str, optional
+        For names that are not recognised: a regular expression with the groups well (or row and
+        column), site, channel, z, time and plate.
+    plate : str, optional
+        Chooses among several plates in the folder.
+
+    Returns
+    -------
+    list of layers
+        An Image layer per channel, then the Labels layer if there are labels.
     """
     plates = find_images(images, labels, pattern)
     chosen = [one for one in plates if plate in (None, one.name)]
