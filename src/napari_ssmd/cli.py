@@ -26,7 +26,7 @@ from napari_ssmd.io.output_folder import held_folder
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.writers import Format
 from napari_ssmd.progress import Progress
-from napari_ssmd.screen.assessment.grades import GRADES
+from napari_ssmd.screen.assessment.verdicts import Grade
 from napari_ssmd.screen.options import FITTING_OPTIONS, FitOptions, choices_of
 from napari_ssmd.screen.result import Result
 from napari_ssmd.stats.inference.planning import critical_ssmd, wells_needed
@@ -154,7 +154,7 @@ def _deliver(
     typer.echo(f"{result.verdict()}\nResults are in {out}")
     if fail_below:
         plates = result.plates
-        passing = [*GRADES[: GRADES.index(fail_below) + 1], "excluded"]
+        passing = [Grade.EXCLUDED, *(grade for grade in Grade if grade.reaches(Grade(fail_below)))]
         failed = plates.loc[~plates["grade"].isin(passing), PLATE]
         if len(failed) or not len(plates):
             typer.echo(

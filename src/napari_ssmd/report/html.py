@@ -13,7 +13,7 @@ from napari_ssmd.progress import Step
 from napari_ssmd.report import fit_figures, screen_figures
 from napari_ssmd.report.style import Theme, apply_theme, cell_text, heading
 from napari_ssmd.report.text import estimates, methods_paragraph
-from napari_ssmd.screen.assessment.grades import GRADES
+from napari_ssmd.screen.assessment.verdicts import RANKED
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE
 
@@ -92,7 +92,7 @@ def render_report(result: Result, step: Step) -> str:
     pages.filters.update(cell=cell_text, heading=heading)
     hits = result.hits[result.hits["hit"]]
     plates = result.plates.drop(columns=["n_positive", "n_negative"])
-    rank = {grade: at for at, grade in enumerate(GRADES)}
+    rank = {grade: at for at, grade in enumerate(RANKED)}
     plates = plates.sort_values(
         "grade", key=lambda grades: -grades.map(rank).fillna(len(rank)), kind="stable"
     )

@@ -20,6 +20,7 @@ from napari_ssmd.report.style import (
     plain,
     say,
 )
+from napari_ssmd.screen.assessment.verdicts import PASSING
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.values import EMPTY
@@ -110,7 +111,7 @@ def heat_maps(
         grades = result.plates.set_index(PLATE)["grade"]
         room = int(13 * figure.get_figwidth() / columns)
         for at, name in enumerate(names):
-            suffix = "" if grades[name] in ("excellent", "good") else f" ({grades[name]})"
+            suffix = "" if grades[name] in PASSING else f" ({grades[name]})"
             left, above = (
                 at % columns * (width + gap) - 0.5,
                 at // columns * (rows + top) + top - 0.7,

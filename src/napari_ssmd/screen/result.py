@@ -13,8 +13,8 @@ import pandas as pd
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.assessment.assess import Assessment
 from napari_ssmd.screen.assessment.cutoffs import cutoff_table
-from napari_ssmd.screen.assessment.grades import GRADES, grade
 from napari_ssmd.screen.assessment.separation import Groups, HeldOut
+from napari_ssmd.screen.assessment.verdicts import PASSING, Grade
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.scoring.row_scores import RowScores
 from napari_ssmd.screen.scoring.signature import Cutoff, Signature, is_positive
@@ -114,11 +114,11 @@ class Result:
 
     @property
     def plates(self) -> pd.DataFrame:
-        return self.assessment.graded[0]
+        return self.assessment.graded.plates
 
     @property
     def positive_controls(self) -> pd.DataFrame:
-        return self.assessment.graded[1]
+        return self.assessment.graded.controls
 
     @property
     def hits(self) -> pd.DataFrame:
@@ -211,9 +211,8 @@ class Result:
             ``excellent``, ``good``, ``inferior``, ``poor`` or ``not gradable``.
         """
         is_gradable = self.assessment.well_groups.smallest >= FEWEST_CONTROLS
-        return grade(
-            self.assessment.per_well.ssmd if is_gradable else np.nan, self.options.thresholds
-        )
+        ssmd = self.assessment.per_well.ssmd if is_gradable else np.nan
+        return Grade.of(ssmd, self.options.thresholds).value
 
     def verdict(self) -> str:
         """The result in one line.
@@ -238,7 +237,7 @@ class Result:
         if self.level == "cell":
             line += f" ({phrase(self.held_out, 'cell')})"
         if len(self.plates) > 1:
-            passed = self.plates["grade"].isin(GRADES[:2]).sum()
+            passed = self.plates["grade"].isin(PASSING).sum()
             line += f". {passed} of {len(self.plates)} plates are good or excellent"
         return line
 

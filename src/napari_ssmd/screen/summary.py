@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_ssmd.errors import InputError
 from napari_ssmd.screen.assessment.assess import Assessment
-from napari_ssmd.screen.assessment.grades import GRADES
+from napari_ssmd.screen.assessment.verdicts import RANKED
 from napari_ssmd.screen.training.in_sample import InSample
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE
 from napari_ssmd.stats.diagnostics import Collinearity
@@ -84,7 +84,7 @@ def _collinearity(diagnostics: Collinearity) -> dict[str, object]:
 def _wells_needed(assessment: Assessment) -> dict[str, int | None]:
     """Wells per group that would show each grade with 80% power, were the estimate the truth."""
     needed: dict[str, int | None] = {}
-    for name, threshold in zip(GRADES, assessment.options.thresholds, strict=False):
+    for name, threshold in zip(map(str, RANKED), assessment.options.thresholds, strict=False):
         try:
             needed[name] = wells_needed(assessment.per_well.ssmd, threshold)
         except InputError:

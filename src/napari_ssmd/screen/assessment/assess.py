@@ -13,8 +13,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
-from napari_ssmd.screen.assessment.flags import CONFOUNDED
-from napari_ssmd.screen.assessment.grades import PlateHistory, grade_plates, screen_warnings
+from napari_ssmd.screen.assessment.grades import Graded, PlateHistory, grade_plates, screen_warnings
 from napari_ssmd.screen.assessment.hits import call_hits
 from napari_ssmd.screen.assessment.separation import (
     Groups,
@@ -23,6 +22,7 @@ from napari_ssmd.screen.assessment.separation import (
     judge,
     judge_cells,
 )
+from napari_ssmd.screen.assessment.verdicts import Flag
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.scoring.store import ScoreStore, Tallies, control_moments, tally_wells
@@ -168,7 +168,7 @@ class Assessment:
         ]
 
     @cached_property
-    def graded(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def graded(self) -> Graded:
         # A plate that was left out whole is judged by a direction that is fixed as far as it goes.
         gain = None if self.plan.by == "plate" else self._gain(self.well_groups)
         history = PlateHistory(gain, self.left_out, self.fitted_before)
@@ -176,15 +176,14 @@ class Assessment:
 
     @cached_property
     def hits(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        return call_hits(self._real_wells, self.graded[0], self.options)
+        return call_hits(self._real_wells, self.graded, self.options)
 
     @property
     def _real_wells(self) -> pd.DataFrame:
         return self.wells if self.profiles.placement.has_wells else self.wells.iloc[:0]
 
     def warnings(self) -> list[str]:
-        plates = self.graded[0]
-        warnings = screen_warnings(plates)
+        warnings = screen_warnings(self.graded.plates)
         if self.plan.by == "cell" and self.groups.smallest:
             cause = (
                 "a control has only one well"
@@ -195,7 +194,7 @@ class Assessment:
                 f"Well-to-well variation is unknown, because {cause}. Cells were held out singly, "
                 "so the intervals are too narrow and the SSMD may not hold on new wells."
             )
-        if plates["flags"].map(lambda flags: CONFOUNDED in flags).any():
+        if self.graded.flagged(Flag.CONFOUNDED):
             warnings.append(
                 "The controls sit on opposite sides of the plate, so the signature may be "
                 "confounded with plate position. Spread both controls over the plate."

@@ -8,30 +8,30 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
 from napari_ssmd.screen.assessment.separation import HeldOut
+from napari_ssmd.screen.assessment.verdicts import Finding, Flag
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
 from napari_ssmd.stats.robust import robust_spread
 from napari_ssmd.stats.screening import two_sided_p
 from napari_ssmd.table.columns import WELL
 from napari_ssmd.table.well_names import parse_well
 
-SWAPPED = "controls look swapped"
-DEAD = "dead positive control"
-CONFOUNDED = "controls confounded with position"
 EVIDENCE = 0.001
 LOW_COUNT_SHARE = 0.3
 FEWEST_WELLS_FOR_PATTERNS = 24
 
 
-def control_flags(figures: HeldOut, share_of_usual_gap: float, can_swap: bool) -> Iterator[str]:
+def control_flags(figures: HeldOut, share_of_usual_gap: float, can_swap: bool) -> Iterator[Finding]:
     """A signature fitted on this plate alone follows its labels, so it cannot show a swap."""
     is_faint = abs(share_of_usual_gap) < 0.25
     if can_swap and figures.high < 0 and figures.ssmd <= -1 and not is_faint:
-        yield SWAPPED
+        yield Finding(Flag.SWAPPED)
     elif is_faint or (figures.ssmd < 1 and figures.low < 0.25):
-        yield f"{DEAD}: it looks like the negative control"
+        yield Finding(Flag.DEAD, "it looks like the negative control")
 
 
-def well_flags(wells: pd.DataFrame, usual_cells: float, shape: tuple[int, int]) -> Iterator[str]:
+def well_flags(
+    wells: pd.DataFrame, usual_cells: float, shape: tuple[int, int]
+) -> Iterator[Finding]:
     """`wells` are one plate's usable wells, with their oriented `score`."""
     role, score, name = (wells[column].to_numpy() for column in ("role", "score", WELL))
     controls = wells["control"].str.casefold().to_numpy() if "control" in wells else role
@@ -40,19 +40,19 @@ def well_flags(wells: pd.DataFrame, usual_cells: float, shape: tuple[int, int]) 
     ]
     outlying = [well for group in groups for well in name[group][_outliers(score[group])]]
     if outlying:
-        yield f"outlying control wells: {listing(sorted(outlying))}"
+        yield Finding(Flag.OUTLYING, listing(sorted(outlying)))
 
     cells = wells["cells"].to_numpy()
     few = cells < LOW_COUNT_SHARE * usual_cells
     if few[role == NEGATIVE].any() or few[role != POSITIVE].sum() > 0.1 * len(few):
-        yield f"low cell counts: {listing(name[few & (role != POSITIVE)])}"
+        yield Finding(Flag.LOW_COUNTS, listing(name[few & (role != POSITIVE)]))
 
     places = [parse_well(well) for well in name]
     if None in places or not places:
         return
     row, column = np.array(places).T
     if _confounded(role, row, shape[0]) or _confounded(role, column, shape[1]):
-        yield f"{CONFOUNDED}: they sit on opposite sides of the plate"
+        yield Finding(Flag.CONFOUNDED, "they sit on opposite sides of the plate")
     plain = (role == SAMPLE) | (role == NEGATIVE)
     if plain.sum() >= FEWEST_WELLS_FOR_PATTERNS and np.ptp(score[plain]) > 0:
         on_edge = np.isin(row, [row.min(), row.max()]) | np.isin(
@@ -93,7 +93,7 @@ def _follows(dose: pd.Series, line: Array) -> bool:
     return bool(ranks.groupby(line).transform("mean").var() > 0.5 * ranks.var() > 0)
 
 
-def _patterns(scores: Array, axes: dict[str, Array], on_edge: Array) -> Iterator[str]:
+def _patterns(scores: Array, axes: dict[str, Array], on_edge: Array) -> Iterator[Finding]:
     from scipy import stats
 
     spread = robust_spread(scores)
@@ -101,16 +101,16 @@ def _patterns(scores: Array, axes: dict[str, Array], on_edge: Array) -> Iterator
         edge, inner = scores[on_edge], scores[~on_edge]
         is_large = abs(np.median(edge) - np.median(inner)) > 0.8 * spread
         if is_large and stats.mannwhitneyu(edge, inner).pvalue < EVIDENCE:
-            yield "edge effect"
+            yield Finding(Flag.EDGE)
     for name, line in axes.items():
         lines = [scores[line == one] for one in np.unique(line) if (line == one).sum() >= 3]
         if len(lines) < 3:
             continue
         trend = stats.spearmanr(line, scores)
         if abs(trend.statistic) > 0.4 and trend.pvalue < EVIDENCE:
-            yield f"drift across {name}s"
+            yield Finding(Flag.ROW_DRIFT if name == "row" else Flag.COLUMN_DRIFT)
         elif np.ptp([np.median(one) for one in lines]) > 2 * spread and _differ(lines):
-            yield f"{name} effect"
+            yield Finding(Flag.ROW_EFFECT if name == "row" else Flag.COLUMN_EFFECT)
 
 
 def _differ(lines: list[Array]) -> bool:

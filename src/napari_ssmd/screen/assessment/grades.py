@@ -8,6 +8,14 @@ import pandas as pd
 
 from napari_ssmd.screen.assessment.flags import control_flags, well_flags
 from napari_ssmd.screen.assessment.separation import Groups, HeldOut, judge
+from napari_ssmd.screen.assessment.verdicts import (
+    FIT_FOR_HITS,
+    RANKED,
+    Finding,
+    Flag,
+    Grade,
+    as_text,
+)
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
 from napari_ssmd.screen.wells.profiles import EXCLUDED, NEGATIVE, POSITIVE
@@ -15,8 +23,6 @@ from napari_ssmd.stats.screening import Separation, separation
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.well_names import plate_shape
 
-GRADES = ("excellent", "good", "inferior", "poor")
-NOT_GRADABLE = "not gradable"
 PLATE_COLUMNS = [
     PLATE, "ssmd", "low", "high", "z_prime", "grade", "low_clears_grade", "flags", "robust_ssmd",
     "robust_z_prime", "auroc", "n_positive", "n_negative",
@@ -31,19 +37,20 @@ class PlateHistory(NamedTuple):
     fitted_before: Collection[str] = ()
 
 
-def grade(ssmd: float, thresholds: tuple[float, float, float]) -> str:
-    if np.isnan(ssmd):
-        return NOT_GRADABLE
-    return GRADES[sum(ssmd < least for least in thresholds)]
+class Graded(NamedTuple):
+    """A row per plate, a row per plate and positive control, and each plate's findings."""
+
+    plates: pd.DataFrame
+    controls: pd.DataFrame
+    findings: dict[str, list[Finding]]
+
+    def flagged(self, flag: Flag) -> list[str]:
+        return [name for name, own in self.findings.items() if any(f.flag is flag for f in own)]
 
 
-def grade_plates(
-    wells: pd.DataFrame, options: FitOptions, history: PlateHistory
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """One row per plate, and one per plate and positive control.
-
-    `wells` has the profiles' columns plus `cells`, `unit` and the oriented held-out `score`.
-    """
+def grade_plates(wells: pd.DataFrame, options: FitOptions, history: PlateHistory) -> Graded:
+    """`wells` has the profiles' columns plus `cells`, `unit` and the oriented held-out `score`."""
+    findings: dict[str, list[Finding]] = {}
     usable = wells[(wells["role"] != EXCLUDED) & wells["score"].notna()]
     means = (
         usable.groupby([PLATE, "role"])["score"]
@@ -59,25 +66,24 @@ def grade_plates(
         plate = everything[(everything["role"] != EXCLUDED) & everything["score"].notna()]
         fold_gain = None if name in history.left_out else history.fold_gain
         row = {PLATE: name, **_figures(plate, options, fold_gain)}
-        flags = []
+        flags = findings[name] = []
         if name in options.exclude_plates:
-            row["grade"] = EXCLUDED
-        elif row["grade"] == NOT_GRADABLE:
-            flags.append(
-                f"too few controls to grade: {row['n_positive']} positive, {row['n_negative']} "
-                "negative"
-                if np.isfinite(row["ssmd"]) or min(row["n_positive"], row["n_negative"]) < 2
-                else "the controls have no spread"
-            )
-        else:
+            row["grade"] = Grade.EXCLUDED.value
+        elif row["grade"] != Grade.NOT_GRADABLE:
             figures = HeldOut(row["ssmd"], row["low"], row["high"])
             can_swap = not fold_gain or len(gaps) > 1
             flags += control_flags(figures, gaps[name] / (usual_gap or np.nan), can_swap)
+        elif np.isfinite(row["ssmd"]) or min(row["n_positive"], row["n_negative"]) < 2:
+            counts = f"{row['n_positive']} positive, {row['n_negative']} negative"
+            flags.append(Finding(Flag.TOO_FEW_CONTROLS, counts))
+        else:
+            flags.append(Finding(Flag.NO_SPREAD))
         if name in history.left_out:
-            flags.append("left out of the fit")
+            flags.append(Finding(Flag.LEFT_OUT))
         if name in history.fitted_before:
-            flags.append("optimistic: the signature was fitted on this plate")
-        row["flags"] = "; ".join([*flags, *well_flags(plate, usual_cells, shape)])
+            flags.append(Finding(Flag.OPTIMISTIC, "the signature was fitted on this plate"))
+        flags += well_flags(plate, usual_cells, shape)
+        row["flags"] = as_text(flags)
         plates.append(row)
         kinds = (
             plate.loc[plate["role"] == POSITIVE, "control"] if "control" in plate else pd.Series()
@@ -89,7 +95,11 @@ def grade_plates(
             )
             controls.append({**figures_of_one, PLATE: name, "control": members.iloc[0]})
     by_control = [PLATE, "control", *(c for c in PLATE_COLUMNS[1:] if c != "flags")]
-    return pd.DataFrame(plates, columns=PLATE_COLUMNS), pd.DataFrame(controls, columns=by_control)
+    return Graded(
+        pd.DataFrame(plates, columns=PLATE_COLUMNS),
+        pd.DataFrame(controls, columns=by_control),
+        findings,
+    )
 
 
 def _groups(plate: pd.DataFrame, options: FitOptions) -> Groups:
@@ -102,15 +112,15 @@ def _figures(plate: pd.DataFrame, options: FitOptions, fold_gain: float | None) 
     groups = _groups(plate, options)
     figures = judge(groups, options, fold_gain)
     robust = separation(*groups) if groups.smallest >= 2 else Separation(np.nan, np.nan, np.nan)
-    awarded = grade(
+    awarded = Grade.of(
         figures.ssmd if groups.smallest >= FEWEST_CONTROLS else np.nan, options.thresholds
     )
     return {
         **{name: getattr(figures, name) for name in ("ssmd", "low", "high", "auroc")},
         **robust._asdict(),
-        "grade": awarded,
-        "low_clears_grade": awarded in GRADES[:3]
-        and grade(figures.low, options.thresholds) == awarded,
+        "grade": awarded.value,
+        "low_clears_grade": awarded in FIT_FOR_HITS
+        and Grade.of(figures.low, options.thresholds) == awarded,
         "n_positive": len(groups.positive),
         "n_negative": len(groups.negative),
     }
@@ -118,7 +128,7 @@ def _figures(plate: pd.DataFrame, options: FitOptions, fold_gain: float | None) 
 
 def screen_warnings(plates: pd.DataFrame) -> list[str]:
     """Drift over a run shows only across plates."""
-    graded = plates.loc[plates["grade"].isin(GRADES), "ssmd"]
+    graded = plates.loc[plates["grade"].isin(RANKED), "ssmd"]
     if len(graded) < 8:
         return []
     from scipy import stats

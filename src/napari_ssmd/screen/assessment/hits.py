@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from napari_ssmd.screen.assessment.flags import DEAD, SWAPPED
-from napari_ssmd.screen.assessment.grades import GRADES
+from napari_ssmd.screen.assessment.grades import Graded
+from napari_ssmd.screen.assessment.verdicts import FIT_FOR_HITS, Flag
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
@@ -16,10 +16,10 @@ _FIGURES = ["ssmd", "effect", "p_value", "q_value", "hit", "percent_of_positive"
 
 
 def call_hits(
-    wells: pd.DataFrame, plates: pd.DataFrame, options: FitOptions
+    wells: pd.DataFrame, graded: Graded, options: FitOptions
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The hit table (per treatment where one is named) and the table per sample well."""
-    samples = _against_negatives(wells, plates, options)
+    samples = _against_negatives(wells, graded, options)
     error = np.sqrt(samples["variance"] * (1 + 1 / samples["negatives"]))
     single = _called(samples, samples["difference"] / error, options)
     annotations = {options.treatment: "treatment", options.dose: "dose"}
@@ -32,9 +32,7 @@ def call_hits(
     return _per_treatment(samples, options), per_well
 
 
-def _against_negatives(
-    wells: pd.DataFrame, plates: pd.DataFrame, options: FitOptions
-) -> pd.DataFrame:
+def _against_negatives(wells: pd.DataFrame, graded: Graded, options: FitOptions) -> pd.DataFrame:
     role, score = wells["role"].to_numpy(), wells["score"].to_numpy(float)
     names = [
         "difference",
@@ -48,12 +46,13 @@ def _against_negatives(
     figures = {name: np.full(len(wells), np.nan) for name in names}
     members = wells.groupby(PLATE, sort=False).indices
     references = []
-    for name, flags in zip(plates[PLATE], plates["flags"], strict=True):
+    plates, swapped = graded.plates, graded.flagged(Flag.SWAPPED)
+    for name in plates[PLATE]:
         at = members[name][np.isfinite(score[members[name]])]
         negative, positive, sample = (
             score[at[role[at] == r]] for r in (NEGATIVE, POSITIVE, SAMPLE)
         )
-        if SWAPPED in flags and len(sample):
+        if name in swapped and len(sample):
             # Against the wrong control, every inactive well would be a hit.
             negative, positive = sorted(
                 (negative, positive), key=lambda g: abs(g.mean() - np.median(sample))
@@ -83,8 +82,8 @@ def _against_negatives(
     )
     if options.hit_estimator == "robust":
         samples["ssmd"] = samples["robust_ssmd"]
-    is_alive = np.array([DEAD not in flags for flags in plates["flags"]], bool)
-    passed = plates.loc[plates["grade"].isin(GRADES[:3]) & is_alive, PLATE]
+    is_alive = ~plates[PLATE].isin(graded.flagged(Flag.DEAD))
+    passed = plates.loc[plates["grade"].isin(FIT_FOR_HITS) & is_alive, PLATE]
     return samples.assign(on_failed_plate=~samples[PLATE].isin(passed))
 
 
