@@ -148,8 +148,8 @@ def _deliver(
             result = work(progress)
         except EOFError as error:  # typer would take it for the end of typed input
             raise InputError(f"An input ended early ({error}). Copy or export it again.") from error
-        notes = export.write_into(output, result, format, inputs, progress)
-    for warning in [*result.warnings, *notes]:
+        warnings = export.write_into(output, result, format, inputs, progress)
+    for warning in [*result.warnings, *warnings]:
         typer.echo(f"Warning: {warning}", err=True)
     typer.echo(f"{result.verdict()}\nResults are in {out}")
     if fail_below:

@@ -17,6 +17,10 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def suggestion(wanted: str, known: Iterable[object]) -> str:
     """Offer the closest known name, or else list some."""
     names = [str(name) for name in known]

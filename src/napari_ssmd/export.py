@@ -1,11 +1,11 @@
 """Writing a result as a folder of files."""
 
 import json
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import get_args
+from warnings import warn
 
 from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError
@@ -68,9 +68,9 @@ def write_results(
     ['scores.csv', 'signature.json', 'summary.json']
     """
     with held_folder(folder, "results", overwrite) as output:
-        notes = write_into(output, result, format, keep, progress)
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
+        warnings = write_into(output, result, format, keep, progress)
+    for warning in warnings:
+        warn(warning, stacklevel=2)
 
 
 def check_output(
@@ -98,7 +98,7 @@ def write_into(
     keep: Sequence[PathLike],
     progress: Progress,
 ) -> list[str]:
-    """`write_results` for a folder that is already held. Returns notes for the user."""
+    """`write_results` for a folder that is already held. Returns warnings for the user."""
     from napari_ssmd.report.html import render_report
 
     inputs = [*keep, *result.source.record.inputs]

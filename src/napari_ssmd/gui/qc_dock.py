@@ -114,7 +114,7 @@ class QcDock(Dock):
         wells = screen_figures.hit_wells(result, result.hits)[order]
         hits: pd.DataFrame = well_columns_first(
             result.hits.iloc[order],
-            *result.hits.columns[: bool(result.options.treatment)],
+            *result.hits.columns[: 1 if result.options.treatment else 0],
             "hit",
             "ssmd",
             "q_value",
@@ -158,13 +158,13 @@ class QcDock(Dock):
             .iloc[:1]
             .to_dict("records")
         ):
-            notes = [
+            annotations = [
                 well.get(column)
                 for column in dict.fromkeys([options.group, options.treatment])
                 if column != WELL
             ]
             lines.append(
-                f"{self._well}: {', '.join(filter(None, [well['role'], *notes]))}, score "
+                f"{self._well}: {', '.join(filter(None, [well['role'], *annotations]))}, score "
                 f"{well['mean_score']:.2f}."
             )
         self.about.setText("\n".join(lines))

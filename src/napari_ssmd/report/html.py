@@ -59,10 +59,10 @@ def _drawings(result: Result) -> dict[str, list[Drawing]]:
         drawings["hits"].append(of("Score against dose", screen_figures.dose_response))
     drawings["maps"] = []
     columns = min(len(names), 6)
-    for what in [
-        screen_figures.SCORE,
-        *[screen_figures.CELL_COUNT] * (result.wells["cells"].nunique() > 1),
-    ]:
+    shown = [screen_figures.SCORE]
+    if result.wells["cells"].nunique() > 1:
+        shown.append(screen_figures.CELL_COUNT)
+    for what in shown:
         values = screen_figures.well_values(result, what)
         for start in range(0, len(names), PLATES_PER_FIGURE):
             page = names[start : start + PLATES_PER_FIGURE]

@@ -157,7 +157,9 @@ def plate_intervals(figure: Figure, result: Result) -> Picker | None:
         xlim=(0.4, len(x) + 0.6),
     )
     if len(plates) <= MOST_NAMED_PLATES:
-        axes.set_xticks(x, [plain(name, 16) for name in plates[PLATE]], rotation=90 * (len(x) > 3))
+        axes.set_xticks(
+            x, [plain(name, 16) for name in plates[PLATE]], rotation=90 if len(x) > 3 else 0
+        )
         axes.set_xlabel("")
     legend(axes)
     return nearest(
@@ -195,9 +197,9 @@ def hit_wells(result: Result, hits: pd.DataFrame) -> Array:
         np.argsort(-result.well_hits["difference"].abs().fillna(0).to_numpy(), kind="stable")
     ]
     keys = list(hits.columns[: 1 + bool(result.options.dose)])
-    notes = result.profiles.wells.loc[strongest.index, ["treatment", "dose"][: len(keys)]]
+    annotations = result.profiles.wells.loc[strongest.index, ["treatment", "dose"][: len(keys)]]
     found: dict[tuple[str, ...], int] = {}
-    for well, *key in notes.itertuples():
+    for well, *key in annotations.itertuples():
         found.setdefault(tuple((part or EMPTY).casefold() for part in key), well)
     return np.array(
         [found[tuple((part or EMPTY).casefold() for part in key)] for key in hits[keys].to_numpy()],
@@ -283,7 +285,7 @@ def dose_response(figure: Figure, result: Result) -> Picker | None:
             linewidth=0.8,
             linestyle=":",
         )
-    most = f"; the {len(chosen)} steepest of {len(spans):,}" * (len(spans) > len(chosen))
+    most = f"; the {len(chosen)} steepest of {len(spans):,}" if len(spans) > len(chosen) else ""
     axes.set(
         xlabel=plain(placement.dose) + most,
         ylabel="score (dotted: controls)",

@@ -106,7 +106,7 @@ def methods_paragraph(result: Result) -> str:
         )
     else:
         positive, negative = result.control_counts
-        robust = " after setting outlying controls aside" * options.robust
+        robust = " after setting outlying controls aside" if options.robust else ""
         sentences += [
             f"A linear combination of {count:,} features was fitted to maximise the strictly "
             f"standardized mean difference (SSMD; {options.design} design) between {positive:,} "

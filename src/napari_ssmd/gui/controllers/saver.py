@@ -19,7 +19,7 @@ from napari_ssmd.io.output_folder import OutputExistsError, held_folder
 from napari_ssmd.io.writers import Format, write_table
 from napari_ssmd.progress import Progress
 
-# Takes whether earlier results may be replaced, and returns notes for the user.
+# Takes whether earlier results may be replaced, and returns warnings for the user.
 Writer = Callable[[bool, Progress], list[str]]
 _IMAGES_AT_HALF_WAY = 200  # the progress bar needs a guess; about two for each of 96 wells
 
@@ -38,8 +38,8 @@ class Saver:
             ):
                 self._write(write, target, True)
 
-        def done(notes: list[str]) -> None:
-            self.state.said.emit("\n".join([f"Saved {target}", *notes]), False)
+        def done(warnings: list[str]) -> None:
+            self.state.said.emit("\n".join([f"Saved {target}", *warnings]), False)
 
         self.workspace.start(partial(write, overwrite), done, refused)
 

@@ -114,12 +114,12 @@ class MosaicCells(PaintedCells):
         self.mosaic.warm()
 
     def _name(self, field: Field) -> str:
-        geometry = self.plate.geometry
-        return (
-            field.well
-            + f"_s{field.site}" * (len(geometry.sites) > 1)
-            + f"_t{field.time}" * (len(geometry.times) > 1)
-        )
+        geometry, name = self.plate.geometry, field.well
+        if len(geometry.sites) > 1:
+            name += f"_s{field.site}"
+        if len(geometry.times) > 1:
+            name += f"_t{field.time}"
+        return name
 
     def _stack(self, field: Field) -> Array:
         assert self.plate.images.labels is not None

@@ -96,7 +96,8 @@ class Painting:
         """Add the two layers, or update those made earlier for this source."""
         low, high, is_flipped = self.limits
         colours = Colormap(
-            SCORE_COLOURS[:: -1 if is_flipped else 1], name="ssmd" + " reversed" * is_flipped
+            SCORE_COLOURS[:: -1 if is_flipped else 1],
+            name="ssmd reversed" if is_flipped else "ssmd",
         )
         image = self._layer(
             viewer,

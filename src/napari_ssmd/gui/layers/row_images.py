@@ -93,19 +93,16 @@ class Mismatch(NamedTuple):
         return Mismatch(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
 
     def describe(self) -> str:
-        facts = [
-            f"{self.rows_without_cell:,} rows have no cell in the labels"
-            * bool(self.rows_without_cell),
-            f"{self.cells_without_row:,} cells have no row and are shown as unscored"
-            * bool(self.cells_without_row),
-            f"not painted, because the table describes other cells: {listing(self.unpainted)}"
-            * bool(self.unpainted),
-        ]
-        return (
-            f"The table and the labels differ: {'; '.join(filter(None, facts))}."
-            if any(facts)
-            else ""
-        )
+        facts = []
+        if self.rows_without_cell:
+            facts.append(f"{self.rows_without_cell:,} rows have no cell in the labels")
+        if self.cells_without_row:
+            facts.append(f"{self.cells_without_row:,} cells have no row and are shown as unscored")
+        if self.unpainted:
+            facts.append(
+                f"not painted, because the table describes other cells: {listing(self.unpainted)}"
+            )
+        return f"The table and the labels differ: {'; '.join(facts)}." if facts else ""
 
 
 class Boxes(NamedTuple):

@@ -186,11 +186,10 @@ class State:
                 len(np.unique(self.data.well_of_row[side == sign])),
                 self.data.counts[side == sign].sum(),
             )
-            counts = [
-                f"{wells:,} wells" * (WELL in self.data.table),
-                f"{rows:,} rows" * bool(rows != wells or WELL not in self.data.table),
-            ]
-            lines.append(f"{role}: {', '.join(filter(None, counts))}.")
+            counts = [f"{wells:,} wells"] if WELL in self.data.table else []
+            if rows != wells or not counts:
+                counts.append(f"{rows:,} rows")
+            lines.append(f"{role}: {', '.join(counts)}.")
         return "\n".join(lines)
 
     def exclude(self, plate: str, well: str | None = None) -> None:
@@ -240,9 +239,8 @@ def _marked(
 ) -> dict[str, list[str]]:
     def updated(name: str, current: list[str]) -> list[str]:
         taken = matches(["" if value == EMPTY else value for value in current], values)
-        return [value for value, gone in zip(current, taken, strict=True) if not gone] + values * (
-            name == mark
-        )
+        kept = [value for value, gone in zip(current, taken, strict=True) if not gone]
+        return kept + values if name == mark else kept
 
     return {"positive": updated("positive", positive), "negative": updated("negative", negative)}
 

@@ -98,7 +98,8 @@ class Dock(Panel):
         result, is_stale = self.state.result, self.state.is_stale
         self.verdict.setVisible(result is not None)
         if result is not None:
-            self.verdict.setText("Out of date: fit again. " * is_stale + result.verdict())
+            verdict = result.verdict()
+            self.verdict.setText(f"Out of date: fit again. {verdict}" if is_stale else verdict)
             colour = (
                 ROLE_COLOURS["sample"]
                 if is_stale

@@ -95,11 +95,9 @@ class ControlsTab(Panel):
         data, group = self.state.data, self.state.options.group
         if (data, group) != self._counted:
             self._counted, self._all_values = (data, group), _value_counts(self.state)
-            names = [
-                "",
-                *([] if data is None else data.table.columns),
-                *[PICKED] * (group == PICKED),
-            ]
+            names = [""] if data is None else ["", *data.table.columns]
+            if group == PICKED:
+                names.append(PICKED)
             shown = {"": "(choose a column)", WELL: "(wells)", PICKED: "(cells on the image)"}
             self.group.offer(names, group, [shown.get(name, name) for name in names])
             self.plate.offer(data.plates if data else [])

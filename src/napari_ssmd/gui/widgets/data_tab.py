@@ -143,7 +143,9 @@ class DataTab(Panel):
 
     def _show_layers(self, event: object = None) -> None:
         layers = self.workspace.feature_layers()
-        choices = [[], *([layer] for layer in layers), *[layers] * (len(layers) > 1)]
+        choices = [[], *([layer] for layer in layers)]
+        if len(layers) > 1:
+            choices.append(layers)
         texts = [NONE, *(layer.name for layer in layers), "all of these"][: len(choices)]
         self.layer.offer(choices, [layer for layer, _ in self.workspace.origin.layers], texts)
         labels = [
@@ -171,9 +173,8 @@ class DataTab(Panel):
             layer.name for layer, _ in data.origin.layers
         ]
         lines = [f"{listing(names, 2)}: {data.describe()}"]
-        lines += [f"Plate map: {listing((path.name for path in data.origin.platemap), 2)}."] * bool(
-            data.origin.platemap
-        )
+        if data.origin.platemap:
+            lines.append(f"Plate map: {listing((path.name for path in data.origin.platemap), 2)}.")
         lines += [
             "Columns taken: "
             + (", ".join(f"{role} = {name}" for role, name in data.roles.items()) or "none")

@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from napari_ssmd.errors import counted
 from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.widgets.common import Panel, button, text_label
 from napari_ssmd.gui.widgets.table_view import TableView
@@ -21,7 +22,7 @@ def plot_of(draw: Callable[..., object]) -> View:
 
 def well_columns_first(table: pd.DataFrame, *first: str) -> pd.DataFrame:
     """In a narrow dock, what matters must stand left; one plate's name need not be repeated."""
-    plate = [PLATE] * (PLATE in table and table[PLATE].nunique() > 1)
+    plate = [PLATE] if PLATE in table and table[PLATE].nunique() > 1 else []
     leading = [name for name in (*plate, WELL, *first) if name in table]
     return table[[*leading, *(name for name in table.columns if name not in (*leading, PLATE))]]
 
@@ -76,9 +77,7 @@ class ResultTab(Panel):
         result = self.state.result
         self.warnings.setVisible(bool(result and result.warnings))
         if result:
-            self.warnings.setText(
-                f"{len(result.warnings)} warning{'s' * (len(result.warnings) > 1)}"
-            )
+            self.warnings.setText(counted(len(result.warnings), "warning"))
             self.estimates.show_frame(estimates(result))
             self.estimates.stretch_first_column()
             self._show_classes()
@@ -94,7 +93,8 @@ class ResultTab(Panel):
         for own in result.cutoffs.itertuples():
             if own.method == cutoff.method:
                 text += f" Sensitivity {own.sensitivity:.0%}, specificity {own.specificity:.0%}."
-        text += " Drag to move it." * (cutoff.method != "manual")
+        if cutoff.method != "manual":
+            text += " Drag to move it."
         self.classes.setText(text)
 
     def _plate(self, result: Result) -> Plot:

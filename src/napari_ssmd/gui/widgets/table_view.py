@@ -13,6 +13,7 @@ from napari_ssmd.report.style import cell_text, heading
 
 _Role = Qt.ItemDataRole
 WIDEST_COLUMN = 230
+LONGEST_WITHOUT_TIP = 20
 
 
 class FrameModel(QAbstractTableModel):
@@ -35,9 +36,9 @@ class FrameModel(QAbstractTableModel):
         if role not in (_Role.DisplayRole, _Role.ToolTipRole):
             return None
         text = cell_text(self.frame.iat[self.order[index.row()], index.column()])
-        return (
-            text if role == _Role.DisplayRole else f"<p>{html.escape(text)}</p>" * (len(text) > 20)
-        )
+        if role == _Role.DisplayRole:
+            return text
+        return f"<p>{html.escape(text)}</p>" if len(text) > LONGEST_WITHOUT_TIP else ""
 
     def headerData(
         self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole

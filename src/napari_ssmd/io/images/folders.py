@@ -101,11 +101,10 @@ def _match_folder(
             f"({listing(twins, 2)}). "
             "Give a pattern that tells them apart, or choose a narrower folder."
         )
-    unmatched = sorted({*paths} - {file.path for file in files})
-    return files, [
-        f"Matched by {scheme}.",
-        *[f"Not matched: {listing((p.name for p in unmatched), 3)}."] * bool(unmatched),
-    ]
+    notes = [f"Matched by {scheme}."]
+    if unmatched := sorted({*paths} - {file.path for file in files}):
+        notes.append(f"Not matched: {listing((path.name for path in unmatched), 3)}.")
+    return files, notes
 
 
 def _whole_number(value: object) -> int:
@@ -198,7 +197,7 @@ def _channels(files: Sequence[_File], is_labels: bool) -> list[Channel]:
             else probe.dtype
         )
         for colour in range(colours):
-            title = " ".join(filter(None, [name, str(colour + 1) * (colours > 1)])) or "image"
+            title = f"{name} {colour + 1}".strip() if colours > 1 else name or "image"
             channel = Channel(
                 f"channel {title}" if title.isdigit() else title, dtype, probe.shape[3:]
             )

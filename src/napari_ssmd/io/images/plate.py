@@ -63,21 +63,15 @@ class PlateImages:
     def describe(self) -> str:
         wells, sites, times = (len(set(values)) for values in zip(*self.fields, strict=True))
         first = self.channels[0]
-        facts = [
-            f"{wells} wells",
-            f"{sites} sites" * (sites > 1),
-            f"{times} time points" * (times > 1),
-        ]
-        facts += [
-            f"{first.depth} planes" * (first.depth > 1),
-            "{1} × {0} pixels".format(*first.shape),
-        ]
+        facts = [f"{wells} wells"]
+        for count, noun in ((sites, "sites"), (times, "time points"), (first.depth, "planes")):
+            if count > 1:
+                facts.append(f"{count} {noun}")
+        facts.append("{1} × {0} pixels".format(*first.shape))
         labels = (
             f"Labels for {len(self.labels.stacks)} of {len(first.stacks)} fields."
             if self.labels
             else "No labels."
         )
         channels = listing(channel.name for channel in self.channels)
-        return " ".join(
-            [f"{', '.join(filter(None, facts))}; channels: {channels}.", labels, *self.notes]
-        )
+        return " ".join([f"{', '.join(facts)}; channels: {channels}.", labels, *self.notes])

@@ -33,8 +33,9 @@ def zarr_plate(path: Path, label_name: str | None) -> PlateImages:
             unreadable.append(place.path.relative_to(path).as_posix())
     if not channels:
         raise InputError(f"No image of {path} can be read. Copy or export it again.")
-    notes = [f"Unreadable: {listing(unreadable)}."] * bool(unreadable)
-    notes += [f"There are no labels named {label_name!r}."] * bool(label_name and not labels)
+    notes = [f"Unreadable: {listing(unreadable)}."] if unreadable else []
+    if label_name and not labels:
+        notes.append(f"There are no labels named {label_name!r}.")
     return PlateImages(
         ome_zarr.plate_name(path), list(channels.values()), next(iter(labels.values()), None), notes
     )

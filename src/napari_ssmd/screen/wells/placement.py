@@ -115,7 +115,9 @@ class Placement:
             side = side * np.array([name != "" for name in wells])[well]
         pair, pairs = _codes(table, self.options.pair)
         splits = not self.has_wells or self.options.design == "paired"
-        part = (side + 1 + 3 * pair) * (side != 0) + (side == 0) if splits else np.ones_like(pair)
+        part = np.ones_like(pair)  # the whole well; otherwise three codes for each pair's sides
+        if splits:
+            part = np.where(side == 0, part, side + 1 + 3 * pair)
         combined = (plate * len(wells) + well) * 3 * len(pairs) + part
         codes, _ = pd.factorize(combined[kept])
         first = np.flatnonzero(kept)[first_rows(codes)]
