@@ -41,7 +41,9 @@ def test_the_lincs_plate(real, command, tmp_path):
     flags += [part for name in POSITIVES for part in ("--positive", name)]
     fit, new = tmp_path / "fit", tmp_path / "new"
     assert command("fit", table, *flags, "--out", fit).status == 0
-    assert json.loads((fit / "summary.json").read_text())["held_out"]["ssmd"] > 15
+    from_python = ns.fit(ns.read_table(table), "Metadata_broad_sample", POSITIVES, "DMSO").summary()
+    for summary in (from_python, json.loads((fit / "summary.json").read_text())):
+        assert summary["held_out"]["ssmd"] == pytest.approx(31.02, abs=0.005)
     assert command("apply", fit / "signature.json", table, "--out", new).status == 0
     scores = [pd.read_csv(out / "scores.csv")["ssmd_score"] for out in (fit, new)]
     assert_allclose(*scores, atol=1e-12)

@@ -291,3 +291,21 @@ def test_a_running_fit_can_be_left(ui, tmp_path, monkeypatch, how):
     ui.qtbot.waitUntil(ended.is_set)
     ui.settle()
     assert ui.state.result is None
+
+
+def test_the_lincs_plate_gives_the_same_figure_as_python(ui, real):
+    ui.browse(ui.tab("Data").open_table, next((real / "lincs").glob("SQ00015054*")))
+    positives = ["BRD-K50691590-001-02-2", "BRD-K60230970-001-10-0"]
+    ui.state.change(group="Metadata_broad_sample", positive=positives, negative="DMSO")
+    ui.fit()
+    assert ui.dock.verdict.text().startswith("Held-out SSMD 31.02,")
+
+
+def test_a_dragged_cutoff_is_saved_but_does_not_outlive_its_fit(ui, tmp_path):
+    open_table(ui, plate(), tmp_path)
+    ui.fit()
+    ui.state.set_cutoff(0.375)
+    assert not ui.state.is_stale
+    ui.menu("Save the analysis", tmp_path / "analysis.json")
+    assert ns.run(tmp_path / "analysis.json").signature.cutoff.value == 0.375
+    assert ui.fit().signature.cutoff.method == "midpoint"
