@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -20,6 +19,7 @@ from napari_ssmd.io.read_options import NO_COPY
 from napari_ssmd.io.sources.survey import Survey, common_dtype, conformed
 from napari_ssmd.progress import Step
 from napari_ssmd.table.columns import FILE, KEY_COLUMNS, PLATE, WELL
+from napari_ssmd.table.features import detect_features
 from napari_ssmd.table.record import TableRecord
 
 MOST_WARNINGS = 20
@@ -151,15 +151,25 @@ class Stack:
 
 
 def _differing_features(parts: list[Survey]) -> list[str]:
-    first = set(parts[0].features)
-    for part in parts:
-        if part.dtypes.keys() != parts[0].dtypes.keys() and first.isdisjoint(part.features):
+    unlike = list({tuple(part.dtypes): part for part in reversed(parts)}.values())
+    if len(unlike) == 1:
+        return []
+    first, features = set(_features(parts[0])), set()
+    for part in reversed(unlike):
+        own = _features(part)
+        if first.isdisjoint(part.dtypes) and parts[0].dtypes.keys().isdisjoint(own):
+            other = parts[-1] if part is parts[0] else parts[0]
             raise InputError(
-                f"{part.where} shares no feature with {parts[0].where}. Name only the tables that "
+                f"{part.where} shares no feature with {other.where}. Name only the tables that "
                 "belong together, and give a plate map with --platemap."
             )
-    features = {name for part in parts for name in part.features}
-    present = Counter(name for part in parts for name in part.dtypes)
-    if lacking := sorted(name for name in features if present[name] < len(parts)):
+        features.update(own)
+    if lacking := sorted(n for n in features if any(n not in part.dtypes for part in unlike)):
         return [f"Not every file has {listing(lacking)}; there they count as missing."]
     return []
+
+
+def _features(part: Survey) -> list[str]:
+    numeric = [name for name, dtype in part.dtypes.items() if dtype.kind in "fiu"]
+    table = pd.DataFrame(np.empty((0, len(numeric))), columns=numeric)
+    return detect_features(table, {}, part.content.facts.annotations)[0]

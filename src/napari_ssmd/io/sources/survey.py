@@ -21,7 +21,6 @@ from napari_ssmd.table.columns import (
     has_wells,
     role_candidates,
 )
-from napari_ssmd.table.features import detect_features
 
 Dtypes = dict[str, Any]
 
@@ -65,7 +64,6 @@ class Survey:
     section_rows: list[int]
     keys: Keys
     dtypes: Dtypes
-    features: tuple[str, ...]
     places: pd.DataFrame
 
     @classmethod
@@ -100,10 +98,7 @@ class Survey:
         head = pd.concat([rows.iloc[:1], floats.set_axis(rows.index[:1])], axis=1)
         sample = keys.add_to(head[first.columns])
         dtypes = dict(zip(map(sys.intern, sample.columns), sample.dtypes, strict=True))
-        _, dropped = detect_features(keyed.iloc[:ROWS_JUDGED], {}, content.facts.annotations)
-        named = detect_features(sample, {})[1]
-        features = tuple(n for n in dtypes if n not in dropped and (n in keyed or n not in named))
-        return cls(content, name, where, section_rows, keys, dtypes, features, places)
+        return cls(content, name, where, section_rows, keys, dtypes, places)
 
     def pieces(self, section: int, wanted: Wanted) -> Iterator[pd.DataFrame]:
         needed = None if wanted is None else {*wanted, *self.keys.sources}
