@@ -54,7 +54,16 @@ app = typer.Typer(
 )
 
 Tables = Annotated[list[Path], typer.Argument(help="Files, folders or globs.")]
-Out = Annotated[Path, typer.Option(help="Folder for the results.")]
+
+
+def _folder(text: str) -> Path:
+    """An unset shell variable gives an empty name, which `Path` would take for this folder."""
+    if not text:
+        raise InputError("--out is empty. Name a folder for the results.")
+    return Path(text)
+
+
+Out = Annotated[Path, typer.Option(parser=_folder, metavar="DIR", help="Folder for the results.")]
 Platemap = Annotated[
     list[Path] | None, typer.Option(help="Plate map, folder of maps or barcode table. Repeats.")
 ]

@@ -1,4 +1,6 @@
 import json
+import os
+import time
 
 import pytest
 
@@ -87,3 +89,25 @@ def test_the_summary_of_another_program_makes_no_results(tmp_path):
     write_unrecorded(tmp_path, "scores.csv")
     (tmp_path / "summary.json").write_text('{"instrument": "reader"}')
     assert recognised(tmp_path) == set()
+
+
+def test_an_edit_far_down_a_large_file_is_noticed(tmp_path):
+    path, rows = tmp_path / "scores.csv", b"negative\n" * 200_000
+    path.write_bytes(rows + b"negative")
+    (tmp_path / RECORD_NAME).write_text(record_with(tmp_path, "results", [path]).model_dump_json())
+    path.write_bytes(rows + b"positive")
+    assert our_files(tmp_path, "results") == []
+
+
+def test_without_a_record_a_later_edit_is_noticed(tmp_path):
+    write_unrecorded(tmp_path, "hits.csv")
+    os.utime(tmp_path / "hits.csv", (time.time() + 60,) * 2)
+    assert {"hits.csv", "wells.csv"} & set(our_files(tmp_path, "results")) == {"wells.csv"}
+
+
+def test_an_edited_result_is_still_no_input(tmp_path):
+    for name in ("hits.csv", "hits (kept).csv"):
+        (tmp_path / name).write_text("Metadata_Well;hit;on_failed_plate;my remark\n")
+    (tmp_path / "wells.csv").write_text("Well,Area\n")
+    assert recognised(tmp_path) == {"hits.csv", "hits (kept).csv"}
+    assert our_files(tmp_path, "results") == []

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
@@ -16,7 +17,6 @@ from napari_ssmd.documents import load_document
 from napari_ssmd.errors import InputError
 
 RECORD_NAME = ".napari-ssmd.json"
-HASHED_BYTES = 1 << 20
 Group = Literal["results", "images"]
 
 # What the release without records wrote. These describe old folders, so they never change.
@@ -30,6 +30,22 @@ _WRITTEN_PER_FORMAT = [
     for suffix in ("csv", "parquet", "xlsx", "h5ad")
 ]
 _EVER_WRITTEN = _ALWAYS_WRITTEN.union(*_WRITTEN_PER_FORMAT, {"comparison.csv", "well_hits.csv"})
+# That release wrote the tables, then the summary, and then took a while to draw the report.
+SECONDS_AFTER_SUMMARY = {"report.html": 900}
+USUAL_SECONDS_AFTER_SUMMARY = 2
+
+# Columns that only our tables have, by which they are known even after an edit.
+_TELLTALE_COLUMNS = {
+    "scores": b"ssmd_held_out_score",
+    "wells": b"fraction_positive",
+    "plates": b"low_clears_grade",
+    "positive_controls": b"low_clears_grade",
+    "hits": b"on_failed_plate",
+    "well_hits": b"on_failed_plate",
+    "weights": b"standardized_weight",
+    "cutoffs": b"true_negative",
+}
+LONGEST_HEADER = 1 << 16
 
 
 def _within_folder(name: str) -> str:
@@ -48,11 +64,13 @@ class Fingerprint(BaseModel, frozen=True):
     @classmethod
     def of(cls, path: Path) -> Fingerprint:
         with path.open("rb") as file:
-            digest = hashlib.sha256(file.read(HASHED_BYTES)).hexdigest()
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
             return cls(size=os.fstat(file.fileno()).st_size, sha256=digest)
 
     def matches(self, path: Path) -> bool:
-        return _is_plain_file(path) and self == Fingerprint.of(path)
+        if not _is_plain_file(path) or path.stat().st_size != self.size:
+            return False
+        return self == Fingerprint.of(path)
 
 
 class Record(BaseModel, frozen=True):
@@ -61,8 +79,10 @@ class Record(BaseModel, frozen=True):
 
 
 def is_result_file(path: Path) -> bool:
-    """Whether napari-ssmd wrote this file as a result, and nobody has changed it since."""
+    """Whether this is a result of napari-ssmd, and so no table to analyse."""
     try:
+        if _has_our_header(path):
+            return True
         groups = read_record(path.parent).groups
         for files in groups.values():
             if path.name in files:
@@ -70,6 +90,14 @@ def is_result_file(path: Path) -> bool:
         return path.name in _EVER_WRITTEN and path.name in _unrecorded_results(path.parent)
     except OSError:  # whoever reads the file will say what is wrong with it
         return False
+
+
+def _has_our_header(path: Path) -> bool:
+    column = _TELLTALE_COLUMNS.get(re.sub(r" \(kept.*\)$", "", path.stem))
+    if column is None or path.suffix != ".csv":
+        return False
+    with path.open("rb") as file:
+        return column in file.readline(LONGEST_HEADER)
 
 
 def our_files(folder: Path, group: Group) -> list[str]:
@@ -122,7 +150,13 @@ def _unrecorded_results(folder: Path) -> set[str]:
         names.add("comparison.csv")
     if options.get("treatment"):
         names.add("well_hits.csv")
-    return names & present
+    written = (folder / "summary.json").stat().st_mtime
+    return {name for name in names & present if not _is_edited(folder / name, written)}
+
+
+def _is_edited(path: Path, summary_written: float) -> bool:
+    allowance = SECONDS_AFTER_SUMMARY.get(path.name, USUAL_SECONDS_AFTER_SUMMARY)
+    return path.stat().st_mtime > summary_written + allowance
 
 
 def _json_object(path: Path) -> dict[str, Any]:

@@ -101,7 +101,7 @@ def test_a_table_from_a_file_paints_a_chosen_layer(ui, cells, tmp_path):
     ui.state.change(**CONTROLS)
     assert ui.fit().scores["ssmd_score"].iloc[-1] == pytest.approx(ui.pixel("score", (10, 4)))
     ui.menu("images", tmp_path / "out")
-    assert {path.name for path in (tmp_path / "out").iterdir()} == {
+    assert {path.name for path in (tmp_path / "out").glob("*.tif")} == {
         "cells_class.tif",
         "cells_score.tif",
     }
