@@ -25,7 +25,6 @@ from napari_ssmd.screen.options import (
     IntervalMethod,
     Level,
     Normalization,
-    choices_of,
 )
 from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.scoring.signature import Signature
@@ -43,6 +42,12 @@ class _Default:
 
 
 DEFAULT: Any = _Default()  # None is a value of several options, so it cannot stand for "not given"
+_PYTHON_FORMS = {
+    "where": 'dict, as in {"Timepoint": 2}',
+    "roles": 'dict, as in {"well": "Position"}',
+    **dict.fromkeys(["positive", "negative", "exclude_wells", "exclude_plates"], "value or list"),
+    "features": "list of str",
+}
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -51,9 +56,8 @@ def _with_option_help(function: Function) -> Function:
     fields, lines = FitOptions.model_fields | ReadOptions.model_fields, []
     for name, parameter in inspect.signature(function).parameters.items():
         if parameter.default is DEFAULT:
-            words = choices_of(name) if name in FitOptions.model_fields else []
-            kind = [*map(repr, words), f"default {fields[name].default!r}"]
-            lines.append(f"{name} : {', '.join(kind)}")
+            kind = _PYTHON_FORMS.get(name) or inspect.formatannotation(parameter.annotation)
+            lines.append(f"{name} : {kind}, default {fields[name].default!r}")
             lines.append(f"    {fields[name].description}")
     text = inspect.cleandoc(function.__doc__ or "")
     function.__doc__ = text.replace("{options}", "\n".join(lines))

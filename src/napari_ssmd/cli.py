@@ -161,15 +161,23 @@ def _deliver(
     for warning in [*result.warnings, *warnings]:
         typer.echo(f"Warning: {warning}", err=True)
     typer.echo(f"{result.verdict()}\nResults are in {out}")
-    if fail_below:
-        plates = result.plates
-        passing = [Grade.EXCLUDED, *(grade for grade in Grade if grade.reaches(Grade(fail_below)))]
-        failed = plates.loc[~plates["grade"].isin(passing), PLATE]
-        if len(failed) or not len(plates):
-            typer.echo(
-                f"Below {fail_below} or not gradable: {listing(failed) or 'the table'}", err=True
-            )
-            raise typer.Exit(FAILED_QC)
+    if fail_below and (failed := _failed_plates(result, Grade(fail_below))):
+        typer.echo(f"Below {fail_below} or not gradable: {listing(failed)}", err=True)
+        raise typer.Exit(FAILED_QC)
+
+
+def _failed_plates(result: Result, least: Grade) -> list[str]:
+    grades = dict(zip(result.plates[PLATE], map(Grade, result.plates["grade"]), strict=True))
+    if len(grades) > 1 and grades.get("") is Grade.NOT_GRADABLE:  # stray rows that name no plate
+        del grades[""]
+    failed = [
+        name or "the table"
+        for name, grade in grades.items()
+        if grade is not Grade.EXCLUDED and not grade.reaches(least)
+    ]
+    if result.details is None and result.options.where == result.signature.options.where:
+        failed += result.profiles.filtered_plates  # which the signature's filter passed over
+    return failed if grades else ["the table"]
 
 
 @app.command()

@@ -85,3 +85,29 @@ def test_a_stored_signature_beyond_the_limits_still_applies():
     options = signature.options.updated(resamples=10**12)
     result = ns.apply(signature.model_copy(update={"options": options}), plate())
     assert result.options.resamples == 1_000_000
+
+
+def test_a_plate_that_the_signatures_filter_empties_is_named_and_fails(command, tmp_path):
+    table = time_course(3)
+    ns.fit(table, **CONTROLS, where={"hour": 1}).signature.save(tmp_path / "s.json")
+    table.query("plate != 'P2' or hour == 0").to_csv(tmp_path / "t.csv", index=False)
+    files = [tmp_path / "s.json", tmp_path / "t.csv", "--out", tmp_path / "out"]
+    outcome = command("apply", *files, "--fail-below", "inferior")
+    assert outcome.status == 1
+    assert "filter hour = 1 and have no score. They include all of plate P2." in outcome.err
+    assert outcome.err.endswith("not gradable: P2\n")
+
+
+def test_a_row_without_a_plate_fails_no_plate(command, tmp_path):
+    table = screen(samples=1, effect=6)
+    table.loc[24, "plate"] = None
+    table.to_csv(tmp_path / "t.csv", index=False)
+    outcome = command("fit", tmp_path / "t.csv", *FLAGS, "--fail-below", "good", "--out", tmp_path)
+    assert outcome.status == 0
+    assert "Plate (empty) has no negative control" in outcome.err
+
+
+def test_scoring_says_when_a_feature_is_missing_throughout():
+    signature = ns.fit(plate(), **CONTROLS).signature
+    with pytest.warns(UserWarning, match=r"values in f1 \(24\)"):
+        signature.score(plate().assign(f1=float("nan")))

@@ -61,9 +61,13 @@ class RowOptions(BaseModel):
     dose: str | None = _option(None, "Column of doses; each dose is then its own treatment.")
     exclude_wells: Values = _option([], "Well to leave out: B02, or PLATE:B02.")
     exclude_plates: Values = _option([], "Plate to leave out.")
-    where: dict[str, Values] = _option({}, "Keep only the rows with these values: COLUMN=VALUE.")
+    where: dict[str, Values] = _option(
+        {}, "Keep only the rows with these values (--where COLUMN=VALUE)."
+    )
     roles: dict[ColumnRole, str] = _option(
-        {}, "ROLE=COLUMN for plate, well, row, column, site, time or label; ROLE= for none."
+        {},
+        "The column for plate, well, row, column, site, time or label, or an empty name for "
+        "none (--role ROLE=COLUMN).",
     )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing, suggestion
 from napari_ssmd.table.columns import words
+from napari_ssmd.table.source import PREVIEW_ROWS
 
 # Matched against `words(name)`. These leak position or layout, and say nothing about the cell.
 _NOT_FEATURES = {
@@ -68,7 +69,7 @@ def detect_features(
     numeric, mapped = set(numeric_columns(table)), set(annotations)
     is_image_table = any("ExecutionTime_" in name for name in table.columns)
     has_objects = any(words(name).endswith("object_number") for name in table.columns)
-    dropped = {}
+    dropped, is_whole = {}, len(table) < PREVIEW_ROWS
     for name in table.columns:
         reason = reserved.get(name) or reason_by_name(name)
         if reason is None and name in mapped:
@@ -78,7 +79,7 @@ def detect_features(
         elif reason is None and has_objects and name.startswith("Image_"):
             reason = "measured per image, not per cell"
         elif reason is None and name not in numeric:
-            reason = "not numeric" if table[name].notna().any() else "empty"
+            reason = "empty" if is_whole and table[name].isna().all() else "not numeric"
         if reason:
             dropped[name] = reason
     return [name for name in table.columns if name not in dropped], dropped

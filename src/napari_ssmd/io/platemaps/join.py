@@ -94,8 +94,8 @@ class PlateMap:
                 "the plate names and that this is the right map."
             )
         warnings = []
-        if (at < 0).any():
-            warnings.append(f"Wells that are not in the plate map: {listing(shown[at < 0])}.")
+        if (unmapped := (at < 0) & (places.get_level_values(1) != "")).any():
+            warnings.append(f"Wells that are not in the plate map: {listing(shown[unmapped])}.")
         unused = self.wells.iloc[np.setdiff1d(np.arange(len(self.wells)), at)].dropna(how="all")
         plates = {key: "" if key == ALL_PLATES else plate for plate, key in keys.items()}
         lacking = [

@@ -18,6 +18,7 @@ from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.options import FitOptions, Level, check_limits
 from napari_ssmd.screen.scoring.reuse import reused_options
 from napari_ssmd.screen.scoring.scorer import Scorer
+from napari_ssmd.screen.wells.checks import filter_warnings, gap_warnings
 from napari_ssmd.screen.wells.normalize import Recipe, estimate_scaling
 from napari_ssmd.screen.wells.prepare import Prepared, prepare
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE
@@ -152,10 +153,11 @@ class Signature(BaseModel):
         scores = np.empty(0)
         if len(table):
             reuse = reuse_signature(self, FrameSource(table), changes, ignore)
-            records = reuse.scorer.score_rows(reuse.prepared.source, ignore).read()
-            scores, warnings = records["score"].copy(), reuse.warnings
-            if filtered := int((records["well"] < 0).sum()):
-                warnings.append(f"{filtered:,} rows do not pass the filter and have no score.")
+            scores = reuse.scorer.score_rows(reuse.prepared.source, ignore).read()["score"].copy()
+            profiles = reuse.prepared.profiles
+            warnings = reuse.warnings + filter_warnings(profiles)
+            if not profiles.observed.any(axis=0).all():  # a few gaps are ordinary
+                warnings += gap_warnings(profiles)
             for warning in warnings:
                 warn(warning, stacklevel=2)
         return pd.DataFrame({SCORE: scores, CLASS: self.classify(scores)}, index=table.index)

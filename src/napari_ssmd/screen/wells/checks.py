@@ -107,8 +107,7 @@ def reading_warnings(profiles: WellProfiles) -> list[str]:
             "analyse one, filter the rows (--where "
             f"{placement.roles['time']}={min(profiles.times, key=natural_key)})."
         )
-    if filtered := profiles.rows - wells["rows"].sum():
-        warnings.append(f"{filtered:,} rows do not pass the filter and have no score.")
+    warnings += filter_warnings(profiles)
     marked = wells["positive_rows"] + wells["negative_rows"]
     partly = ((marked > 0) & (marked < wells["rows"])).to_numpy() & ~profiles.has_role(EXCLUDED)
     if partly.any():
@@ -119,15 +118,32 @@ def reading_warnings(profiles: WellProfiles) -> list[str]:
     if wells["excluded"].any():
         excluded = profiles.describe(wells["excluded"].to_numpy())
         warnings.append(f"Excluded at your request: {listing(excluded)}.")
-    gaps = wells["rows"].sum() - profiles.observed.sum(axis=0, dtype=float)
-    if gaps.any():
-        worst = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps)]
-        counts = listing((f"{profiles.features[at]} ({gaps[at]:,.0f})" for at in worst), 10)
-        warnings.append(
-            f"Missing, infinite or non-numeric values in {counts}. Each counts as midway between "
-            "the controls; a row that lacks more than half of the features has no score."
-        )
-    return warnings
+    return warnings + gap_warnings(profiles)
+
+
+def filter_warnings(profiles: WellProfiles) -> list[str]:
+    filtered = profiles.rows - profiles.wells["rows"].sum()
+    if not filtered:
+        return []
+    warning = (
+        f"{filtered:,} rows do not pass the filter {profiles.placement.filter_text} and have no "
+        "score."
+    )
+    if profiles.filtered_plates:
+        warning += f" They include all of plate {listing(profiles.filtered_plates)}."
+    return [warning]
+
+
+def gap_warnings(profiles: WellProfiles) -> list[str]:
+    gaps = profiles.wells["rows"].sum() - profiles.observed.sum(axis=0, dtype=float)
+    if not gaps.any():
+        return []
+    worst = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps)]
+    counts = listing((f"{profiles.features[at]} ({gaps[at]:,.0f})" for at in worst), 10)
+    return [
+        f"Missing, infinite or non-numeric values in {counts}. Each counts as midway between the "
+        "controls; a row that lacks more than half of the features has no score."
+    ]
 
 
 def resolve_level(profiles: WellProfiles) -> Level:

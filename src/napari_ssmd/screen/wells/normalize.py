@@ -164,7 +164,9 @@ def _lacking(profiles: WellProfiles, recipe: Recipe, plates: list[str]) -> str:
     if recipe.reference == "negative":
         values = listing(repr(value or EMPTY) for value in options.negative)
         wanted = f"negative control wells ({values} in {options.group!r})"
-    where = f"Plate {listing(plates)} has" if plates != [""] else "The table has"
+    where = f"Plate {listing(plate or EMPTY for plate in plates)} has"
+    if not profiles.wells[PLATE].any():
+        where = "The table has"
     return (
         f"{where} no {wanted} to normalise against, and cannot be scored. Add the plate map, "
         "name these controls, or fit with --normalization none."

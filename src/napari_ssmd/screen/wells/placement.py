@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.errors import InputError
+from napari_ssmd.errors import InputError, listing
 from napari_ssmd.screen.options import RowOptions
 from napari_ssmd.table import columns as names
 from napari_ssmd.table.columns import FILE, MAPPED, WELL, Roles
@@ -79,6 +79,10 @@ class Placement:
     @property
     def picks_wells(self) -> bool:
         return self.has_wells and self.options.group in (WELL, self.roles.get("well"))
+
+    @property
+    def filter_text(self) -> str:
+        return listing(f"{name} = {listing(kept)}" for name, kept in self.options.where.items())
 
     def control_values(self, values: list[str]) -> list[str]:
         return [canonical_well(v, self.quadrants) for v in values] if self.picks_wells else values

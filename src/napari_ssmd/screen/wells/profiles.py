@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.errors import InputError, listing, suggestion
+from napari_ssmd.errors import InputError, suggestion
 from napari_ssmd.progress import Step
 from napari_ssmd.screen.options import RowOptions
 from napari_ssmd.screen.wells.placement import Placement, WellKey, first_rows
@@ -38,6 +38,7 @@ class WellProfiles:
     rows: int
     group_values: set[str] = field(default_factory=set)
     times: set[str] = field(default_factory=set)
+    filtered_plates: tuple[str, ...] = ()  # none of whose rows passes the filter
 
     def has_role(self, *roles: str) -> Array:
         return np.isin(self.wells["role"].to_numpy(object), roles)
@@ -87,6 +88,7 @@ class _Tally(NamedTuple):
     rows: int
     group_values: set[str]
     times: set[str]
+    plates: set[str]
 
 
 def sum_by(codes: Array, size: int, values: Array) -> Array:
@@ -120,7 +122,10 @@ def _tally(placement: Placement, features: Sequence[str], table: pd.DataFrame) -
     group_codes, texts = placement.group_codes(table)
     seen = {texts[code] for code in np.flatnonzero(np.bincount(group_codes[well >= 0]))}
     annotations = list(zip(*firsts, strict=True)) or [()] * len(keys)
-    return _Tally(keys, counts, sums, observed, annotations, len(table), seen, times)
+    plates = set()
+    if "plate" in placement.roles and placement.options.where:
+        plates = set(text_codes(table[placement.roles["plate"]])[1]) - {""}
+    return _Tally(keys, counts, sums, observed, annotations, len(table), seen, times, plates)
 
 
 def profile_wells(
@@ -129,7 +134,7 @@ def profile_wells(
     index: dict[WellKey, int] = {}
     annotations: list[tuple[str, ...]] = []
     totals = np.zeros((0, 3 + 2 * len(features)))
-    rows, group_values, times = 0, set(), set()
+    rows, group_values, times, all_plates = 0, set(), set(), set()
     for tally in source.map(
         partial(_tally, placement, features), [*placement.columns, *features], step
     ):
@@ -144,9 +149,9 @@ def profile_wells(
         rows += tally.rows
         group_values |= tally.group_values
         times |= tally.times
+        all_plates |= tally.plates
     if not index:
-        filters = listing(f"{c} = {listing(v)}" for c, v in placement.options.where.items())
-        raise InputError(f"No row passes the filter {filters}. Change or remove it.")
+        raise InputError(f"No row passes the filter {placement.filter_text}. Change or remove it.")
 
     plates = {plate: natural_key(plate) for plate in {key.plate for key in index}}
     keys = sorted(index, key=lambda key: (plates[key.plate], key.plate, len(key.well), key))
@@ -171,6 +176,7 @@ def profile_wells(
         rows,
         group_values,
         times,
+        tuple(sorted(all_plates - plates.keys(), key=natural_key)),
     )
 
 
