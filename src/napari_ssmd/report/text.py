@@ -132,10 +132,13 @@ def methods_paragraph(result: Result) -> str:
         size = {"both": "|SSMD| ≥ ", "positive": "SSMD ≥ ", "negative": "SSMD ≤ −"}[
             options.hit_direction
         ]
+        reference = "negative controls"
+        if result.hit_reference == "samples":
+            reference = "inactive sample wells, corrected for position,"
         sentences.append(
             f"Hits ({result.hits['hit'].sum():,} of {len(result.hits):,} "
             f"{'treatments' if options.treatment else 'wells'}) "
-            f"required {size}{options.hit_ssmd:g} against their plate's negative controls and a "
+            f"required {size}{options.hit_ssmd:g} against their plate's {reference} and a "
             f"Benjamini-Hochberg q ≤ {options.hit_q:g}."
         )
     return " ".join(sentences)

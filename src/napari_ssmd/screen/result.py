@@ -58,6 +58,8 @@ class Result:
         Why each column that is no feature was left out.
     scores, wells, plates, positive_controls, hits, well_hits, weights, cutoffs : pandas.DataFrame
         The tables that `write_results` writes under these names.
+    hit_reference : {"negative", "samples"}
+        The wells that hits were called against.
     comparison : pandas.DataFrame or None
         Other methods on the same folds, with ``compare=True``.
 
@@ -122,11 +124,15 @@ class Result:
 
     @property
     def hits(self) -> pd.DataFrame:
-        return self.assessment.hits[0]
+        return self.assessment.hits.table
 
     @property
     def well_hits(self) -> pd.DataFrame:
-        return self.assessment.hits[1]
+        return self.assessment.hits.wells
+
+    @property
+    def hit_reference(self) -> str:
+        return self.assessment.hits.reference
 
     @property
     def comparison(self) -> pd.DataFrame | None:

@@ -62,6 +62,7 @@ def summarize(result: Result) -> dict[str, Any]:
             "failed_plates": sorted(assessment.left_out),
         },
         "hits": int(result.hits["hit"].sum()),
+        "hit_reference": result.hit_reference,
         "warnings": list(result.warnings),
     }
     return {key: _plain(value) for key, value in summary.items()}

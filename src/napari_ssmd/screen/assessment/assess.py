@@ -14,7 +14,7 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
 from napari_ssmd.screen.assessment.grades import Graded, PlateHistory, grade_plates, screen_warnings
-from napari_ssmd.screen.assessment.hits import call_hits
+from napari_ssmd.screen.assessment.hits.call import Hits, call_hits
 from napari_ssmd.screen.assessment.separation import (
     Groups,
     HeldOut,
@@ -175,8 +175,10 @@ class Assessment:
         return grade_plates(self._real_wells, self.options, history)
 
     @cached_property
-    def hits(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        return call_hits(self._real_wells, self.graded, self.options)
+    def hits(self) -> Hits:
+        return call_hits(
+            self._real_wells, self.graded, self.options, self.profiles, self.scorer, self.store
+        )
 
     @property
     def _real_wells(self) -> pd.DataFrame:
@@ -223,4 +225,4 @@ class Assessment:
             )
         if unscored := int(self.profiles.wells["rows"].sum() - self.tallies.scored.sum()):
             warnings.append(f"{unscored:,} rows have no score. They stay in the output.")
-        return warnings
+        return warnings + self.hits.warnings

@@ -1,13 +1,17 @@
 """Hit calling against each plate's held-out negative controls."""
 
+from typing import Literal, NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from napari_ssmd.screen.assessment.grades import Graded
 from napari_ssmd.screen.assessment.verdicts import FIT_FOR_HITS, Flag
 from napari_ssmd.screen.options import FitOptions
+from napari_ssmd.screen.scoring.scorer import Scorer
+from napari_ssmd.screen.scoring.store import ScoreStore
 from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
-from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE, WellProfiles
 from napari_ssmd.stats import screening
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.values import EMPTY
@@ -15,10 +19,23 @@ from napari_ssmd.table.values import EMPTY
 _FIGURES = ["ssmd", "effect", "p_value", "q_value", "hit", "percent_of_positive", "difference"]
 
 
+class Hits(NamedTuple):
+    """`table` is per treatment where one is named, and otherwise it is `wells`."""
+
+    table: pd.DataFrame
+    wells: pd.DataFrame
+    reference: Literal["negative", "samples"]
+    warnings: list[str]
+
+
 def call_hits(
-    wells: pd.DataFrame, graded: Graded, options: FitOptions
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The hit table (per treatment where one is named) and the table per sample well."""
+    wells: pd.DataFrame,
+    graded: Graded,
+    options: FitOptions,
+    profiles: WellProfiles,
+    scorer: Scorer,
+    store: ScoreStore,
+) -> Hits:
     samples = _against_negatives(wells, graded, options)
     error = np.sqrt(samples["variance"] * (1 + 1 / samples["negatives"]))
     single = _called(samples, samples["difference"] / error, options)
@@ -28,8 +45,8 @@ def call_hits(
     figures = single[[*_FIGURES, "robust_ssmd", "cells", "on_failed_plate"]]
     per_well = per_well.join(figures.rename(columns={name: f"{name}_" for name in keys}))
     if not options.treatment:
-        return per_well, per_well
-    return _per_treatment(samples, options), per_well
+        return Hits(per_well, per_well, "negative", [])
+    return Hits(_per_treatment(samples, options), per_well, "negative", [])
 
 
 def _against_negatives(wells: pd.DataFrame, graded: Graded, options: FitOptions) -> pd.DataFrame:

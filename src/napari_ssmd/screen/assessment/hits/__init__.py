@@ -1,0 +1,1 @@
+"""Which wells and treatments differ from those that are inactive."""
