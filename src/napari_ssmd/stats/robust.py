@@ -1,6 +1,7 @@
 """Estimates that a few wild wells cannot move."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -8,6 +9,10 @@ from scipy import special
 from napari_ssmd.arrays import Array
 
 MAD_TO_SD = 1.4826  # 1 / Φ⁻¹(3/4), which makes the MAD of normal data its SD
+
+CORE_REACH = 2.5  # in SDs
+CORE_SWEEPS = 3
+_CORE_SHARE = 0.9546  # the SD of a standard normal that is cut at ±2.5
 
 # Rules of thumb for `typical_rows`.
 FEWEST_ROWS_TO_TRIM = 5
@@ -64,3 +69,28 @@ def typical_rows(rows: Array) -> Array:
     centre = np.median(distances)
     margin = max(OUTLYING_SPREADS * float(robust_spread(distances)), LEAST_MARGIN * centre)
     return distances <= centre + margin
+
+
+class Core(NamedTuple):
+    centre: float
+    spread: float
+    wells: int
+
+
+def normal_core(values: Array) -> Core:
+    """The mean and SD of the bulk of the values, which a minority of hits does not widen."""
+    centre, spread = float(np.median(values)), float(robust_spread(values))
+    kept = values
+    for _ in range(CORE_SWEEPS):
+        kept = values[np.abs(values - centre) <= CORE_REACH * spread]
+        centre, spread = float(kept.mean()), float(kept.std(ddof=1)) / _CORE_SHARE
+    return Core(centre, spread, len(kept))
+
+
+def paired_spread(groups: list[Array]) -> float:
+    """The SD within small groups, from the lower quartile of their pairwise distances."""
+    distances = [np.abs(g[:, None] - g)[np.triu_indices(len(g), 1)] for g in groups if len(g) > 1]
+    if not distances:
+        return np.nan
+    quartile = np.sqrt(2) * special.ndtri(0.5 + 0.25 / 2)  # of the distance of two normal values
+    return float(np.quantile(np.concatenate(distances), 0.25) / quartile)
