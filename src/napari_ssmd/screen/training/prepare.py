@@ -11,6 +11,7 @@ from napari_ssmd.progress import Step
 from napari_ssmd.screen.options import FitOptions, Level, Normalization
 from napari_ssmd.screen.training.failed_plates import failed_plates
 from napari_ssmd.screen.training.gather import Gathered, gather_cells, gather_wells
+from napari_ssmd.screen.training.nearly_constant import nearly_constant
 from napari_ssmd.screen.wells import checks, normalize
 from napari_ssmd.screen.wells.fold_plan import FoldPlan, plan_folds
 from napari_ssmd.screen.wells.prepare import Prepared, require_some
@@ -69,6 +70,7 @@ def read_controls(prepared: Prepared, options: FitOptions, step: Step) -> Contro
     selection = FeatureSelection(prepared.profiles, prepared.dropped)
     selection = selection.without(_overflowing(selection.profiles))
     selection = selection.without(_unusable_wells(selection.profiles, level, method))
+    selection = selection.without(nearly_constant(selection.profiles))
     while True:
         profiles = selection.profiles
         normalized = Normalized.of(profiles, method, options)
