@@ -15,6 +15,7 @@ from simulated import CONTROLS, features_of, plate, screen
 import napari_ssmd as ns
 
 VERSION_1 = Path(__file__).parent / "data" / "format-1"
+VERSION_2 = VERSION_1.with_name("format-2")
 
 
 def holds(whole, part):
@@ -40,6 +41,22 @@ def test_a_version_1_analysis_opens_whole_and_runs(name, negatives):
     opened = ns.Analysis.load(VERSION_1 / name).model_dump_json()
     assert holds(json.loads(opened.replace(f"{VERSION_1.as_posix()}/", "")), stored)
     assert ns.run(VERSION_1 / name).summary()["n_negative"] == negatives
+
+
+def test_version_2_opens_whole_and_scores_as_it_did():
+    signature = ns.Signature.load(VERSION_2 / "signature.json")
+    stored = json.loads((VERSION_2 / "signature.json").read_text())
+    assert holds(signature.model_dump(mode="json"), stored)
+    scores = signature.score(ns.read_table(VERSION_1 / "table.csv", VERSION_1 / "platemap.csv"))
+    expected = pd.read_csv(VERSION_2 / "scores.csv")["ssmd_score"]
+    assert_allclose(scores["ssmd_score"], expected, atol=1e-12)
+    assert ns.run(VERSION_2 / "analysis.json").options.hit_reference == "negative"
+
+
+def test_an_old_file_is_saved_in_the_newest_format(tmp_path):
+    for kind, name in ((ns.Signature, "signature.json"), (ns.Analysis, "analysis.json")):
+        kind.load(VERSION_1 / name).save(tmp_path / name)
+        assert kind.load(tmp_path / name).format_version == 2
 
 
 def test_the_published_schema_is_current_and_fits_the_files():

@@ -2,13 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import TypeVar
+from typing import Final, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from napari_ssmd.atomic import PathLike
+from napari_ssmd.atomic import PathLike, write_text
 from napari_ssmd.errors import InputError
 
+# Version 2 only adds options. A file of version 1 gets their defaults, and needs nothing else.
+FORMAT_VERSION: Final = 2
 Model = TypeVar("Model", bound=BaseModel)
 BACKSLASH_REMEDY = "Write paths with forward slashes, as in C:/data/table.csv"
 
@@ -38,6 +40,12 @@ def _syntax_problem(error: json.JSONDecodeError) -> str:
     elif after.startswith(("\n", "\r")) and before.endswith(('\\"', '\\",')):
         cause = f"a backslash before the closing quote. {BACKSLASH_REMEDY}"
     return f"line {line}: {cause}"
+
+
+def save_document(document: BaseModel, path: PathLike) -> None:
+    """Always in the newest format, whichever the document was read from."""
+    newest = document.model_copy(update={"format_version": FORMAT_VERSION})
+    write_text(path, newest.model_dump_json(indent=1) + "\n")
 
 
 def load_document(model: type[Model], path: PathLike, kind: str) -> Model:

@@ -12,8 +12,14 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, BeforeValidator, ConfigDict, NonNegativeInt, PlainSerializer
 
-from napari_ssmd.atomic import PathLike, write_text
-from napari_ssmd.documents import BACKSLASH_REMEDY, json_text, load_document
+from napari_ssmd.atomic import PathLike
+from napari_ssmd.documents import (
+    BACKSLASH_REMEDY,
+    FORMAT_VERSION,
+    json_text,
+    load_document,
+    save_document,
+)
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.screen.options import FitOptions
@@ -94,7 +100,7 @@ class Analysis(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = FORMAT_VERSION
     tables: PathList
     platemap: PathList = []
     reading: ReadOptions = ReadOptions()
@@ -123,7 +129,7 @@ class Analysis(BaseModel):
             except ValueError:  # another drive on Windows
                 return source.absolute()
 
-        write_text(path, self._moved(relative).model_dump_json(indent=1) + "\n")
+        save_document(self._moved(relative), path)
 
     @classmethod
     def load(cls, path: PathLike) -> Analysis:

@@ -196,7 +196,7 @@ def hit_wells(result: Result, hits: pd.DataFrame) -> Array:
     strongest = wells.iloc[
         np.argsort(-result.well_hits["difference"].abs().fillna(0).to_numpy(), kind="stable")
     ]
-    keys = list(hits.columns[: 1 + bool(result.options.dose)])
+    keys = list(hits.columns[: hits.columns.get_loc("ssmd")])
     annotations = result.profiles.wells.loc[strongest.index, ["treatment", "dose"][: len(keys)]]
     found: dict[tuple[str, ...], int] = {}
     for well, *key in annotations.itertuples():

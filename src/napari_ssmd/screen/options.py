@@ -58,7 +58,9 @@ class RowOptions(BaseModel):
     pair: str | None = _option(None, "Column that pairs positive with negative rows.")
     level: Literal["auto", Level] = _option("auto", "Fit cells or well means; auto keeps the rows.")
     treatment: str | None = _option(None, "Column whose wells are replicates, for hits.")
-    dose: str | None = _option(None, "Column of doses; each dose is then its own treatment.")
+    dose: str | None = _option(
+        None, "Column of doses, each tested apart; by default detected, and empty for none."
+    )
     exclude_wells: Values = _option([], "Well to leave out: B02, or PLATE:B02.")
     exclude_plates: Values = _option([], "Plate to leave out.")
     where: dict[str, Values] = _option(
@@ -122,6 +124,9 @@ class AssessmentOptions(BaseModel):
     )
     grade_thresholds: tuple[float, float, float] | None = _option(
         None, "Your own least SSMD for excellent, good and inferior."
+    )
+    hit_reference: Literal["auto", "negative", "samples"] = _option(
+        "auto", "Wells that hits must differ from; auto takes the samples if most look inactive."
     )
     hit_ssmd: float = _option(1.645, "Least |SSMD| of a hit.", ge=0)
     hit_q: float = _option(0.05, "Largest q-value of a hit.", gt=0, le=1)

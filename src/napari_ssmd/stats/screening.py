@@ -43,20 +43,10 @@ def separation(positive: Array, negative: Array) -> Separation:
     return Separation(*(float(value) if np.isfinite(value) else np.nan for value in values))
 
 
-def effect_class(ssmd: float) -> str | None:
-    return next((name for name, least in EFFECT_CLASSES.items() if abs(ssmd) >= least), None)
-
-
-def single_well_ssmd(scores: Array, negative: Array) -> Array:
-    """The unbiased SSMD of wells without replicates, taking their spread from the negatives."""
-    factor = unbiasing_factor(len(negative) - 1) / np.sqrt(2)
-    return factor * (scores - negative.mean()) / (negative.std(ddof=1) or np.nan)
-
-
-def single_well_robust_ssmd(scores: Array, negative: Array) -> Array:
-    """SSMD*, from the median and the MAD of the negatives."""
-    spread = float(robust_spread(negative)) or np.nan
-    return (scores - np.median(negative)) / (np.sqrt(2) * spread)
+def effect_classes(ssmd: Array) -> Array:
+    """The name of each SSMD's size, or None where it is missing."""
+    weaker = (np.abs(ssmd)[:, None] < list(EFFECT_CLASSES.values())).sum(axis=1)
+    return np.array([*EFFECT_CLASSES, None], object)[np.where(np.isnan(ssmd), -1, weaker)]
 
 
 def replicate_ssmd(mean: Array, spread: Array, replicates: Array) -> Array:

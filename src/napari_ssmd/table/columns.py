@@ -39,6 +39,9 @@ _DOSE = re.compile(r"(^|_)(doses?|conc|concentration|mmoles_per_liter)(_|$)")
 _CELL_COUNT = re.compile(
     r"(^|_)(cell_count|count_cells|count_nuclei|number_of_objects|object_count|n_cells|cells)$"
 )
+_NO_COUNT = re.compile(
+    r"%|(^|_)(percent(age)?|pct|fraction|ratio|share|mean|median|area|per|positive|dead)(_|$)"
+)
 
 
 @lru_cache(maxsize=65536)
@@ -159,11 +162,18 @@ def key_columns(table: pd.DataFrame, roles: Roles, quadrants: bool | None = None
 
 
 def dose_column(table: pd.DataFrame) -> str | None:
-    return _first_numeric(table, (n for n in table.columns if _DOSE.search(words(n))))
+    """Doses may be text, as in `10 µM`. They repeat, which a measured concentration does not."""
+    columns = [table[name].dropna() for name in table.columns if _DOSE.search(words(name))]
+    columns = [
+        column for column in columns if column.astype(str).str.match(r"\s*[\d.]").mean() > 0.5
+    ]
+    columns.sort(key=lambda column: 2 * column.nunique() > len(column))
+    return str(columns[0].name) if columns else None
 
 
 def cell_count_column(table: pd.DataFrame) -> str | None:
-    return _first_numeric(table, (n for n in table.columns if _CELL_COUNT.search(words(n))))
+    names = (name for name in table.columns if _CELL_COUNT.search(words(name)))
+    return _first_numeric(table, (name for name in names if not _NO_COUNT.search(words(name))))
 
 
 def _first_numeric(table: pd.DataFrame, names: Iterable[str]) -> str | None:

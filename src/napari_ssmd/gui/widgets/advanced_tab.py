@@ -19,16 +19,29 @@ SECTIONS = {
     "Intervals": ["confidence", "interval", "resamples", "permutations", "folds", "seed"],
     "Cutoff": ["cutoff", "prior", "cost_ratio"],
     "Grades": ["control_strength", "grade_thresholds"],
-    "Hits": ["treatment", "dose", "hit_ssmd", "hit_q", "hit_estimator", "hit_direction"],
+    "Hits": [
+        "treatment",
+        "dose",
+        "hit_reference",
+        "hit_ssmd",
+        "hit_q",
+        "hit_estimator",
+        "hit_direction",
+    ],
 }
-_COLUMNS = ("pair", "treatment", "dose")
 _TITLES = {
     "hit_ssmd": "least |SSMD|",
     "hit_q": "largest q",
     "compare": "compare methods",
     "robust": "robust covariance",
 }
-NONE = "(none)"
+NONE, DETECT = "(none)", "(detect)"
+# What each word in a list of columns stands for.
+_NO_COLUMN: dict[str, dict[str, str | None]] = {
+    "pair": {NONE: None},
+    "treatment": {NONE: None},
+    "dose": {DETECT: None, NONE: ""},
+}
 
 
 def _text(value: object) -> str:
@@ -73,8 +86,8 @@ class AdvancedTab(Panel):
         choices = choices_of(name)
         if FitOptions.model_fields[name].annotation is bool:
             field = widgets.CheckBox(text="")
-        elif name in _COLUMNS or (choices and name not in ("cutoff", "prior")):
-            field = widgets.ComboBox(choices=choices or [NONE])
+        elif name in _NO_COLUMN or (choices and name not in ("cutoff", "prior")):
+            field = widgets.ComboBox(choices=choices or list(_NO_COLUMN[name]))
         elif name == "cutoff":  # a method from the list, or a typed score
             field = widgets.ComboBox(choices=choices)
             field.native.setEditable(True)
@@ -90,7 +103,7 @@ class AdvancedTab(Panel):
             field.native.editingFinished.connect(partial(self._typed, name, field.native))
             return field
         field.changed.connect(
-            lambda value: self.state.change(**{name: None if value == NONE else value})
+            lambda value: self.state.change(**{name: _NO_COLUMN.get(name, {}).get(value, value)})
         )
         return field
 
@@ -111,11 +124,15 @@ class AdvancedTab(Panel):
             with field.changed.blocked():
                 if name == "cutoff":
                     field.native.setEditText(_text(value))
-                elif name in _COLUMNS:
+                elif name in _NO_COLUMN:
                     if self._offered is not data:
-                        field.choices = [NONE, *([] if data is None else _annotations(data))]
+                        field.choices = [
+                            *_NO_COLUMN[name],
+                            *([] if data is None else _annotations(data)),
+                        ]
                     with suppress(ValueError):
-                        field.value = value or NONE
+                        words = {meant: word for word, meant in _NO_COLUMN[name].items()}
+                        field.value = words.get(value, value)
                 else:
                     field.value = _text(value) if isinstance(field, widgets.LineEdit) else value
         self._offered = data

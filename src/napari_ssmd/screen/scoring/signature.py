@@ -11,8 +11,8 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.atomic import PathLike, write_text
-from napari_ssmd.documents import load_document
+from napari_ssmd.atomic import PathLike
+from napari_ssmd.documents import FORMAT_VERSION, load_document, save_document
 from napari_ssmd.errors import InputError
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.options import FitOptions, Level, check_limits
@@ -59,7 +59,7 @@ class Signature(BaseModel):
 
     model_config = _STRICT
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = FORMAT_VERSION
     features: list[str] = Field(min_length=1, description="Column names, in the weights' order.")
     weights: list[float] = Field(description="Per unit of each normalised feature.")
     intercept: float
@@ -94,7 +94,7 @@ class Signature(BaseModel):
         path : str or Path
             The file to write or replace.
         """
-        write_text(path, self.model_dump_json(indent=1) + "\n")
+        save_document(self, path)
 
     @classmethod
     def load(cls, path: PathLike) -> Signature:

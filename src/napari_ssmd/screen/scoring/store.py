@@ -110,3 +110,16 @@ def _stored(records: Array) -> ScoreStore:
     store = ScoreStore()
     store.append(records)
     return store
+
+
+def within_well_variances(store: ScoreStore, centres: Array) -> tuple[Array, Array]:
+    """Per well, its scored rows and the variance of their held-out scores."""
+    sums = np.zeros((3, len(centres)))
+    for block in store.blocks():
+        block = block[(block["well"] >= 0) & np.isfinite(block["held_out"])]
+        offset = block["held_out"] - centres[block["well"]]
+        for total, weights in zip(sums, (None, offset, offset**2), strict=True):
+            total += np.bincount(block["well"], weights, len(centres))
+    count, total, squares = sums
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return count, np.where(count > 1, (squares - total**2 / count) / (count - 1), np.nan)

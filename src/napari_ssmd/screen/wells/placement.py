@@ -183,7 +183,7 @@ def place_rows(source: Source, options: RowOptions) -> tuple[Source, Placement]:
         original_roles=names.detect_roles(table, ignore=names.KEY_COLUMNS.values()),
         quadrants=names.has_wells(roles) and uses_quadrants(names.raw_well_codes(table, roles)[1]),
         group=group,
-        dose=options.dose or names.dose_column(table),
+        dose=names.dose_column(table) if options.dose is None else options.dose or None,
         cell_count=names.cell_count_column(table),
         identifiers=[name for name in dict.fromkeys(identifiers) if name],
         rows_are_wells=rows_are_wells,

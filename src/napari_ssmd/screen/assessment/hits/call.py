@@ -1,4 +1,4 @@
-"""Hit calling against each plate's held-out negative controls."""
+"""Calling hits: each sample well, and each treatment, against what an inactive one would score."""
 
 from typing import Literal, NamedTuple
 
@@ -6,17 +6,34 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.screen.assessment.grades import Graded
+from napari_ssmd.screen.assessment.hits import choice, explain
+from napari_ssmd.screen.assessment.hits.baseline import (
+    find_plates,
+    from_negatives,
+    from_samples,
+)
+from napari_ssmd.screen.assessment.hits.few_cells import (
+    extra_variance_of_cells,
+)
+from napari_ssmd.screen.assessment.hits.replicates import PlaceBias, per_treatment
+from napari_ssmd.screen.assessment.hits.well_tests import (
+    Screen,
+    called,
+    differences,
+    tested_wells,
+)
 from napari_ssmd.screen.assessment.verdicts import FIT_FOR_HITS, Flag
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.scoring.store import ScoreStore
-from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
-from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE, WellProfiles
-from napari_ssmd.stats import screening
+from napari_ssmd.screen.wells.profiles import SAMPLE, WellProfiles
+from napari_ssmd.stats.null_shape import NullShape
+from napari_ssmd.stats.robust import nan_median
 from napari_ssmd.table.columns import PLATE, WELL
-from napari_ssmd.table.values import EMPTY
 
+Reference = Literal["negative", "samples"]
 _FIGURES = ["ssmd", "effect", "p_value", "q_value", "hit", "percent_of_positive", "difference"]
+_SOURCES = ["on_failed_plate", "reference", "top_feature", "top_feature_share"]
 
 
 class Hits(NamedTuple):
@@ -24,7 +41,7 @@ class Hits(NamedTuple):
 
     table: pd.DataFrame
     wells: pd.DataFrame
-    reference: Literal["negative", "samples"]
+    reference: Reference
     warnings: list[str]
 
 
@@ -36,126 +53,87 @@ def call_hits(
     scorer: Scorer,
     store: ScoreStore,
 ) -> Hits:
-    samples = _against_negatives(wells, graded, options)
-    error = np.sqrt(samples["variance"] * (1 + 1 / samples["negatives"]))
-    single = _called(samples, samples["difference"] / error, options)
-    annotations = {options.treatment: "treatment", options.dose: "dose"}
-    keys = {column: single[what] for column, what in annotations.items() if column}
-    per_well = single[[PLATE, WELL]].assign(**keys)
-    figures = single[[*_FIGURES, "robust_ssmd", "cells", "on_failed_plate"]]
-    per_well = per_well.join(figures.rename(columns={name: f"{name}_" for name in keys}))
-    if not options.treatment:
-        return Hits(per_well, per_well, "negative", [])
-    return Hits(_per_treatment(samples, options), per_well, "negative", [])
+    """`wells` has the profiles' columns plus `cells` and the oriented held-out `score`."""
+    is_alive = ~graded.plates[PLATE].isin(graded.flagged(Flag.DEAD))
+    passed = graded.plates.loc[graded.plates["grade"].isin(FIT_FOR_HITS) & is_alive, PLATE]
+    wells = wells.assign(on_failed_plate=~wells[PLATE].isin(passed))
+    score, plates = wells["score"].to_numpy(float), find_plates(wells, graded.flagged(Flag.SWAPPED))
+    negatives, window = from_negatives(plates, score), np.full(len(wells), np.nan)
+    for plate in plates:
+        if len(plate.positive):
+            window[plate.wells] = score[plate.positive].mean() - negatives.centre[plate.wells]
+    cell_variance = None
+    if profiles.holds_cells and len(wells):
+        cell_variance = extra_variance_of_cells(wells, store, options.sign * score)
+    screen = Screen(
+        wells, plates, score, window, negatives, options, profiles, scorer, cell_variance
+    )
+
+    reference, tested, shape, warnings = _tested_against_the_better(screen, set(passed))
+    samples = tested[tested["role"] == SAMPLE].reset_index(drop=True)
+    single = called(samples, shape, options)
+    dose = _dose_column(samples, screen)
+    named = (("treatment", options.treatment), ("dose", dose))
+    columns = {what: name for what, name in named if name}
+    per_well = single[[PLATE, WELL]].assign(**{n: single[what] for what, n in columns.items()})
+    figures = single[[*_FIGURES, "robust_ssmd", "cells", *_SOURCES]]
+    table = per_well = per_well.join(figures.rename(columns={n: f"{n}_" for n in columns.values()}))
+    if options.treatment:
+        bias = PlaceBias.of(differences(screen, negatives, "negative"))
+        table = called(per_treatment(samples, list(columns), bias), shape, options)
+        table = table[[*_FIGURES, "wells", *_SOURCES]]
+        names = [f"{name}_" if name in table else name for name in columns.values()]
+        table = table.rename_axis(names).reset_index()
+        warnings += explain.doses(samples, dose, options)
+    warnings += explain.untested(single) + explain.features(single, profiles.features)
+    if shape != NullShape():
+        warnings += explain.tails(single, called(samples, NullShape(), options))
+    warnings += explain.outlying_negatives(plates, profiles)
+    return Hits(table, per_well, reference, warnings)
 
 
-def _against_negatives(wells: pd.DataFrame, graded: Graded, options: FitOptions) -> pd.DataFrame:
-    role, score = wells["role"].to_numpy(), wells["score"].to_numpy(float)
-    names = [
-        "difference",
-        "ssmd",
-        "robust_ssmd",
-        "percent_of_positive",
-        "variance",
-        "freedom",
-        "negatives",
+def _tested_against_the_better(
+    screen: Screen, passed: set[str]
+) -> tuple[Reference, pd.DataFrame, NullShape, list[str]]:
+    wanted, negatives = screen.options.hit_reference, screen.negatives
+    by_negatives = tested_wells(screen, negatives, np.zeros(len(screen.score), bool))
+    if not len(screen.score) or (wanted != "samples" and not choice.are_many(screen.plates)):
+        return "negative", *by_negatives, []
+
+    plates = [plate for plate in screen.plates if len(plate.samples)]
+    is_sound = ~screen.wells["on_failed_plate"].to_numpy()
+    windows = screen.window[is_sound] if is_sound.any() else screen.window
+    usual_window = float(nan_median(np.abs(windows)))
+    activities = [choice.activity(p, screen.score, negatives, usual_window) for p in plates]
+    are_inactive = choice.are_mostly_inactive(activities)
+    samples = from_samples(plates, screen.score, screen.wells[WELL])
+    has_samples, active = np.isfinite(samples.variance), []
+    if wanted == "auto" and are_inactive:
+        # A confirmation plate within a primary screen has no inactive majority.
+        for plate, activity in zip(plates, activities, strict=True):
+            if activity.is_all_active and plate.name in passed:
+                has_samples[plate.wells] = False
+                active.append(plate.name)
+    if not has_samples.any():
+        return "negative", *by_negatives, explain.too_few_samples(wanted)
+    by_samples = tested_wells(screen, samples.where(has_samples, negatives), has_samples)
+    takes_samples = wanted == "samples" or (wanted == "auto" and are_inactive)
+    reference: Reference = "samples" if takes_samples else "negative"
+    first, second = [
+        called(table[table["role"] == SAMPLE], shape, screen.options)
+        for table, shape in (by_negatives, by_samples)
     ]
-    figures = {name: np.full(len(wells), np.nan) for name in names}
-    members = wells.groupby(PLATE, sort=False).indices
-    references = []
-    plates, swapped = graded.plates, graded.flagged(Flag.SWAPPED)
-    for name in plates[PLATE]:
-        at = members[name][np.isfinite(score[members[name]])]
-        negative, positive, sample = (
-            score[at[role[at] == r]] for r in (NEGATIVE, POSITIVE, SAMPLE)
-        )
-        if name in swapped and len(sample):
-            # Against the wrong control, every inactive well would be a hit.
-            negative, positive = sorted(
-                (negative, positive), key=lambda g: abs(g.mean() - np.median(sample))
-            )
-        if not len(negative):
-            continue
-        figures["difference"][at] = score[at] - negative.mean()
-        figures["negatives"][at] = len(negative)
-        if len(positive):
-            gap = positive.mean() - negative.mean()
-            figures["percent_of_positive"][at] = 100 * figures["difference"][at] / (gap or np.nan)
-        if len(negative) >= FEWEST_CONTROLS:
-            figures["ssmd"][at] = screening.single_well_ssmd(score[at], negative)
-            figures["robust_ssmd"][at] = screening.single_well_robust_ssmd(score[at], negative)
-        references.append(
-            (at, negative.var(ddof=1) if len(negative) > 1 else np.nan, len(negative) - 1)
-        )
-    if references:
-        places, variances, freedoms = zip(*references, strict=True)
-        moderated = screening.moderated_variances(np.array(variances), np.array(freedoms))
-        for at, variance, freedom in zip(places, *moderated, strict=True):
-            figures["variance"][at], figures["freedom"][at] = variance or np.nan, freedom
-    samples = wells.assign(**figures)[role == SAMPLE].reset_index(drop=True)
-    # With one or two negatives a plate has no spread of its own; the screen's stands in.
-    samples["ssmd"] = samples["ssmd"].fillna(
-        samples["difference"] / np.sqrt(2 * samples["variance"])
+    warnings = explain.disagreement(first, second, reference, are_inactive) + explain.active_plates(
+        active
     )
-    if options.hit_estimator == "robust":
-        samples["ssmd"] = samples["robust_ssmd"]
-    is_alive = ~plates[PLATE].isin(graded.flagged(Flag.DEAD))
-    passed = plates.loc[plates["grade"].isin(FIT_FOR_HITS) & is_alive, PLATE]
-    return samples.assign(on_failed_plate=~samples[PLATE].isin(passed))
+    return reference, *(by_samples if takes_samples else by_negatives), warnings
 
 
-def _per_treatment(samples: pd.DataFrame, options: FitOptions) -> pd.DataFrame:
-    keys = ["treatment", "dose"] if options.dose else ["treatment"]
-    # Spellings that differ in letter case are one treatment, as they are for controls.
-    spelling = (
-        samples["treatment"].groupby(samples["treatment"].map(str.casefold)).transform("first")
-    )
-    samples = samples.assign(treatment=spelling.replace("", EMPTY))
-    table = samples.groupby(keys).agg(
-        ssmd=("ssmd", "mean"),
-        difference=("difference", "mean"),
-        spread=("difference", "std"),
-        wells=("difference", "count"),
-        percent_of_positive=("percent_of_positive", "mean"),
-        on_failed_plate=("on_failed_plate", "any"),
-    )
-    # Replicates on one plate share the error of its negative mean.
-    by_plate = samples.dropna(subset="difference").groupby([*keys, PLATE])
-    plate = by_plate[["variance", "negatives", "freedom"]].first()
-    part = plate["variance"] * (by_plate.size() + by_plate.size() ** 2 / plate["negatives"])
-    variance = part.groupby(keys).sum(min_count=1)
-    own_freedom = variance**2 / (part**2 / plate["freedom"]).groupby(keys).sum(min_count=1)
-    # Plates share their prior, so their degrees of freedom do not simply add up.
-    most = max((samples.groupby(PLATE)["negatives"].first() - 1).sum(), 1)
-    table["freedom"] = own_freedom.clip(upper=most)
-    count = table["wells"]
-    error = np.fmax(
-        np.sqrt(variance.reindex(table.index)) / count, table["spread"] / np.sqrt(count)
-    )
-    replicated = table[count >= 3]
-    table.loc[count >= 3, "ssmd"] = screening.replicate_ssmd(
-        *(replicated[name].to_numpy() for name in ("difference", "spread", "wells"))
-    )
-    table = _called(table, table["difference"] / error, options)[
-        [*_FIGURES, "wells", "on_failed_plate"]
-    ]
-    names = [options.treatment, options.dose][: len(keys)]
-    return table.rename_axis([f"{n}_" if n in table.columns else n for n in names]).reset_index()
-
-
-def _called(table: pd.DataFrame, t: pd.Series, options: FitOptions) -> pd.DataFrame:
-    p_values = screening.two_sided_p(t.to_numpy(float), table["freedom"].to_numpy(float))
-    size = table["ssmd"].abs()
-    if options.hit_direction != "both":
-        sign = 1 if options.hit_direction == "positive" else -1
-        size, p_values = (
-            sign * table["ssmd"],
-            np.where(sign * t > 0, p_values / 2, 1 - p_values / 2),
-        )
-    q_values = screening.benjamini_hochberg(p_values)
-    return table.assign(
-        effect=[screening.effect_class(ssmd) for ssmd in table["ssmd"]],
-        p_value=p_values,
-        q_value=q_values,
-        hit=(size >= options.hit_ssmd) & (q_values <= options.hit_q),
-    )
+def _dose_column(samples: pd.DataFrame, screen: Screen) -> str | None:
+    """A detected one counts only if its values repeat, which a measurement's would not."""
+    options, detected = screen.options, screen.profiles.placement.dose
+    if options.dose is not None or detected in (None, options.treatment):
+        return options.dose
+    doses = samples["dose"].nunique()
+    is_measured = detected in screen.profiles.features and 2 * doses > len(samples)
+    return detected if doses > 1 and not is_measured else None

@@ -7,7 +7,7 @@ from scipy import stats
 from simulated import CONTROLS, plate, screen
 
 import napari_ssmd as ns
-from napari_ssmd.stats.screening import effect_class
+from napari_ssmd.stats.screening import effect_classes
 
 
 def k_factor(freedom):
@@ -67,7 +67,7 @@ def test_hits_on_failed_plates_are_marked():
 
 
 def test_effect_classes():
-    found = [effect_class(ssmd) for ssmd in (5, -3, 1.645, 1.64, 0.1, np.nan)]
+    found = effect_classes(np.array([5, -3, 1.645, 1.64, 0.1, np.nan])).tolist()
     assert found == [
         "extremely strong", "very strong", "fairly strong", "moderate", "extremely weak", None,
     ]  # fmt: skip
