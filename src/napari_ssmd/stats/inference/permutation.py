@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.stats.fitting.gaps import observed_means
 from napari_ssmd.stats.inputs import as_rows, as_values
+from napari_ssmd.stats.robust import nan_median
 
 BATCH = 500
 LEAST_RELATIVE_SPREAD = 1e-11  # less is what rounding leaves of a constant feature
@@ -36,7 +36,7 @@ def permutation_p_value(
     Parameters
     ----------
     profiles : array_like of shape (n, k) or (n,)
-        One row per well. A gap counts as the mean of its block.
+        One row per well. A gap counts as the median of its block.
     is_positive : array_like of shape (n,)
         True for the positive wells and False for the negative ones.
     block : array_like of shape (n,)
@@ -56,19 +56,19 @@ def permutation_p_value(
     -----
     The statistic is the leave-one-out accuracy of a ridge discriminant refitted to every
     shuffle. Its hat matrix does not depend on the labels, so all refits are one matrix product.
+    It sees ranks, so a wild well counts as no more than the most extreme one.
     """
     check_permutations(permutations)
     profiles, block = as_rows(profiles, "profiles"), np.asarray(block)
     labels = as_values(is_positive, "labels in is_positive").copy()
     _check_wells(profiles, labels, block)
     blocks = [np.flatnonzero(block == name) for name in np.unique(block)]
-    centred = np.zeros_like(profiles)
+    centred = _aligned_ranks(profiles, blocks)
     for members in blocks:
-        rows = profiles[members]
-        centred[members] = np.where(np.isfinite(rows), rows - observed_means(rows)[0], 0)
+        centred[members] -= centred[members].mean(axis=0)
         labels[members] -= labels[members].mean()
     length = np.linalg.norm(centred, axis=0)
-    varies = length > LEAST_RELATIVE_SPREAD * np.abs(observed_means(profiles)[0])
+    varies = length > 0
     if not labels.any() or not varies.any():
         return np.nan
     units = centred[:, varies] / length[varies]
@@ -92,6 +92,17 @@ def permutation_p_value(
             shuffled[:, members] = random.permuted(shuffled[:, members], axis=1)
         as_good += int((accuracy(shuffled) >= observed * (1 + TIE_TOLERANCE)).sum())
     return (as_good + 1) / (permutations + 1)
+
+
+def _aligned_ranks(profiles: Array, blocks: list[Array]) -> Array:
+    """The ranks of each feature's deviations from the median of their block."""
+    from scipy.stats import rankdata
+
+    values = np.where(np.isfinite(profiles), profiles, np.nan)
+    rounding = LEAST_RELATIVE_SPREAD * np.nan_to_num(np.abs(nan_median(values)))
+    for members in blocks:
+        values[members] -= nan_median(values[members])
+    return rankdata(np.where(np.abs(values) > rounding, values, 0), axis=0)
 
 
 def _check_wells(profiles: Array, labels: Array, block: Array) -> None:
