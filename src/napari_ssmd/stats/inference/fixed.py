@@ -102,14 +102,22 @@ def fixed_interval(
     if method == "noncentral-t":
         return t_interval(estimate.mm, estimate.size, estimate.freedom, confidence)
     if method == "delta":
-        variance = 1 / estimate.size + estimate.mm**2 / (2 * estimate.freedom)
-    elif method == "closed-form":
-        counts = np.array([group.count for group, _ in scores.parts])
-        variance = np.mean(1 / counts) + estimate.mm**2 / (2 * counts.sum())
-    else:
+        return delta_interval(estimate, confidence)
+    if method != "closed-form":
         raise InputError(f"Unknown interval {method!r}. Use noncentral-t, delta or closed-form.")
+    counts = np.array([group.count for group, _ in scores.parts])
+    variance = np.mean(1 / counts) + estimate.mm**2 / (2 * counts.sum())
+    return _normal_interval(estimate.mm, variance, confidence)
+
+
+def delta_interval(estimate: FixedSSMD, confidence: float) -> Interval:
+    variance = 1 / estimate.size + estimate.mm**2 / (2 * estimate.freedom)
+    return _normal_interval(estimate.mm, variance, confidence)
+
+
+def _normal_interval(ssmd: float, variance: float, confidence: float) -> Interval:
     reach = float(-special.ndtri(tail(confidence)) * np.sqrt(variance))
-    return Interval(estimate.mm - reach, estimate.mm + reach)
+    return Interval(ssmd - reach, ssmd + reach)
 
 
 def t_interval(ssmd: float, size: float, freedom: float, confidence: float) -> Interval:
