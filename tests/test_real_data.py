@@ -5,6 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from grades import graded
+from hits import zhang
 from numpy.testing import assert_allclose
 
 import napari_ssmd as ns
@@ -68,6 +70,20 @@ def test_136_plates_equal_pandas(real):
         expected.append(gap / np.sqrt(positive.var() + negative.var()))
     assert (len(expected), len(result.wells)) == (136, 52_223)
     assert_allclose(result.plates["ssmd"], expected)
+
+
+def test_the_mucin_plates_that_zhang_fails_are_not_shown_to_be_excellent(real):
+    plates = graded(zhang(real, "mucin"), "mucin")[1]
+    is_shown = plates["shown_grade"] == "excellent"
+    assert plates["fails"].sum() == 11
+    assert not is_shown[plates["fails"]].any()
+    assert is_shown[~plates["fails"]].mean() > 0.5
+
+
+def test_plates_with_two_positive_wells_are_graded(real):
+    plates = graded(zhang(real, "cvb3"), "cvb3")[1]
+    assert (len(plates), plates["borrowed_variance"].all()) == (20, True)
+    assert "not gradable" not in set(plates["grade"])
 
 
 def test_plates_of_images_are_recognised(real):

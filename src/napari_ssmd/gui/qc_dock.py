@@ -61,7 +61,7 @@ class QcDock(Dock):
     def _show(self) -> None:
         result = self.state.result
         if result is not None:
-            first = [PLATE, "grade", "ssmd", "low", "high", "z_prime", "flags"]
+            first = [PLATE, "grade", "shown_grade", "ssmd", "low", "high", "z_prime", "flags"]
             self.plates.show_frame(result.plates[[*first, *result.plates.columns.drop(first)]])
             names = result.plates[PLATE].tolist()
             if self._plate not in names:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 
 import jinja2
+import numpy as np
 from matplotlib.figure import Figure
 
 from napari_ssmd.progress import Step
@@ -91,11 +92,11 @@ def render_report(result: Result, step: Step) -> str:
     )
     pages.filters.update(cell=cell_text, heading=heading)
     hits = result.hits[result.hits["hit"]]
-    plates = result.plates.drop(columns=["n_positive", "n_negative"])
-    rank = {grade: at for at, grade in enumerate(RANKED)}
-    plates = plates.sort_values(
-        "grade", key=lambda grades: -grades.map(rank).fillna(len(rank)), kind="stable"
+    plates = result.plates.drop(
+        columns=["n_positive", "n_negative", "low_clears_grade", "borrowed_variance"]
     )
+    rank = {grade: at for at, grade in enumerate(RANKED)}
+    plates = plates.iloc[np.lexsort([plates["ssmd"], -plates["grade"].map(rank).fillna(len(rank))])]
     return pages.get_template("report.html.j2").render(
         result=result,
         figures=figures,

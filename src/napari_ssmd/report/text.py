@@ -109,13 +109,18 @@ def methods_paragraph(result: Result) -> str:
         robust = " after setting outlying controls aside" if options.robust else ""
         sentences += [
             f"A linear combination of {count:,} features was fitted to maximise the strictly "
-            f"standardized mean difference (SSMD; {options.design} design) between {positive:,} "
-            f"positive ({controls[0]}) and {negative:,} negative ({controls[1]}) control "
+            f"standardized mean difference (SSMD; {options.design} design) between "
+            f"positive ({controls[0]}) and negative ({controls[1]}) control "
             f"{result.level}s, {_REGULARIZATIONS[details.regularization.method]}{robust}.",
-            f"Separation was judged on held-out scores from {details.folds}-fold cross-validation "
+            f"Separation was judged on the held-out scores of {positive:,} positive and "
+            f"{negative:,} negative {result.level}s, from {details.folds}-fold cross-validation "
             f"by {details.folds_by}, with imputation, scaling and shrinkage repeated in "
             "each fold.",
         ]
+    if len(result.plates) > 1 and options.design != "paired":
+        sentences.append(
+            "The overall SSMD was taken within plates, over all that were not excluded."
+        )
     sentences.append(result.verdict().replace("CI", "confidence interval") + ".")
     if len(result.plates):
         sentences.append(

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
 from napari_ssmd.progress import Progress
 from napari_ssmd.screen.assessment.assess import Assessment
@@ -23,6 +24,8 @@ from napari_ssmd.screen.wells.profiles import (
     check_exclusions,
 )
 from napari_ssmd.table.source import Source
+
+FOREIGN_SPREAD = 10
 
 
 def apply_source(
@@ -61,10 +64,21 @@ def apply_source(
         False,
         training_means=tuple(signature.training_means),
     )
+    warnings += _other_scale(np.concatenate(assessment.groups))
     cutoffs = cutoff_table(
         assessment.groups, {signature.cutoff.method: signature.cutoff.value}, options.sign
     )
     return Result.of(source, signature, assessment, cutoffs, warnings, {}, None)
+
+
+def _other_scale(control_scores: Array) -> list[str]:
+    """In the fit, the scores of both controls together have an SD of 1."""
+    if len(control_scores) < 2 or (spread := control_scores.std()) < FOREIGN_SPREAD:
+        return []
+    return [
+        f"The controls' scores spread {spread:,.0f} times as widely as in the fit. Check that the "
+        "features have the same units and acquisition settings, or fit anew."
+    ]
 
 
 def _no_folds(profiles: WellProfiles) -> FoldPlan:

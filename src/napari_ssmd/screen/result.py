@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.progress import Step, ignore
+from napari_ssmd.screen.assessment.across_plates import plate_counts
 from napari_ssmd.screen.assessment.assess import Assessment
 from napari_ssmd.screen.assessment.cutoffs import cutoff_table
 from napari_ssmd.screen.assessment.separation import Groups, HeldOut
-from napari_ssmd.screen.assessment.verdicts import PASSING, Grade
+from napari_ssmd.screen.assessment.verdicts import Grade
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.scoring.row_scores import RowScores
 from napari_ssmd.screen.scoring.signature import Cutoff, Signature, is_positive
@@ -58,6 +59,8 @@ class Result:
         Why each column that is no feature was left out.
     scores, wells, plates, positive_controls, hits, well_hits, weights, cutoffs : pandas.DataFrame
         The tables that `write_results` writes under these names.
+    shown_grade : str
+        The grade that the lower limit earns.
     hit_reference : {"negative", "samples"}
         The wells that hits were called against.
     comparison : pandas.DataFrame or None
@@ -216,9 +219,15 @@ class Result:
         str
             ``excellent``, ``good``, ``inferior``, ``poor`` or ``not gradable``.
         """
+        return self._grade_of(self.per_well.ssmd)
+
+    @property
+    def shown_grade(self) -> str:
+        return self._grade_of(self.per_well.low)
+
+    def _grade_of(self, ssmd: float) -> str:
         is_gradable = self.assessment.well_groups.smallest >= FEWEST_CONTROLS
-        ssmd = self.assessment.per_well.ssmd if is_gradable else np.nan
-        return Grade.of(ssmd, self.options.thresholds).value
+        return Grade.of(ssmd if is_gradable else np.nan, self.options.thresholds).value
 
     def verdict(self) -> str:
         """The result in one line.
@@ -240,12 +249,13 @@ class Result:
             return f"{name} {phrase(self.held_out, 'cell')}; too few wells for a grade"
         unit = "pair" if self.options.design == "paired" else "well"
         line = f"{name} {phrase(per_well, unit)}: {self.grade()}"
+        if self.shown_grade in (Grade.GOOD, Grade.INFERIOR) and self.shown_grade != self.grade():
+            line += f", shown to be at least {self.shown_grade}"
+        elif self.shown_grade != self.grade():
+            line += ", but it could be poor"
         if self.level == "cell":
             line += f" ({phrase(self.held_out, 'cell')})"
-        if len(self.plates) > 1:
-            passed = self.plates["grade"].isin(PASSING).sum()
-            line += f". {passed} of {len(self.plates)} plates are good or excellent"
-        return line
+        return ". ".join(filter(None, [line, plate_counts(self.assessment.graded)]))
 
     def summary(self) -> dict[str, Any]:
         """All estimates, as in summary.json.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from napari_ssmd.errors import InputError
+from napari_ssmd.screen.assessment.across_plates import assay_window
 from napari_ssmd.screen.assessment.assess import Assessment
 from napari_ssmd.screen.assessment.verdicts import RANKED
 from napari_ssmd.screen.training.in_sample import InSample
@@ -27,6 +28,8 @@ def summarize(result: Result) -> dict[str, Any]:
     summary = {
         "verdict": result.verdict(),
         "grade": result.grade(),
+        "shown_grade": result.shown_grade,
+        "assay_window": assay_window(result.plates),
         "level": result.level,
         "design": result.options.design,
         "confidence": result.options.confidence,

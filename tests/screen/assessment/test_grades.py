@@ -128,9 +128,10 @@ def test_applying_to_the_training_plate_is_called_optimistic():
     assert "optimistic" not in ns.apply(signature, plate(seed=1)).plates["flags"][0]
 
 
-@pytest.mark.parametrize(("kept", "is_graded"), [(2, False), (3, True)])
-def test_a_grade_needs_three_wells_of_each_control(kept, is_graded):
+@pytest.mark.parametrize(("kept", "is_borrowed"), [(1, True), (2, True), (3, False)])
+def test_fewer_than_three_wells_of_a_control_borrow_its_variance(kept, is_borrowed):
     table = screen(effect=12)
     spare = table.query("plate == 'P2' and treatment == 'drug'").index[kept:]
     row = plates_of(table.drop(index=spare), features=["f0"]).loc["P2"]
-    assert row["grade"] == ("excellent" if is_graded else "not gradable")
+    assert (row["grade"], row["borrowed_variance"]) == ("excellent", is_borrowed)
+    assert ("borrowed" in row["flags"]) == is_borrowed

@@ -12,13 +12,14 @@ def test_plates_that_differ_widen_the_interval_to_the_jackknife_over_plates():
     table.loc[is_drug, "f0"] += np.repeat([5, 6, 7, 8, 9, 10], 24)
 
     def ssmd(kept):
-        drug, dmso = table["f0"][kept & is_drug], table["f0"][kept & ~is_drug]
-        return (drug.mean() - dmso.mean()) / np.hypot(drug.std(), dmso.std())
+        drug, dmso = (table[kept & side].groupby("plate")["f0"] for side in (is_drug, ~is_drug))
+        return (drug.mean() - dmso.mean()).mean() / np.sqrt((drug.var() + dmso.var()).mean())
 
     left_out = np.array([ssmd(table["plate"] != name) for name in table["plate"].unique()])
     error = np.sqrt(5 / 6 * ((left_out - left_out.mean()) ** 2).sum())
     expected = stats.t.interval(0.95, 5, ssmd(table["plate"].notna()), error)
     figures = ns.fit(table, **CONTROLS, features=["f0"], normalization="none").held_out
+    assert figures.ssmd == pytest.approx(ssmd(table["plate"].notna()))
     assert (figures.low, figures.high) == pytest.approx(expected)
 
 

@@ -103,7 +103,7 @@ class Dock(Panel):
             colour = (
                 ROLE_COLOURS["sample"]
                 if is_stale
-                else GRADE_COLOURS.get(result.grade(), ROLE_COLOURS["sample"])
+                else GRADE_COLOURS.get(result.shown_grade, ROLE_COLOURS["sample"])
             )
             self.verdict.setStyleSheet(
                 _BAR.format(colour, "font-style: italic;" if is_stale else "font-weight: bold;")

@@ -13,16 +13,16 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
-from napari_ssmd.screen.assessment.grades import Graded, PlateHistory, grade_plates, screen_warnings
+from napari_ssmd.screen.assessment.across_plates import screen_warnings
+from napari_ssmd.screen.assessment.grades import Graded, PlateHistory, grade_plates
+from napari_ssmd.screen.assessment.headline import ControlWells, headline, headline_of_cells
 from napari_ssmd.screen.assessment.hits.call import Hits, call_hits
 from napari_ssmd.screen.assessment.separation import (
     Groups,
     HeldOut,
-    across_plates,
     judge,
     judge_cells,
 )
-from napari_ssmd.screen.assessment.verdicts import Flag
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.scoring.store import ScoreStore, Tallies, control_moments, tally_wells
@@ -73,23 +73,41 @@ class Assessment:
         return wells.assign(control=wells["role"]) if self.profiles.placement.picks_wells else wells
 
     @cached_property
+    def _judged(self) -> Array:
+        """The control wells of the headline. Leaving failed plates out would select on it."""
+        is_control = self.profiles.has_role(POSITIVE, NEGATIVE)
+        was_left_out = is_control & self.wells[PLATE].isin(self.left_out).to_numpy()
+        return (self.plan.fitted | was_left_out) & np.isfinite(self.tallies.held_out)
+
+    @cached_property
     def _well_side(self) -> Array:
         side = self.profiles.has_role(POSITIVE).astype(int) - self.profiles.has_role(NEGATIVE)
-        return side * self.plan.fitted * np.isfinite(self.tallies.held_out)
+        return side * self._judged
+
+    def _groups_of_wells(self, chosen: Array) -> Groups:
+        pair = self.plan.unit if self.options.design == "paired" else None
+        return Groups.of(self.wells["score"].to_numpy(), self._well_side * chosen, pair)
+
+    def _groups_of_cells(self, chosen: Array) -> Groups:
+        controls = self.tallies.controls
+        side = controls["side"] * chosen[controls["well"]]
+        return Groups.of(self.options.sign * controls["held_out"], side)
 
     @cached_property
     def well_groups(self) -> Groups:
-        pair = self.plan.unit if self.options.design == "paired" else None
-        return Groups.of(self.wells["score"].to_numpy(), self._well_side, pair)
+        return self._groups_of_wells(self._judged)
+
+    @cached_property
+    def _control_wells(self) -> ControlWells:
+        plates, at = self.profiles.plates, self._judged
+        controls = ControlWells.of(self.wells[at], plates[at], plates.max() + 1, self.options)
+        return controls.pooled_if_needed()
 
     @cached_property
     def groups(self) -> Groups:
         """Held-out scores of the fitted controls, at the level of the fit."""
-        if self.level == "well":
-            return self.well_groups
-        controls = self.tallies.controls
-        side = controls["side"] * self.plan.fitted[controls["well"]]
-        return Groups.of(self.options.sign * controls["held_out"], side)
+        of = self._groups_of_wells if self.level == "well" else self._groups_of_cells
+        return of(self.plan.fitted)
 
     def _gain(self, groups: Groups) -> float | None:
         if not self.from_folds:
@@ -99,14 +117,13 @@ class Assessment:
 
     @cached_property
     def _cell_moments(self) -> WellScores:
-        return control_moments(
-            self.store, self.tallies.held_out, self.plan.fitted, self.options.sign
-        )
+        return control_moments(self.store, self.tallies.held_out, self._judged, self.options.sign)
 
     @cached_property
     def counts(self) -> tuple[int, int]:
+        """Of the positive and the negative rows behind the headline."""
         if self.level == "well":
-            return len(self.groups.positive), len(self.groups.negative)
+            return len(self.well_groups.positive), len(self.well_groups.negative)
         wells = self._cell_moments
         return int(wells.cells[wells.is_positive].sum()), int(wells.cells[~wells.is_positive].sum())
 
@@ -131,12 +148,11 @@ class Assessment:
     def per_well(self) -> HeldOut:
         if self.plan.by == "cell":
             return HeldOut()
-        used = self._well_side != 0
-        scores = self.wells["score"].to_numpy()[used]
-        singles = WellScores(self._well_side[used] > 0, np.ones(len(scores)), scores, 0 * scores)
-        figures = judge(self.well_groups, self.options, self._gain(self.well_groups))
-        if self.well_groups.smallest >= 2:
-            figures = across_plates(figures, singles, self.profiles.plates[used], self.options)
+        gain = self._gain(self.well_groups)
+        if self.options.design == "paired" or self.well_groups.smallest < 2:
+            figures = judge(self.well_groups, self.options, gain)
+        else:
+            figures = headline(self._control_wells, self.options, gain)
         return replace(figures, p_value=self.p_value)
 
     @cached_property
@@ -146,10 +162,14 @@ class Assessment:
             return self.per_well, None
         if self.plan.by == "cell" or self.well_groups.smallest < 2:
             return judge(self.groups, self.options, self._gain(self.groups)), None
-        figures, error = judge_cells(self._cell_moments, self.groups, self.options, self.from_folds)
-        plates = self.profiles.plates[self._well_side != 0]
-        if len(plates) == len(self._cell_moments.cells):
-            figures = across_plates(figures, self._cell_moments, plates, self.options)
+        wells, controls = self._cell_moments, self._control_wells
+        groups = self._groups_of_cells(self._judged)
+        if len(controls.score) != len(wells.cells):  # a well's scored rows are no controls
+            figures, error = judge_cells(wells, groups, self.options, self.from_folds)
+        else:
+            figures, error = headline_of_cells(
+                wells, controls, groups, self.options, self.from_folds
+            )
         return replace(figures, p_value=self.p_value), error
 
     @cached_property
@@ -185,7 +205,7 @@ class Assessment:
         return self.wells if self.profiles.placement.has_wells else self.wells.iloc[:0]
 
     def warnings(self) -> list[str]:
-        warnings = screen_warnings(self.graded.plates)
+        warnings = screen_warnings(self.graded)
         if self.plan.by == "cell" and self.groups.smallest:
             cause = (
                 "a control has only one well"
@@ -196,11 +216,6 @@ class Assessment:
                 f"Well-to-well variation is unknown, because {cause}. Cells were held out singly, "
                 "so the intervals are too narrow and the SSMD may not hold on new wells."
             )
-        if self.graded.flagged(Flag.CONFOUNDED):
-            warnings.append(
-                "The controls sit on opposite sides of the plate, so the signature may be "
-                "confounded with plate position. Spread both controls over the plate."
-            )
         on_plates = [set(self.profiles.plates[self._well_side == side]) for side in (1, -1)]
         if all(on_plates) and on_plates[0].isdisjoint(on_plates[1]):
             warnings.append(
@@ -210,14 +225,17 @@ class Assessment:
         if self.left_out:
             warnings.append(
                 f"Plate {listing(sorted(self.left_out))} fell far short of the others. It is "
-                "scored and graded, but left out of the fit and of the overall SSMD."
+                "left out of the fit, but it is scored and graded, and counts in the overall SSMD."
             )
         if self.fitted_before:
             warnings.append(
                 "The signature was fitted on these very control wells, so their SSMD here is "
                 "optimistic. Use the held-out figures of the fit."
             )
-        if any(len(group) and far_from_normal(group) for group in self.groups):
+        shaped = self.groups
+        if self.level == "well" and self.well_groups.smallest:
+            shaped = self._control_wells.levelled()
+        if any(len(group) and far_from_normal(group) for group in shaped):
             warnings.append(
                 "The control scores are far from normal, so intervals and Φ(SSMD) are only "
                 "approximate. Look for outlying wells, and prefer the empirical AUROC and the "

@@ -8,29 +8,58 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
 from napari_ssmd.screen.assessment.separation import HeldOut
-from napari_ssmd.screen.assessment.verdicts import Finding, Flag
+from napari_ssmd.screen.assessment.verdicts import PASSING, Finding, Flag, Grade
+from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
 from napari_ssmd.stats.robust import robust_spread
 from napari_ssmd.stats.screening import two_sided_p
 from napari_ssmd.table.columns import WELL
 from napari_ssmd.table.well_names import parse_well
 
+# Rules of thumb; docs/screens.md lists them, and benchmarks/screens.py counts false alarms.
 EVIDENCE = 0.001
-LOW_COUNT_SHARE = 0.3
-FEWEST_WELLS_FOR_PATTERNS = 24
+FAINT_WINDOW = 0.25  # of the screen's usual one
+DEAD_SSMD, DEAD_LOWER_LIMIT = 1.0, 0.25
+LOW_COUNT_SHARE, MANY_LOW_COUNTS = 0.3, 0.1
+FEWEST_FOR_OUTLIERS, FEWEST_FOR_PATTERNS, FEWEST_IN_A_REGION, FEWEST_IN_A_LINE = 5, 24, 6, 3
+BLOCK_FILL = 0.8  # of the rectangle around a control's wells
+LEAST_TREND = 0.4  # a rank correlation
+# In robust SDs.
+OUTLYING, LEAST_EDGE, LEAST_LINE_RANGE, FAR_LINE = 3.5, 0.8, 2.0, 3.0
+
+_DRIFTS = {"row": Flag.ROW_DRIFT, "column": Flag.COLUMN_DRIFT}
+_LINE_EFFECTS = {"row": Flag.ROW_EFFECT, "column": Flag.COLUMN_EFFECT}
 
 
-def control_flags(figures: HeldOut, share_of_usual_gap: float, can_swap: bool) -> Iterator[Finding]:
-    """A signature fitted on this plate alone follows its labels, so it cannot show a swap."""
-    is_faint = abs(share_of_usual_gap) < 0.25
-    if can_swap and figures.high < 0 and figures.ssmd <= -1 and not is_faint:
-        yield Finding(Flag.SWAPPED)
-    elif is_faint or (figures.ssmd < 1 and figures.low < 0.25):
-        yield Finding(Flag.DEAD, "it looks like the negative control")
+def control_flags(
+    figures: HeldOut, grade: Grade, share_of_usual_gap: float, can_swap: bool, has_signal: bool
+) -> Iterator[Finding]:
+    """A signature fitted on this plate alone follows its labels, so it cannot show a swap.
+
+    `has_signal` says that the window would do, were it not for this plate's spread.
+    """
+    is_faint = abs(share_of_usual_gap) < FAINT_WINDOW
+    is_weak = figures.ssmd < DEAD_SSMD and figures.low < DEAD_LOWER_LIMIT
+    size = f"{abs(share_of_usual_gap):.0%} of the usual assay window"
+    if can_swap and figures.high < 0 and figures.ssmd <= -DEAD_SSMD and not is_faint:
+        yield Finding(Flag.SWAPPED, size)
+    elif is_faint and grade in PASSING:
+        yield Finding(Flag.NARROW, size)
+    elif is_weak and has_signal and not is_faint:
+        yield Finding(Flag.NOISY, f"their spread hides {size}; look for a wild well")
+    elif is_faint or is_weak:
+        detail = "it looks like the negative control"
+        yield Finding(Flag.DEAD, f"{detail}, with {size}" if is_faint else detail)
+
+
+def _sized(flag: Flag, amount: float, window: float, wells: str = "") -> Finding:
+    share = abs(amount) / window if window > 0 else np.nan
+    size = f"{share:.0%} of the assay window" if np.isfinite(share) else ""
+    return Finding(flag, ", by up to ".join(filter(None, [wells, size])), share)
 
 
 def well_flags(
-    wells: pd.DataFrame, usual_cells: float, shape: tuple[int, int]
+    wells: pd.DataFrame, usual_cells: float, shape: tuple[int, int], window: float
 ) -> Iterator[Finding]:
     """`wells` are one plate's usable wells, with their oriented `score`."""
     role, score, name = (wells[column].to_numpy() for column in ("role", "score", WELL))
@@ -38,79 +67,99 @@ def well_flags(
     groups = [role == NEGATIVE] + [
         (role == POSITIVE) & (controls == c) for c in set(controls[role == POSITIVE])
     ]
-    outlying = [well for group in groups for well in name[group][_outliers(score[group])]]
-    if outlying:
-        yield Finding(Flag.OUTLYING, listing(sorted(outlying)))
+    distances = np.zeros(len(score))
+    for group in groups:
+        distances[group] = _outlying_by(score[group])
+    if distances.any():
+        yield _sized(Flag.OUTLYING, distances.max(), window, listing(name[distances > 0]))
 
     cells = wells["cells"].to_numpy()
-    few = cells < LOW_COUNT_SHARE * usual_cells
-    if few[role == NEGATIVE].any() or few[role != POSITIVE].sum() > 0.1 * len(few):
-        yield Finding(Flag.LOW_COUNTS, listing(name[few & (role != POSITIVE)]))
+    few = (cells < LOW_COUNT_SHARE * usual_cells) & (role != POSITIVE)
+    if few[role == NEGATIVE].any() or few.sum() > MANY_LOW_COUNTS * len(few):
+        size = f"down to {cells[few].min() / usual_cells:.0%} of the usual count"
+        yield Finding(Flag.LOW_COUNTS, f"{listing(name[few])}, {size}")
 
     places = [parse_well(well) for well in name]
     if None in places or not places:
         return
     row, column = np.array(places).T
-    if _confounded(role, row, shape[0]) or _confounded(role, column, shape[1]):
+    if _lie_apart(role, row, shape[0]) or _lie_apart(role, column, shape[1]):
         yield Finding(Flag.CONFOUNDED, "they sit on opposite sides of the plate")
+    elif blocks := _blocks(role, row, column):
+        yield Finding(Flag.CONFOUNDED, blocks)
     plain = (role == SAMPLE) | (role == NEGATIVE)
-    if plain.sum() >= FEWEST_WELLS_FOR_PATTERNS and np.ptp(score[plain]) > 0:
-        on_edge = np.isin(row, [row.min(), row.max()]) | np.isin(
-            column, [column.min(), column.max()]
-        )
-        dose = (
-            pd.to_numeric(wells["dose"], errors="coerce")
-            if "dose" in wells
-            else pd.Series(0, wells.index)
-        )
+    if plain.sum() >= FEWEST_FOR_PATTERNS and np.ptp(score[plain]) > 0:
+        on_edge = np.isin(row, [row.min(), row.max()])
+        on_edge |= np.isin(column, [column.min(), column.max()])
+        dose = pd.to_numeric(wells.get("dose", pd.Series(0, wells.index)), errors="coerce")
         # A dose series laid out along the plate is meant to change along it.
         lines = {"row": row[plain], "column": column[plain]}
         lines = {name: line for name, line in lines.items() if not _follows(dose[plain], line)}
-        yield from _patterns(score[plain], lines, on_edge[plain])
+        yield from _patterns(score[plain], lines, on_edge[plain], window)
 
 
-def _outliers(scores: Array) -> Array:
+def _outlying_by(scores: Array) -> Array:
     """Suspects by the MAD, which is jumpy for few wells, confirmed by a t test against the rest."""
-    if len(scores) < 5:
-        return np.zeros(len(scores), bool)
-    suspect = np.abs(scores - np.median(scores)) > 3.5 * robust_spread(scores)
+    if len(scores) < FEWEST_FOR_OUTLIERS:
+        return np.zeros(len(scores))
+    suspect = np.abs(scores - np.median(scores)) > OUTLYING * robust_spread(scores)
     rest = scores[~suspect]
     spread = rest.std(ddof=1) * np.sqrt(1 + 1 / len(rest)) or np.nan
-    p_values = two_sided_p((scores - rest.mean()) / spread, np.array(len(rest) - 1))
-    return suspect & (p_values < EVIDENCE / len(scores))
+    distances = np.abs(scores - rest.mean())
+    p_values = two_sided_p(distances / spread, np.array(len(rest) - 1))
+    return np.where(suspect & (p_values < EVIDENCE / len(scores)), distances, 0)
 
 
-def _confounded(role: Array, line: Array, lines: int) -> bool:
+def _lie_apart(role: Array, line: Array, lines: int) -> bool:
     positive, negative = line[role == POSITIVE], line[role == NEGATIVE]
     if min(len(positive), len(negative)) < 2:
         return False
     return bool(max(positive.min() - negative.max(), negative.min() - positive.max()) >= lines / 2)
 
 
+def _blocks(role: Array, row: Array, column: Array) -> str:
+    """Which control fills a single block, in words; empty if neither does."""
+    if not {POSITIVE, NEGATIVE} <= set(role):
+        return ""
+    filling = []
+    for control in (POSITIVE, NEGATIVE):
+        own = role == control
+        area = (np.ptp(row[own]) + 1) * (np.ptp(column[own]) + 1)
+        if own.sum() >= max(FEWEST_CONTROLS, BLOCK_FILL * area):
+            filling.append(control)
+    if len(filling) == 1:
+        return f"the {filling[0]} control fills a single block"
+    return "each fills a single block" if filling else ""
+
+
 def _follows(dose: pd.Series, line: Array) -> bool:
     """Whether the line explains most of the variation in the doses' ranks."""
     ranks = dose.rank()
-    return bool(ranks.groupby(line).transform("mean").var() > 0.5 * ranks.var() > 0)
+    return bool(ranks.var() > 0 and ranks.groupby(line).transform("mean").var() > ranks.var() / 2)
 
 
-def _patterns(scores: Array, axes: dict[str, Array], on_edge: Array) -> Iterator[Finding]:
+def _patterns(
+    scores: Array, axes: dict[str, Array], on_edge: Array, window: float
+) -> Iterator[Finding]:
     from scipy import stats
 
     spread = robust_spread(scores)
-    if min(on_edge.sum(), (~on_edge).sum()) >= 6:
+    if min(on_edge.sum(), (~on_edge).sum()) >= FEWEST_IN_A_REGION:
         edge, inner = scores[on_edge], scores[~on_edge]
-        is_large = abs(np.median(edge) - np.median(inner)) > 0.8 * spread
-        if is_large and stats.mannwhitneyu(edge, inner).pvalue < EVIDENCE:
-            yield Finding(Flag.EDGE)
+        step = abs(np.median(edge) - np.median(inner))
+        if step > LEAST_EDGE * spread and stats.mannwhitneyu(edge, inner).pvalue < EVIDENCE:
+            yield _sized(Flag.EDGE, step, window)
     for name, line in axes.items():
-        lines = [scores[line == one] for one in np.unique(line) if (line == one).sum() >= 3]
-        if len(lines) < 3:
+        places, counts = np.unique(line, return_counts=True)
+        places = places[counts >= FEWEST_IN_A_LINE]
+        if len(places) < FEWEST_IN_A_LINE:
             continue
-        trend = stats.spearmanr(line, scores)
-        if abs(trend.statistic) > 0.4 and trend.pvalue < EVIDENCE:
-            yield Finding(Flag.ROW_DRIFT if name == "row" else Flag.COLUMN_DRIFT)
-        elif np.ptp([np.median(one) for one in lines]) > 2 * spread and _differ(lines):
-            yield Finding(Flag.ROW_EFFECT if name == "row" else Flag.COLUMN_EFFECT)
+        lines = [scores[line == place] for place in places]
+        medians, trend = [np.median(one) for one in lines], stats.spearmanr(line, scores)
+        if abs(trend.statistic) > LEAST_TREND and trend.pvalue < EVIDENCE:
+            yield _sized(_DRIFTS[name], np.polyfit(places, medians, 1)[0] * np.ptp(places), window)
+        elif np.ptp(medians) > LEAST_LINE_RANGE * spread and _differ(lines):
+            yield _sized(_LINE_EFFECTS[name], np.ptp(medians), window)
 
 
 def _differ(lines: list[Array]) -> bool:
@@ -121,4 +170,5 @@ def _differ(lines: list[Array]) -> bool:
         return True
     everything = np.concatenate(lines)
     centre, spread = np.median(everything), robust_spread(everything)
-    return any(len(one) >= 6 and abs(np.median(one) - centre) > 3 * spread > 0 for one in lines)
+    long_lines = (one for one in lines if len(one) >= FEWEST_IN_A_REGION)
+    return any(abs(np.median(one) - centre) > FAR_LINE * spread > 0 for one in long_lines)

@@ -1,31 +1,33 @@
 """Grades for each plate, from well scores that the signature did not see."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.screen.assessment.flags import control_flags, well_flags
-from napari_ssmd.screen.assessment.separation import Groups, HeldOut, judge
-from napari_ssmd.screen.assessment.verdicts import (
-    FIT_FOR_HITS,
-    RANKED,
-    Finding,
-    Flag,
-    Grade,
-    as_text,
-)
+from napari_ssmd.screen.assessment.headline import ControlWells
+from napari_ssmd.screen.assessment.separation import Groups, HeldOut, judge, judge_estimate
+from napari_ssmd.screen.assessment.verdicts import FIT_FOR_HITS, Finding, Flag, Grade, as_text
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
 from napari_ssmd.screen.wells.profiles import EXCLUDED, NEGATIVE, POSITIVE
+from napari_ssmd.stats.inference.within_plates import ControlsByPlate, of_a_sound_plate
+from napari_ssmd.stats.robust import nan_median
+from napari_ssmd.stats.roc import auroc
 from napari_ssmd.stats.screening import Separation, separation
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.well_names import plate_shape
 
+CLEAR_SSMD = 2.0
+USUAL_WINDOW, WIDE_WINDOW = 0.5, 3.0  # shares of the screen's usual one
 PLATE_COLUMNS = [
     PLATE, "ssmd", "low", "high", "z_prime", "grade", "low_clears_grade", "flags", "robust_ssmd",
-    "robust_z_prime", "auroc", "n_positive", "n_negative",
+    "robust_z_prime", "auroc", "n_positive", "n_negative", "shown_grade", "borrowed_variance",
+    "window",
 ]  # fmt: skip
 
 
@@ -48,93 +50,143 @@ class Graded(NamedTuple):
         return [name for name, own in self.findings.items() if any(f.flag is flag for f in own)]
 
 
+class _Comparison(NamedTuple):
+    """The negatives against all positive controls, or against the one that is `control`."""
+
+    table: ControlsByPlate
+    control: int | None
+    usual_gap: float
+    usual_ssmd: float
+
+    @classmethod
+    def of(cls, table: ControlsByPlate, control: int | None = None) -> "_Comparison":
+        table = table if control is None else table.only(control)
+        usual = of_a_sound_plate(np.abs(table.gaps[np.isfinite(table.gaps)]), True)
+        spread = np.sqrt(2 * np.mean(nan_median(table.by_plate.value)))
+        return cls(table, control, float(usual) or np.nan, float(usual / (spread or np.nan)))
+
+
 def grade_plates(wells: pd.DataFrame, options: FitOptions, history: PlateHistory) -> Graded:
     """`wells` has the profiles' columns plus `cells`, `unit` and the oriented held-out `score`."""
-    findings: dict[str, list[Finding]] = {}
-    usable = wells[(wells["role"] != EXCLUDED) & wells["score"].notna()]
-    means = (
-        usable.groupby([PLATE, "role"])["score"]
-        .mean()
-        .unstack()
-        .reindex(columns=[POSITIVE, NEGATIVE])
-    )
-    gaps = means[POSITIVE] - means[NEGATIVE]
-    usual_gap = gaps.abs().quantile(0.75, interpolation="higher") if gaps.notna().any() else np.nan
-    usual_cells = usable.loc[usable["role"] != POSITIVE, "cells"].median()
-    shape, plates, controls = plate_shape(wells[WELL]), [], []
-    for name, everything in wells.groupby(PLATE, sort=False):
-        plate = everything[(everything["role"] != EXCLUDED) & everything["score"].notna()]
+    codes, names = pd.factorize(wells[PLATE])
+    is_usable = ((wells["role"] != EXCLUDED) & wells["score"].notna()).to_numpy()
+    is_control = is_usable & wells["role"].isin([POSITIVE, NEGATIVE]).to_numpy()
+    apart = ControlWells.of(wells[is_control], codes[is_control], len(names), options)
+    together = apart.pooled_if_needed()
+    whole = _Comparison.of(together.by_plate)
+    each = [_Comparison.of(apart.by_plate, at + 1) for at in range(len(apart.names))]
+    pairs = wells["unit"].to_numpy()[is_control]
+    counts = wells.loc[is_usable & (wells["role"] != POSITIVE), "cells"].dropna()
+    usual_cells, shape = counts.median() if len(counts) else np.nan, plate_shape(wells[WELL])
+    usable = np.flatnonzero(is_usable)
+
+    plates, controls, findings = [], [], {}
+    for code, name in enumerate(names):
         fold_gain = None if name in history.left_out else history.fold_gain
-        row = {PLATE: name, **_figures(plate, options, fold_gain)}
-        flags = findings[name] = []
+        judged = _Plate(code, _members(apart.plate, code), pairs, options, fold_gain)
+        row = {PLATE: name, **judged.figures(together, whole)}
+        can_swap = not fold_gain or len(names) > 1
+        flags = _control_findings(row, whole, code, can_swap)
+        limits = []
+        for control, comparison in zip(apart.names, each, strict=True):
+            if not comparison.table.positives[code]:
+                continue
+            is_alone = comparison.table.positives[code] == whole.table.positives[code]
+            own = row if is_alone else judged.figures(apart, comparison)
+            controls.append({**own, PLATE: name, "control": control})
+            limits.append((own["low"], own["high"]))
+            failures = _control_findings(own, comparison, code, can_swap)
+            if not is_alone and any(f.flag is Flag.DEAD for f in failures):
+                flags.append(Finding(Flag.DEAD, f"{control} looks like the negative control"))
+                row |= {key: own[key] for key in ("grade", "shown_grade", "low_clears_grade")}
+        if any(low > 0 for low, _ in limits) and any(high < 0 for _, high in limits):
+            flags = [Finding(Flag.OPPOSED, "fit each alone")]
         if name in options.exclude_plates:
-            row["grade"] = Grade.EXCLUDED.value
-        elif row["grade"] != Grade.NOT_GRADABLE:
-            figures = HeldOut(row["ssmd"], row["low"], row["high"])
-            can_swap = not fold_gain or len(gaps) > 1
-            flags += control_flags(figures, gaps[name] / (usual_gap or np.nan), can_swap)
-        elif np.isfinite(row["ssmd"]) or min(row["n_positive"], row["n_negative"]) < 2:
-            counts = f"{row['n_positive']} positive, {row['n_negative']} negative"
-            flags.append(Finding(Flag.TOO_FEW_CONTROLS, counts))
-        else:
-            flags.append(Finding(Flag.NO_SPREAD))
+            row["grade"] = row["shown_grade"] = Grade.EXCLUDED.value
+            flags = []
         if name in history.left_out:
             flags.append(Finding(Flag.LEFT_OUT))
         if name in history.fitted_before:
             flags.append(Finding(Flag.OPTIMISTIC, "the signature was fitted on this plate"))
-        flags += well_flags(plate, usual_cells, shape)
-        row["flags"] = as_text(flags)
-        plates.append(row)
-        kinds = (
-            plate.loc[plate["role"] == POSITIVE, "control"] if "control" in plate else pd.Series()
-        )
-        for _, members in kinds.groupby(kinds.map(str.casefold)):
-            own = plate[(plate["role"] == NEGATIVE) | plate.index.isin(members.index)]
-            figures_of_one = (
-                row if len(members) == len(kinds) else _figures(own, options, fold_gain)
-            )
-            controls.append({**figures_of_one, PLATE: name, "control": members.iloc[0]})
+        # A plate without a window of its own is measured by the screen's.
+        window = abs(whole.table.gaps[code]) if row["grade"] in FIT_FOR_HITS else whole.usual_gap
+        own_wells = wells.iloc[usable[_members(codes[usable], code)]]
+        findings[name] = [*flags, *well_flags(own_wells, usual_cells, shape, window)]
+        plates.append(row | {"flags": as_text(findings[name])})
+
     by_control = [PLATE, "control", *(c for c in PLATE_COLUMNS[1:] if c != "flags")]
-    return Graded(
-        pd.DataFrame(plates, columns=PLATE_COLUMNS),
-        pd.DataFrame(controls, columns=by_control),
-        findings,
-    )
+    tables = pd.DataFrame(plates, columns=PLATE_COLUMNS), pd.DataFrame(controls, columns=by_control)
+    return Graded(*tables, findings)
 
 
-def _groups(plate: pd.DataFrame, options: FitOptions) -> Groups:
-    side = (plate["role"] == POSITIVE).to_numpy(int) - (plate["role"] == NEGATIVE).to_numpy(int)
-    pair = plate["unit"].to_numpy() if options.design == "paired" else None
-    return Groups.of(plate["score"].to_numpy(), side, pair)
+def _members(plates: Array, plate: int) -> Array:
+    """Wells are sorted by plate."""
+    return np.arange(*np.searchsorted(plates, [plate, plate + 1]))
 
 
-def _figures(plate: pd.DataFrame, options: FitOptions, fold_gain: float | None) -> dict[str, Any]:
-    groups = _groups(plate, options)
-    figures = judge(groups, options, fold_gain)
-    robust = separation(*groups) if groups.smallest >= 2 else Separation(np.nan, np.nan, np.nan)
-    awarded = Grade.of(
-        figures.ssmd if groups.smallest >= FEWEST_CONTROLS else np.nan, options.thresholds
-    )
-    return {
-        **{name: getattr(figures, name) for name in ("ssmd", "low", "high", "auroc")},
-        **robust._asdict(),
-        "grade": awarded.value,
-        "low_clears_grade": awarded in FIT_FOR_HITS
-        and Grade.of(figures.low, options.thresholds) == awarded,
-        "n_positive": len(groups.positive),
-        "n_negative": len(groups.negative),
-    }
+def _control_findings(
+    row: dict[str, Any], comparison: _Comparison, plate: int, can_swap: bool
+) -> list[Finding]:
+    counts = f"{row['n_positive']} positive and {row['n_negative']} negative wells scored"
+    if row["grade"] == Grade.NOT_GRADABLE:
+        is_few = min(row["n_positive"], row["n_negative"]) < FEWEST_CONTROLS
+        return [Finding(Flag.TOO_FEW_CONTROLS, counts) if is_few else Finding(Flag.NO_SPREAD)]
+    figures = HeldOut(row["ssmd"], row["low"], row["high"])
+    share = comparison.table.gaps[plate] / comparison.usual_gap
+    has_usual_window = abs(share) >= USUAL_WINDOW and comparison.usual_ssmd >= CLEAR_SSMD
+    has_signal = has_usual_window or row["robust_ssmd"] >= CLEAR_SSMD
+    findings = list(control_flags(figures, Grade(row["grade"]), share, can_swap, has_signal))
+    if row["borrowed_variance"]:
+        if share > WIDE_WINDOW:
+            findings.append(Finding(Flag.WIDE, f"{share:.0%} of the usual; look for a wild well"))
+        findings.append(Finding(Flag.BORROWED, counts))
+    return findings
 
 
-def screen_warnings(plates: pd.DataFrame) -> list[str]:
-    """Drift over a run shows only across plates."""
-    graded = plates.loc[plates["grade"].isin(RANKED), "ssmd"]
-    if len(graded) < 8:
-        return []
-    from scipy import stats
+class _Plate(NamedTuple):
+    code: int
+    members: Array
+    pairs: Array
+    options: FitOptions
+    fold_gain: float | None
 
-    trend = stats.spearmanr(np.arange(len(graded)), graded)
-    if abs(trend.statistic) > 0.5 and trend.pvalue < 0.001:
-        course = "falls" if trend.statistic < 0 else "rises"
-        return [f"Drift across plates: SSMD {course} in the order of their names."]
-    return []
+    def figures(self, controls: ControlWells, comparison: _Comparison) -> dict[str, Any]:
+        at, table, options = self.members, comparison.table, self.options
+        if comparison.control:
+            at = at[np.isin(controls.control[at], [0, comparison.control])]
+        groups, is_borrowed = controls.groups(at), False
+        if options.design == "paired":
+            side = np.where(controls.control[at] > 0, 1, -1)
+            groups = Groups.of(controls.score[at], side, self.pairs[at])
+        is_plain = (
+            groups.smallest >= FEWEST_CONTROLS and np.count_nonzero(table.count[self.code]) == 2
+        )
+        shaped, estimate = groups, None
+        if options.design != "paired" and not is_plain:
+            estimate = table.plate_ssmd(self.code)
+        if estimate is None or np.isnan(estimate.mm):
+            figures = judge(groups, options, self.fold_gain)
+            is_gradable = groups.smallest >= FEWEST_CONTROLS
+        else:
+            is_borrowed, is_gradable = bool(table.is_borrowed[self.code].any()), True
+            shaped = controls.levelled(at)
+            figures = judge_estimate(
+                estimate, None if is_borrowed else shaped, options, self.fold_gain
+            )
+            figures = replace(figures, auroc=auroc(*groups))
+        robust = separation(*shaped) if groups.smallest >= 2 else Separation(np.nan, np.nan, np.nan)
+        awarded, shown = (
+            Grade.of(ssmd if is_gradable else np.nan, options.thresholds)
+            for ssmd in (figures.ssmd, figures.low)
+        )
+        return {
+            **{name: getattr(figures, name) for name in ("ssmd", "low", "high", "auroc")},
+            **robust._asdict(),
+            "grade": awarded.value,
+            "shown_grade": shown.value,
+            "low_clears_grade": awarded in FIT_FOR_HITS and shown is awarded,
+            "n_positive": len(groups.positive),
+            "n_negative": len(groups.negative),
+            "borrowed_variance": is_borrowed,
+            "window": table.gaps[self.code],
+        }

@@ -8,10 +8,16 @@ import numpy as np
 from napari_ssmd.arrays import Array
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.fold_plan import pair_means
-from napari_ssmd.stats.contrast import Contrast
+from napari_ssmd.stats.contrast import NORMAL_KURTOSIS, Contrast
 from napari_ssmd.stats.inference.bootstrap import bootstrap_interval
-from napari_ssmd.stats.inference.fixed import fixed_interval, fixed_ssmd
-from napari_ssmd.stats.inference.held_out import MEAN_INFLATION, held_out_interval
+from napari_ssmd.stats.inference.fixed import (
+    FixedSSMD,
+    delta_interval,
+    fixed_interval,
+    fixed_ssmd,
+    t_interval,
+)
+from napari_ssmd.stats.inference.held_out import MEAN_INFLATION, held_out_interval, held_out_limits
 from napari_ssmd.stats.inference.jackknife import StandardError, WellScores, jackknife_error
 from napari_ssmd.stats.inference.noncentral import Interval
 from napari_ssmd.stats.roc import auroc, paired_auroc
@@ -88,21 +94,35 @@ def judge_cells(
     """For cells in wells: the uncertainty comes from the wells."""
     estimate = fixed_ssmd(wells.contrast(options.design))
     error = jackknife_error(wells, options.design)
-    widened = StandardError(
+    inflated = StandardError(
         error.value * np.sqrt(MEAN_INFLATION if from_folds else 1), error.freedom
     )
-    interval = widened.around(estimate.mm, options.confidence)
+    interval = inflated.around(estimate.mm, options.confidence)
     return HeldOut(estimate.mm, *interval, auroc(*cells), method="jackknife over wells"), error
 
 
-def across_plates(
-    figures: HeldOut, wells: WellScores, plate: Array, options: FitOptions
+def judge_estimate(
+    estimate: FixedSSMD, levelled: Groups | None, options: FitOptions, fold_gain: float | None
 ) -> HeldOut:
-    """Widen the interval where plates differ by more than their wells explain."""
-    if len(np.unique(plate)) < FEWEST_PLATES_TO_RESAMPLE or options.design == "paired":
-        return figures
-    wider: Interval = jackknife_error(wells, options.design, plate).around(
-        figures.ssmd, options.confidence
-    )
+    """For an SSMD within plates or controls. `levelled` scores show the tails, if there are any."""
+    if levelled is not None and not fold_gain and options.interval in ("percentile", "bca"):
+        resampled = judge(levelled, options, None)
+        shift = estimate.mm - resampled.ssmd
+        method, interval = resampled.method, Interval(resampled.low + shift, resampled.high + shift)
+    elif fold_gain:
+        kurtosis = NORMAL_KURTOSIS if levelled is None else Contrast.of(*levelled).kurtosis()
+        method = "calibrated noncentral-t"
+        interval = held_out_limits(estimate, kurtosis, options.confidence, fold_gain)
+    elif options.interval in ("delta", "closed-form"):
+        method, interval = "delta", delta_interval(estimate, options.confidence)
+    else:
+        method = "noncentral-t"
+        interval = t_interval(estimate.mm, estimate.size, estimate.freedom, options.confidence)
+    return HeldOut(estimate.mm, *interval, umvue=estimate.umvue, method=method)
+
+
+def widened(figures: HeldOut, error: StandardError, options: FitOptions) -> HeldOut:
+    """Where plates differ by more than their wells explain."""
+    wider = error.around(figures.ssmd, options.confidence)
     low, high = np.fmin(figures.low, wider.low), np.fmax(figures.high, wider.high)
     return replace(figures, low=float(low), high=float(high))

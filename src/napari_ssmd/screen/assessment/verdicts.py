@@ -35,6 +35,11 @@ FIT_FOR_HITS = PASSING | {Grade.INFERIOR}
 class Flag(StrEnum):
     SWAPPED = "controls look swapped"
     DEAD = "dead positive control"
+    NARROW = "narrow assay window"
+    WIDE = "unusually wide assay window"
+    NOISY = "noisy controls"
+    OPPOSED = "the positive controls point in opposite directions"
+    BORROWED = "variance borrowed from the screen"
     TOO_FEW_CONTROLS = "too few controls to grade"
     NO_SPREAD = "the controls have no spread"
     LEFT_OUT = "left out of the fit"
@@ -50,8 +55,11 @@ class Flag(StrEnum):
 
 
 class Finding(NamedTuple):
+    """`size` is a share of the assay window."""
+
     flag: Flag
     detail: str = ""
+    size: float = np.nan
 
     def __str__(self) -> str:
         return f"{self.flag}: {self.detail}" if self.detail else str(self.flag)

@@ -5,17 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE, WellProfiles, sum_by
-from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.fitting.folds import deal_folds
 from napari_ssmd.stats.fitting.gaps import observed_means
 from napari_ssmd.stats.fitting.model import fit_model
 from napari_ssmd.stats.fitting.training_set import RowTrainingSet
-from napari_ssmd.stats.inference.fixed import fixed_ssmd
+from napari_ssmd.stats.inference.within_plates import ControlsByPlate, of_a_sound_plate
 
 SHARE_OF_GOOD_PLATES = 0.3
 CLEAR_SIGNAL = 1.5
 CLEAR_T = 5
+CLEAR_SHORTFALL = 3.5  # in standard errors of a gap, under the screen's variance
 FOLDS = 5
 MOST_REFITS = 2
 MOST_ANCHORS = 4
@@ -31,21 +32,28 @@ def failed_plates(profiles: WellProfiles, means: Array, fitted: Array, seed: int
     plate, is_positive = profiles.plates[wells], profiles.has_role(POSITIVE)[wells]
     sides = (is_positive, ~is_positive)
     fewest = np.minimum(*(np.bincount(plate[side], minlength=plate.max() + 1) for side in sides))
-    judged = np.flatnonzero(fewest >= 2)
+    judged = np.flatnonzero(fewest)
     if len(judged) < 2:
         return np.zeros(len(fitted), bool)
     fold = deal_folds(2 * plate + is_positive, FOLDS, seed)
+    fold = np.where(fewest[plate] == 1, (fold + plate) % FOLDS, fold)  # or all would be in one
     training_set = RowTrainingSet(means[wells], is_positive, fold, plate)
 
     def shortfall(training: Array) -> Array | None:
         """The failed plates under a fit on these plates, or None if none is clearly good."""
-        scores = _held_out_scores(training_set, np.isin(plate, training))
-        contrasts = (Contrast.of(*(scores[(plate == p) & side] for side in sides)) for p in judged)
-        ssmd = np.nan_to_num([fixed_ssmd(contrast).mm for contrast in contrasts])
-        good = np.quantile(ssmd, 0.75, method="higher")
+        is_trained = np.isin(plate, training)
+        if any(len(np.unique(fold[is_trained & side])) < 2 for side in sides):
+            return None
+        scores = _held_out_scores(training_set, is_trained)
+        controls = ControlsByPlate.of(scores, plate, is_positive.astype(int), plate.max() + 1)
+        ssmd = np.nan_to_num([controls.plate_ssmd(one).mm for one in judged.tolist()])
+        is_borrowed = bool(controls.is_borrowed.any())
+        good = of_a_sound_plate(ssmd, is_borrowed)
         if good < CLEAR_SIGNAL or good * np.sqrt(fewest[judged][ssmd >= good].sum()) < CLEAR_T:
             return None
-        return judged[ssmd < min(SHARE_OF_GOOD_PLATES * good, CLEAR_SIGNAL)]
+        gaps, errors = controls.gaps[judged], controls.gap_errors()[judged]
+        is_short = gaps < of_a_sound_plate(gaps, is_borrowed) - CLEAR_SHORTFALL * errors
+        return judged[is_short & (ssmd < min(SHARE_OF_GOOD_PLATES * good, CLEAR_SIGNAL))]
 
     failed = shortfall(judged)
     if failed is None:
@@ -58,6 +66,8 @@ def failed_plates(profiles: WellProfiles, means: Array, fitted: Array, seed: int
         if again is None or np.array_equal(again, failed):
             break
         failed = again
+    if any((side & ~np.isin(plate, failed)).sum() < FEWEST_CONTROLS for side in sides):
+        failed = judged[:0]  # the rest could not be fitted
     return np.isin(profiles.plates, failed)
 
 

@@ -1,7 +1,7 @@
 """Interval for the SSMD that a fitted signature will have on new wells."""
 
 from napari_ssmd.stats.contrast import NORMAL_KURTOSIS, Contrast
-from napari_ssmd.stats.inference.fixed import fixed_ssmd, t_interval
+from napari_ssmd.stats.inference.fixed import FixedSSMD, fixed_ssmd, t_interval
 from napari_ssmd.stats.inference.noncentral import Interval
 
 # Every well trains the folds that score the others, so pooled fold scores are not independent.
@@ -22,10 +22,15 @@ def learning_gain(features: int, rows: int, folds: int) -> float:
 
 def held_out_interval(scores: Contrast, confidence: float = 0.95, gain: float = 1.0) -> Interval:
     """A noncentral-t interval on pooled out-of-fold scores, with reduced effective sizes."""
-    estimate = fixed_ssmd(scores)
+    return held_out_limits(fixed_ssmd(scores), scores.kurtosis(), confidence, gain)
+
+
+def held_out_limits(
+    estimate: FixedSSMD, kurtosis: float, confidence: float, gain: float
+) -> Interval:
     # Var(s²) is proportional to kurtosis - 1, so heavy tails cost degrees of freedom. Tails
     # that the sample has not yet shown matter more the narrower the interval would be.
-    seen_tails = max(1.0, (scores.kurtosis() - 1) / (NORMAL_KURTOSIS - 1))
+    seen_tails = max(1.0, (kurtosis - 1) / (NORMAL_KURTOSIS - 1))
     unseen_tails = min(
         LEAST_UNSEEN_TAIL_COST + estimate.freedom / FREEDOM_PER_UNIT_OF_COST, MOST_UNSEEN_TAIL_COST
     )

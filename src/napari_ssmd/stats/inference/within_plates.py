@@ -16,9 +16,9 @@ from napari_ssmd.stats.screening import moderated_variances
 
 FEWEST_FOR_OWN_VARIANCE = 3
 LEAST_FREEDOM = 2
-FEWEST_PLATES_TO_TRIM = 5
+FEWEST_PLATES_TO_TRIM = 4
 WILD_GAP = 3.5  # in robust SDs
-LOST_WINDOW = 2 / 3  # of the usual gap; a few plates' MAD alone would trim sound ones
+WILD_SHARE = 2 / 3  # of the usual gap; a few plates' MAD alone would trim sound ones
 # A variance that is found as a difference is at least this share of the other control's.
 LEAST_SHARE_OF_OTHER = 0.25
 
@@ -132,11 +132,19 @@ class ControlsByPlate:
         sides = np.maximum(_sides(self.count), 1)
         return np.where(np.isfinite(self.gaps), 1 / (1 / sides).sum(axis=1), 0)
 
+    @cached_property
+    def _counted_gaps(self) -> Array:
+        """A wild gap that was kept out of the variance must not raise the mean either."""
+        if (self.freedom.sum(axis=0) >= LEAST_FREEDOM).all():
+            return np.nan_to_num(self.gaps)
+        largest = _without_wild(self.gaps[np.isfinite(self.gaps)]).max()
+        return np.nan_to_num(np.minimum(self.gaps, largest))
+
     def ssmd(self) -> FixedSSMD:
         """The mean gap over the variance within plates."""
         weights = self._plate_weights / self._plate_weights.sum()
         shares = weights**2 @ (1 / np.maximum(_sides(self.count), 1))
-        gap = weights @ np.nan_to_num(self.gaps)
+        gap = weights @ self._counted_gaps
         return self._estimate(gap, self.count.sum(axis=0), self.screen, shares)
 
     def _estimate(
@@ -157,7 +165,7 @@ class ControlsByPlate:
 
     def error_over_plates(self) -> StandardError:
         """Of `ssmd`, by leaving out one plate at a time."""
-        weights, gaps = self._plate_weights, np.nan_to_num(self.gaps)
+        weights, gaps = self._plate_weights, self._counted_gaps
         gap = (weights @ gaps - weights * gaps) / (weights.sum() - weights)
         freedom = self.freedom.sum(axis=0) - self.freedom
         within = (self.squares.sum(axis=0) - self.squares) / np.maximum(freedom, 1)
@@ -181,13 +189,21 @@ def _weights(count: Array) -> Array:
     return weights
 
 
+def of_a_sound_plate(values: Array, largest_may_be_wild: bool) -> float:
+    """The upper quartile, which is a sound plate's even if half of the plates have failed."""
+    upper = float(np.quantile(values, 0.75, method="higher")) if len(values) else np.nan
+    if largest_may_be_wild and len(values) > 2:
+        return min(upper, np.sort(values)[-2])
+    return upper
+
+
 def _without_wild(gaps: Array) -> Array:
-    """Dead and swapped plates say nothing about the noise."""
+    """Dead and swapped plates, and wild wells, say nothing about the noise."""
     if len(gaps) < FEWEST_PLATES_TO_TRIM:
         return gaps
     usual = np.median(gaps)
-    shortfall = (usual - gaps) * np.sign(usual)
-    return gaps[shortfall <= max(WILD_GAP * robust_spread(gaps), LOST_WINDOW * abs(usual))]
+    limit = max(WILD_GAP * robust_spread(gaps), WILD_SHARE * abs(usual))
+    return gaps[np.abs(gaps - usual) <= limit]
 
 
 def levelled(scores: Array, group: Array, side: Array) -> Array:

@@ -137,6 +137,6 @@ def test_swapped_controls_do_not_turn_inactive_wells_into_hits():
 
 def test_one_replicate_on_a_failed_plate_marks_the_treatment():
     table = screen(samples=2, effect=6).query("plate != 'P2' or treatment != 'c1'").copy()
-    table.loc[(table["plate"] == "P2") & (table["treatment"] == "drug"), "f0"] -= 6
+    table.loc[(table["plate"] == "P2") & (table["well"] == "A01"), "f0"] += 100
     hits = hits_of(table, treatment="treatment").set_index("treatment")
     assert hits["on_failed_plate"].to_dict() == {"c0": True, "c1": False}

@@ -72,6 +72,9 @@ def call_hits(
     reference, tested, shape, warnings = _tested_against_the_better(screen, set(passed))
     samples = tested[tested["role"] == SAMPLE].reset_index(drop=True)
     single = called(samples, shape, options)
+    dead = graded.flagged(Flag.DEAD)
+    for part in (samples, single):
+        part.loc[part[PLATE].isin(dead), "percent_of_positive"] = np.nan
     dose = _dose_column(samples, screen)
     named = (("treatment", options.treatment), ("dose", dose))
     columns = {what: name for what, name in named if name}
@@ -80,7 +83,11 @@ def call_hits(
     table = per_well = per_well.join(figures.rename(columns={n: f"{n}_" for n in columns.values()}))
     if options.treatment:
         bias = PlaceBias.of(differences(screen, negatives, "negative"))
-        table = called(per_treatment(samples, list(columns), bias), shape, options)
+        is_dead = samples[PLATE].isin(dead)
+        has_others = ~is_dead.groupby([samples[key] for key in columns]).transform("all")
+        left_out = is_dead & has_others
+        table = called(per_treatment(samples[~left_out], list(columns), bias), shape, options)
+        warnings += explain.dead_replicates(samples[left_out])
         table = table[[*_FIGURES, "wells", *_SOURCES]]
         names = [f"{name}_" if name in table else name for name in columns.values()]
         table = table.rename_axis(names).reset_index()
@@ -110,8 +117,9 @@ def _tested_against_the_better(
     has_samples, active = np.isfinite(samples.variance), []
     if wanted == "auto" and are_inactive:
         # A confirmation plate within a primary screen has no inactive majority.
-        for plate, activity in zip(plates, activities, strict=True):
-            if activity.is_all_active and plate.name in passed:
+        split = choice.split_plates(plates, screen.score, negatives, usual_window)
+        for plate, activity, is_split in zip(plates, activities, split, strict=True):
+            if (activity.is_all_active or is_split) and plate.name in passed:
                 has_samples[plate.wells] = False
                 active.append(plate.name)
     if not has_samples.any():

@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.screen.assessment.hits.baseline import Baseline, Plate
-from napari_ssmd.stats.robust import robust_spread
+from napari_ssmd.stats.robust import nan_median, robust_spread
 
 FEWEST_SAMPLES_IN_ALL = 48
 FEWEST_SAMPLES_A_PLATE = 8
@@ -32,6 +32,10 @@ SHIFT = Limit(0.35, 2.5, 5)
 WIDTH = Limit(0.35, 2.5, 4)
 ACTIVE = Limit(0.5, 3, 10)
 PLATE_SHIFT = Limit(0.5, 4, np.inf)
+# A plate is split if these shares of its samples lie near, and to one side far from, the place of
+# the screen's inactive samples. NEAR and FAR are in SDs of those.
+LEAST_NEAR, LEAST_FAR, NEAR, FAR, FAR_SHARE_OF_WINDOW = 0.15, 0.2, 2.0, 4.0, 0.25
+FEWEST_PLATES_TO_COMPARE, WIDER_THAN_NEGATIVES = 3, 1.5
 
 
 class Activity(NamedTuple):
@@ -53,6 +57,23 @@ def activity(plate: Plate, score: Array, negatives: Baseline, window: float) -> 
         float(np.mean(np.abs(samples - negatives.centre[first]) > ACTIVE.on(window, spread))),
         bool(abs(shift) > PLATE_SHIFT.on(window, spread)),
     )
+
+
+def split_plates(
+    plates: list[Plate], score: Array, negatives: Baseline, window: float
+) -> list[bool]:
+    """Which plates hold so many actives, beside inactives, that their median stands for neither."""
+    offsets = [score[plate.samples] - negatives.centre[plate.samples] for plate in plates]
+    shift, spread = 0.0, WIDER_THAN_NEGATIVES * np.sqrt(nan_median(negatives.variance))
+    if len(plates) >= FEWEST_PLATES_TO_COMPARE:
+        shift = float(nan_median(np.array([np.median(one) for one in offsets])))
+        spread = nan_median(np.array([robust_spread(one) for one in offsets]))
+    far = np.fmax(FAR * spread, FAR_SHARE_OF_WINDOW * window)
+    return [
+        np.mean(np.abs(one - shift) < NEAR * spread) >= LEAST_NEAR
+        and max(np.mean(one - shift > far), np.mean(shift - one > far)) >= LEAST_FAR
+        for one in offsets
+    ]
 
 
 def are_many(plates: list[Plate]) -> bool:

@@ -39,7 +39,7 @@ def disagreement(
     elif are_inactive:
         advice = (
             "The negatives are used as you asked, but inactive samples do not behave like them, "
-            "so many hits may be false. Prefer --hit-reference samples."
+            "so hits may be false or missed. Prefer --hit-reference samples."
         )
     else:
         advice = (
@@ -74,8 +74,17 @@ def active_plates(names: list[str]) -> list[str]:
     if not names:
         return []
     return [
-        f"Most samples on plate {listing(names)} are far from its negative controls, so its hits "
+        f"Many samples on plate {listing(names)} are far from its negative controls, so its hits "
         "are called against those. If that plate should be mostly inactive, check its controls."
+    ]
+
+
+def dead_replicates(left_out: pd.DataFrame) -> list[str]:
+    if not len(left_out):
+        return []
+    return [
+        f"Plate {listing(left_out[PLATE].unique())} has a dead positive control, so its wells do "
+        "not count for treatments that have replicates on other plates."
     ]
 
 
