@@ -35,6 +35,7 @@ PLATE_SHIFT = Limit(0.5, 4, np.inf)
 # A plate is split if these shares of its samples lie near, and to one side far from, the place of
 # the screen's inactive samples. NEAR and FAR are in SDs of those.
 LEAST_NEAR, LEAST_FAR, NEAR, FAR, FAR_SHARE_OF_WINDOW = 0.15, 0.2, 2.0, 4.0, 0.25
+DIP = 0.4
 FEWEST_PLATES_TO_COMPARE, WIDER_THAN_NEGATIVES = 3, 1.5
 
 
@@ -70,10 +71,17 @@ def split_plates(
         spread = nan_median(np.array([robust_spread(one) for one in offsets]))
     far = np.fmax(FAR * spread, FAR_SHARE_OF_WINDOW * window)
     return [
-        np.mean(np.abs(one - shift) < NEAR * spread) >= LEAST_NEAR
-        and max(np.mean(one - shift > far), np.mean(shift - one > far)) >= LEAST_FAR
+        any(_is_split(sign * (one - shift), NEAR * spread, far) for sign in (1, -1))
         for one in offsets
     ]
+
+
+def _is_split(offsets: Array, near: float, far: float) -> bool:
+    """Two groups with a dip between them, which a plate that is merely wide or skewed lacks."""
+    near_share, far_share = np.mean(np.abs(offsets) < near), np.mean(offsets > far)
+    between = np.mean((offsets >= near) & (offsets <= far))
+    has_dip = between < DIP * min(near_share, far_share)
+    return bool(near_share >= LEAST_NEAR and far_share >= LEAST_FAR and has_dip)
 
 
 def are_many(plates: list[Plate]) -> bool:
