@@ -62,6 +62,8 @@ class _Comparison(NamedTuple):
     def of(cls, table: ControlsByPlate, control: int | None = None) -> "_Comparison":
         table = table if control is None else table.only(control)
         usual = of_a_sound_plate(np.abs(table.gaps[np.isfinite(table.gaps)]), True)
+        if np.isnan(usual):
+            return cls(table, control, np.nan, np.nan)
         spread = np.sqrt(2 * np.mean(nan_median(table.by_plate.value)))
         return cls(table, control, float(usual) or np.nan, float(usual / (spread or np.nan)))
 
