@@ -83,6 +83,11 @@ def read_table(
     encoding: str | None = DEFAULT,
     header_row: int | None = DEFAULT,
     sheet: str | None = DEFAULT,
+    blocks: Literal["measurements", "plates", "times"] | None = DEFAULT,
+    plate_size: int | None = DEFAULT,
+    count_from: int | None = DEFAULT,
+    map_plate: str | None = DEFAULT,
+    map_well: str | None = DEFAULT,
     **unknown: Any,
 ) -> pd.DataFrame:
     """Read files into one table, with a plate map joined if one is given.
@@ -169,6 +174,11 @@ def fit(
     encoding: str | None = DEFAULT,
     header_row: int | None = DEFAULT,
     sheet: str | None = DEFAULT,
+    blocks: Literal["measurements", "plates", "times"] | None = DEFAULT,
+    plate_size: int | None = DEFAULT,
+    count_from: int | None = DEFAULT,
+    map_plate: str | None = DEFAULT,
+    map_well: str | None = DEFAULT,
     **unknown: Any,
 ) -> Result:
     """Fit the signature of maximal SSMD between two controls and judge it on held-out wells.
@@ -251,6 +261,11 @@ def apply(
     encoding: str | None = DEFAULT,
     header_row: int | None = DEFAULT,
     sheet: str | None = DEFAULT,
+    blocks: Literal["measurements", "plates", "times"] | None = DEFAULT,
+    plate_size: int | None = DEFAULT,
+    count_from: int | None = DEFAULT,
+    map_plate: str | None = DEFAULT,
+    map_well: str | None = DEFAULT,
     **unknown: Any,
 ) -> Result:
     """Score, grade and call hits with a saved signature.

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Literal
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from napari_ssmd.documents import first_problem
 from napari_ssmd.errors import InputError
+from napari_ssmd.table.well_names import PLATE_SHAPES
 
 MOST_COLUMNS = 100_000
 LONGEST_LINE = 16 << 20
@@ -28,6 +29,24 @@ class ReadOptions(BaseModel):
         default=None, ge=1, description="Row with the column names, from 1."
     )
     sheet: str | None = Field(default=None, description="Sheet, database table or OME-Zarr table.")
+    blocks: Literal["measurements", "plates", "times"] | None = Field(
+        default=None, description="What the titles of plate-shaped blocks name."
+    )
+    plate_size: int | None = Field(
+        default=None, description="Wells on a plate whose wells are numbered row by row."
+    )
+    count_from: int | None = Field(
+        default=None, ge=0, le=1, description="The first number of rows, columns and wells: 0 or 1."
+    )
+    map_plate: str | None = Field(default=None, description="The plate map's plate column.")
+    map_well: str | None = Field(default=None, description="The plate map's well column.")
+
+    @field_validator("plate_size")
+    @classmethod
+    def _is_a_plate(cls, wells: int | None) -> int | None:
+        if wells is not None and wells not in PLATE_SHAPES:
+            raise ValueError(f"must be one of {', '.join(map(str, PLATE_SHAPES))}")
+        return wells
 
     @classmethod
     def checked(cls, values: Mapping[str, object]) -> "ReadOptions":

@@ -134,10 +134,15 @@ def raw_well_codes(table: pd.DataFrame, roles: Roles) -> tuple[Array, list[str]]
 
 
 def well_codes(
-    table: pd.DataFrame, roles: Roles, quadrants: bool | None = None
+    table: pd.DataFrame,
+    roles: Roles,
+    quadrants: bool | None = None,
+    respelled: Mapping[str, str] | None = None,
 ) -> tuple[Array, list[str]]:
     """A code per row and its well as `A01`. A piece of a table is told the whole's row scheme."""
     codes, texts = raw_well_codes(table, roles)
+    if respelled:
+        texts = [respelled.get(text, text) for text in texts]
     if quadrants is False and uses_quadrants(texts):
         raise InputError(
             "A few wells have rows named Aa, Ab … Hd, and the others do not. Name the rows of all "
@@ -147,13 +152,18 @@ def well_codes(
     return codes, [canonical_well(text, quadrants) for text in texts]
 
 
-def key_columns(table: pd.DataFrame, roles: Roles, quadrants: bool | None = None) -> pd.DataFrame:
+def key_columns(
+    table: pd.DataFrame,
+    roles: Roles,
+    quadrants: bool | None = None,
+    respelled: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
     """The `Metadata_` columns for the roles that the table has, on the table's index."""
     keys: dict[str, object] = {}
     if "plate" in roles:
         keys[PLATE] = text_column(table[roles["plate"]])
     if has_wells(roles):
-        codes, wells = well_codes(table, roles, quadrants)
+        codes, wells = well_codes(table, roles, quadrants, respelled)
         keys[WELL] = np.array(wells, object)[codes]
     for role in ("site", "time", "label"):
         if role in roles:

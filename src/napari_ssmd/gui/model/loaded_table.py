@@ -132,7 +132,7 @@ def _from_layers(origin: Origin, roles: RoleChoice) -> Source:
     table = pd.concat(tables, ignore_index=True)
     if not len(table):
         raise InputError("The layer has no features. Measure its cells first, or open a table.")
-    return keyed_frame(table, origin.layers[0][0].name, roles, origin.platemap)
+    return keyed_frame(table, origin.layers[0][0].name, roles, origin.platemap, origin.reading)
 
 
 def _groups_of_rows(source: Source, step: Step) -> tuple[pd.DataFrame, Array]:

@@ -16,12 +16,12 @@ from napari_ssmd.io.file_names import PLATE_TITLE, plate_key, plate_named_in, st
 from napari_ssmd.io.formats.excel import EXCEL, read_sheets
 from napari_ssmd.io.formats.find import TABLE_SUFFIXES, Paths, expand, format_of, open_part
 from napari_ssmd.io.formats.text import TEXT
-from napari_ssmd.io.platemaps.grids import PlateGrid, find_grids
 from napari_ssmd.io.platemaps.join import ALL_PLATES, PlateMap
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.text.body import grid_table
 from napari_ssmd.io.text.column_types import typed
 from napari_ssmd.io.text.delimited import read_grid
+from napari_ssmd.io.text.grids import PlateGrid, find_grids
 from napari_ssmd.io.text.header import unique_names
 from napari_ssmd.table.columns import (
     PLATE,
@@ -49,9 +49,9 @@ class _Sheet(NamedTuple):
 _Piece = _Sheet | tuple[PlateGrid, list[str], str]
 
 
-def read_platemap(paths: Paths, plates: Collection[str], encoding: str | None = None) -> PlateMap:
+def read_platemap(paths: Paths, plates: Collection[str], given: ReadOptions) -> PlateMap:
     """`plates` are names known from the table; they show whether a title names a plate."""
-    files, options = expand(paths), ReadOptions(encoding=encoding)
+    files, options = expand(paths), ReadOptions(encoding=given.encoding)
     pieces, barcodes = _read(files, options)
     more, warnings = _companions(files, pieces, barcodes), []
     if more:

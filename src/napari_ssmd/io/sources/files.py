@@ -69,14 +69,14 @@ def load_files(files: Files, step: Step = ignore) -> FrameSource:
 
 
 def keyed_frame(
-    table: pd.DataFrame, name: str, roles: RoleChoice, platemap: Paths | None
+    table: pd.DataFrame, name: str, roles: RoleChoice, platemap: Paths | None, options: ReadOptions
 ) -> FrameSource:
     """A table from elsewhere, such as a layer, with the keys and the map that a file would get."""
-    survey = Survey.of(Content.of([table], Facts()), name, name, roles, Naming(name))
+    survey = Survey.of(Content.of([table], Facts()), name, name, roles, Naming(name), options)
     if survey is None:
         raise InputError(f"{name} has no rows. Choose a table with measurements.")
     stack = Stack([survey])
-    maps = _join_platemap(stack, platemap, None, run_here, ignore)
+    maps = _join_platemap(stack, platemap, options, run_here, ignore)
     return FrameSource(stack.load(), stack.record(maps))
 
 
@@ -154,7 +154,7 @@ def _stacked(
     if empty:
         stack.warnings.append(f"These files have no rows: {names}.")
     stack.warnings += _memory_warnings(files.parts)
-    maps = _join_platemap(stack, files.platemap, files.options.encoding, run, step)
+    maps = _join_platemap(stack, files.platemap, files.options, run, step)
     return stack, stack.record([*files.paths, *maps])
 
 
@@ -165,7 +165,7 @@ def _step_within(step: Step, done: int, parts: int, share: float) -> None:
 def _survey(part: Part, naming: Naming, reading: Reading, roles: RoleChoice) -> Survey | None:
     content = open_part(part, reading)
     with reading_errors(part.path):
-        return Survey.of(content, part.name, str(part.path), roles, naming)
+        return Survey.of(content, part.name, str(part.path), roles, naming, reading.options)
 
 
 def _survey_on_a_worker(
@@ -207,12 +207,12 @@ def _memory_warnings(parts: list[Part]) -> list[str]:
 
 
 def _join_platemap(
-    stack: Stack, paths: Paths | None, encoding: str | None, run: Run, step: Step
+    stack: Stack, paths: Paths | None, options: ReadOptions, run: Run, step: Step
 ) -> list[Path]:
     """Returns the map's files."""
     if not paths:
         return []
     plates = {*stack.places.get(PLATE, pd.Series()).dropna(), *(part.name for part in stack.parts)}
-    platemap = read_platemap(paths, plates, encoding)
+    platemap = read_platemap(paths, plates, options)
     stack.join(platemap, run, step)
     return platemap.files

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 
 from napari_ssmd.io.content import Facts
 from napari_ssmd.io.file_names import SCHEMES, NameParts, parse_name, parse_names
-from napari_ssmd.io.read_options import NO_COPY
+from napari_ssmd.io.read_options import NO_COPY, ReadOptions
 from napari_ssmd.table.columns import (
     FILE,
     KEY_COLUMNS,
@@ -29,6 +29,7 @@ from napari_ssmd.table.columns import (
 )
 from napari_ssmd.table.values import text_codes
 from napari_ssmd.table.well_names import uses_quadrants
+from napari_ssmd.table.well_schemes import respelled_wells
 
 _HOLDS_FILE_NAMES = re.compile(r"filename.*|image|imagename|label|file|name")
 
@@ -73,16 +74,21 @@ class Keys:
     plate: str | None = None
     plate_is_guessed: bool = False
     file: str | None = None
+    respelled: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, chosen: Roles, facts: Facts, naming: Naming) -> Keys:
+    def of(
+        cls, rows: pd.DataFrame, chosen: Roles, facts: Facts, naming: Naming, options: ReadOptions
+    ) -> Keys:
         """`rows` hold every value of the columns that could be keys."""
         roles = detect_roles(rows, chosen)
         if "plate" not in roles and facts.plate_column:
             roles["plate"] = facts.plate_column
         keys = cls(roles, file=naming.file)
         if has_wells(roles):
-            keys = replace(keys, quadrants=uses_quadrants(raw_well_codes(rows, roles)[1]))
+            texts = raw_well_codes(rows, roles)[1]
+            respelled = respelled_wells(texts, options.plate_size, options.count_from)
+            keys = replace(keys, quadrants=uses_quadrants(texts), respelled=respelled)
         elif chosen.get("well") != "":
             keys = keys._with_named_wells(rows, naming)
         is_placed = has_wells(roles) or keys.image_names or keys.well
@@ -110,7 +116,7 @@ class Keys:
         return [*names, self.image_names[0]] if self.image_names else names
 
     def add_to(self, piece: pd.DataFrame) -> pd.DataFrame:
-        keys = key_columns(piece, self.roles, self.quadrants)
+        keys = key_columns(piece, self.roles, self.quadrants, self.respelled)
         if self.image_names or self.well:
             codes, parts = np.zeros(len(piece), int), [self.well]
             if self.image_names:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.io.content import Content, Wanted
+from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.keys import Keys, Naming, RoleChoice, image_name_columns
 from napari_ssmd.table.columns import (
     PLATE,
@@ -68,7 +69,13 @@ class Survey:
 
     @classmethod
     def of(
-        cls, content: Content, name: str, where: str, roles: RoleChoice, naming: Naming
+        cls,
+        content: Content,
+        name: str,
+        where: str,
+        roles: RoleChoice,
+        naming: Naming,
+        options: ReadOptions,
     ) -> Survey | None:
         """None for a part without rows."""
         first = next((piece for piece in content.pieces() if len(piece)), None)
@@ -85,12 +92,12 @@ class Survey:
         watched |= {*placing, *candidates["time"], *candidates["label"], *chosen.values()}
 
         section_rows, rows = _digest(content, first, watched, placing)
-        keys = Keys.of(rows, chosen, content.facts, naming)
+        keys = Keys.of(rows, chosen, content.facts, naming, options)
         if not has_wells(keys.roles) and (names := image_name_columns(first.columns)):
             texts = [name for name in names if first[name].dtype.kind not in "fiub"]
             if texts and sum(section_rows) > ROWS_JUDGED:
                 rows = _digest(content, first, watched, placing + texts)[1]
-                keys = Keys.of(rows, chosen, content.facts, naming)
+                keys = Keys.of(rows, chosen, content.facts, naming, options)
 
         keyed = keys.add_to(rows)
         places = keyed[[name for name in (PLATE, WELL, SITE) if name in keyed]].drop_duplicates()

@@ -71,7 +71,7 @@ def split_plates(
         spread = nan_median(np.array([robust_spread(one) for one in offsets]))
     far = np.fmax(FAR * spread, FAR_SHARE_OF_WINDOW * window)
     return [
-        any(_is_split(sign * (one - shift), NEAR * spread, far) for sign in (1, -1))
+        any(_is_split(sign * (one - shift), float(NEAR * spread), float(far)) for sign in (1, -1))
         for one in offsets
     ]
 
