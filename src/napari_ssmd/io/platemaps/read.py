@@ -13,9 +13,10 @@ import pandas as pd
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.content import Part, Reading
 from napari_ssmd.io.file_names import PLATE_TITLE, plate_key, plate_named_in, stem
-from napari_ssmd.io.formats.excel import EXCEL, read_sheets
+from napari_ssmd.io.formats.excel import EXCEL
 from napari_ssmd.io.formats.find import TABLE_SUFFIXES, Paths, expand, format_of, open_part
 from napari_ssmd.io.formats.text import TEXT
+from napari_ssmd.io.formats.workbook import read_sheets
 from napari_ssmd.io.platemaps.join import ALL_PLATES, PlateMap
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.text.body import grid_table
