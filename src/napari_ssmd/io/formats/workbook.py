@@ -1,13 +1,25 @@
 """The cells of a workbook, as text."""
 
+import re
 import zipfile
+import zlib
+from contextlib import ExitStack, suppress
 from pathlib import Path
+from xml.etree.ElementTree import ParseError
 
-from napari_ssmd.errors import InputError, suggestion
+from napari_ssmd.errors import InputError, listing, suggestion
+from napari_ssmd.io.formats.stray_cells import check_no_stray_cell
 from napari_ssmd.io.read_options import check_unpacked
 from napari_ssmd.io.text.header import Grid
 from napari_ssmd.io.text.numbers import clean
 from napari_ssmd.table.values import as_text
+
+# The container of xls files and of encrypted xlsx files, and its streams' names ([MS-CFB]).
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+_XLS_STREAM = "Workbook".encode("utf-16-le")
+_ENCRYPTED_XLSX = "EncryptedPackage".encode("utf-16-le")
+# A BOF record, perhaps WriteProtect, then FilePass ([MS-XLS] 2.1.7.20.3).
+_ENCRYPTED_XLS = re.compile(rb"\x09\x08\x10\x00.{16}(\x86\x00\x00\x00)?\x2f\x00", re.S)
 
 
 def read_sheets(path: Path, sheet: str | None = None) -> dict[str, Grid]:
@@ -15,27 +27,52 @@ def read_sheets(path: Path, sheet: str | None = None) -> dict[str, Grid]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
+        with ExitStack() as stack:
+            archive = None
+            if zipfile.is_zipfile(path):
+                archive = stack.enter_context(zipfile.ZipFile(path))
                 unpacked = sum(member.file_size for member in archive.infolist())
-            check_unpacked(unpacked, path.stat().st_size, path)
-        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+                check_unpacked(unpacked, path.stat().st_size, path)
+            file = stack.enter_context(path.open("rb"))
+            book = stack.enter_context(CalamineWorkbook.from_filelike(file))
             if sheet is not None and sheet not in book.sheet_names:
                 raise InputError(
                     f"{path} has no sheet {sheet!r}. {suggestion(sheet, book.sheet_names)}"
                 )
+            names = [sheet] if sheet else book.sheet_names
+            if archive:
+                check_no_stray_cell(archive, names, path)
             sheets = {
                 name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-                for name in ([sheet] if sheet else book.sheet_names)
+                for name in names
             }
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{path} is truncated, damaged or no workbook. Save it again as xlsx."
-        ) from error
+    except (CalamineError, zipfile.BadZipFile, zlib.error, ParseError) as error:
+        raise InputError(f"{path} {_why_unreadable(path)}") from error
     grids = {name: [[_text(cell) for cell in row] for row in rows] for name, rows in sheets.items()}
     if not (grids := {name: rows for name, rows in grids.items() if any(map(any, rows))}):
         raise InputError(f"{path} is empty. Export the table again.")
     return grids
+
+
+def _why_unreadable(path: Path) -> str:
+    content = path.read_bytes() if _is_compound_file(path) else b""
+    if _ENCRYPTED_XLSX in content or _ENCRYPTED_XLS.search(content):
+        return "is protected by a password. Open it in Excel and save a copy without one."
+    if content and _XLS_STREAM not in content:
+        return "is an Office file in which no workbook is found. Save the table as xlsx or CSV."
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+        if not content and not any(name.startswith("xl/") for name in names):
+            return (
+                f"is a zip archive and no workbook: it holds {listing(names, 3)}. Unpack it and "
+                "choose the tables, or save the table as xlsx or CSV."
+            )
+    return "is truncated or damaged. Copy it again, or save it again as xlsx."
+
+
+def _is_compound_file(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_COMPOUND_FILE)) == _COMPOUND_FILE
 
 
 def _text(cell: object) -> str:
