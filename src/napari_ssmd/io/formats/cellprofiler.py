@@ -71,14 +71,16 @@ def _read(part: Part, options: ReadOptions) -> Loaded:
     tables, facts = {}, Facts()
     for path in part.paths:
         name = stem(path).removeprefix(run)
-        table, own = realigned(open_delimited(path, reading).cached(reading), path.name).load()
+        content = open_delimited(path, reading).cached(reading)
+        chosen = options.sheet if len(part.paths) == 1 else None
+        table, own = realigned(content, path.name, chosen).load()
         is_combined = any(column.endswith(OWN_NUMBER) for column in table.columns)
         tables[name] = with_prefix(table, name) if part.prefixed and not is_combined else table
         facts = facts.warned(*own.warnings)
     if len(tables) == 1:
         (cells,) = tables.values()
     else:
-        cells, facts = joined(lambda wanted: [tables], facts, where).load()
+        cells, facts = joined(lambda wanted: [tables], facts, where, options.sheet).load()
     if part.image_table:
         images = open_delimited(part.image_table, reading).load().table
         cells = with_image_annotations(cells, images, where)
@@ -97,6 +99,7 @@ def find_runs(
 ) -> tuple[list[Part], set[Path]]:
     """The runs among the files of one folder, and all the files that belong to them."""
     heads = {file: _head(file, options) for file in texts}
+    _check_image_numbers(heads)
     objects = [f for f, head in heads.items() if b"ImageNumber" in head and b"ObjectNumber" in head]
     if not objects:
         return [], set()
@@ -117,11 +120,32 @@ def find_runs(
     return parts, used
 
 
+def no_image_number(table: object) -> InputError:
+    return InputError(
+        f"{table} has no ImageNumber column, so objects cannot be matched with their images. "
+        "Export it again with that column."
+    )
+
+
+def _check_image_numbers(heads: dict[Path, bytes]) -> None:
+    """Where some tables of a run have the column, all need it."""
+    for image in filter(_is_named_image, heads):
+        run = stem(image)[: -len("image")]
+        objects = [f for f in heads if stem(f).startswith(run) and b"ObjectNumber" in heads[f]]
+        if objects and image not in objects:
+            lacking = [file for file in (image, *objects) if b"ImageNumber" not in heads[file]]
+            if 0 < len(lacking) <= len(objects):
+                raise no_image_number(lacking[0])
+
+
+def _is_named_image(file: Path) -> bool:
+    return bool(re.search(r"(^|_)image$|Image$", stem(file)))
+
+
 def _image_tables(folder: Path, options: ReadOptions) -> Iterator[Path]:
     for file in folder.iterdir():
         is_text = ".csv" in file.name or ".txt" in file.name
-        is_named_so = re.search(r"(^|_)image$|Image$", stem(file))
-        if is_text and is_named_so and b"ImageNumber" in _head(file, options):
+        if is_text and _is_named_image(file) and b"ImageNumber" in _head(file, options):
             yield file
 
 

@@ -15,13 +15,13 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.errors import listing
+from napari_ssmd.errors import InputError, listing, suggestion
 from napari_ssmd.io.content import Content, Facts, Wanted
+from napari_ssmd.io.formats.base_object import Columns, after_filters, base_compartment
 
 IMAGE_KEYS = ("TableNumber", "ImageNumber")
 OBJECT = "ObjectNumber"
 OWN_NUMBER = "_Number_Object_Number"
-_PREFERRED = ("cells", "cell", "nuclei", "nucleus")
 
 Batch = Mapping[str, pd.DataFrame]  # the objects of some images, by compartment
 Batches = Callable[[Wanted], Iterable[Batch]]
@@ -36,26 +36,36 @@ class _Link(NamedTuple):
     offered: str
 
 
-def base_compartment(sizes: Mapping[str, int]) -> str:
-    by_name = {name.lower(): name for name in sizes}
-    alike = (name for p in _PREFERRED for name in sizes if p in name.lower())
-    return (
-        next((by_name[p] for p in _PREFERRED if p in by_name), None)
-        or next(alike, None)
-        or min(sizes, key=sizes.__getitem__)
-    )
+def _base(
+    sizes: Mapping[str, int], columns: Columns, chosen: str | None, where: object
+) -> tuple[str, list[str]]:
+    """The kind of object that gives the rows, and what the user should know of that."""
+    if chosen is not None:
+        if chosen not in sizes:
+            raise InputError(f"{where} has no object {chosen!r}. {suggestion(chosen, sizes)}")
+        return chosen, []
+    usual = base_compartment(sizes)
+    base = after_filters(usual, columns)
+    if base == usual:
+        return base, []
+    return base, [
+        f"The rows of {where} are its {base}, so {usual} that the pipeline rejected are not "
+        f"scored. To score them all, give --sheet {usual}."
+    ]
 
 
-def joined(batches: Batches, facts: Facts, where: object) -> Content:
-    """Follow the parent ids from the cells outwards. No row is added, lost or moved."""
+def joined(batches: Batches, facts: Facts, where: object, chosen: str | None = None) -> Content:
+    """Follow the parent ids from the base object outwards. No row is added, lost or moved."""
     sizes: Counter[str] = Counter()
-    ids: dict[str, list[str]] = {}
+    columns: dict[str, list[str]] = {}
     for batch in batches(None):
         sizes.update({name: len(table) for name, table in batch.items()})
-        ids = ids or {name: list(filter(_is_id, table)) for name, table in batch.items()}
-    if not ids:
+        columns = columns or {name: list(table.columns) for name, table in batch.items()}
+    if not columns:
         return Content([], facts)
-    join = _Join(batches, base_compartment(sizes), ids)
+    ids = {name: list(filter(_is_id, own)) for name, own in columns.items()}
+    base, warnings = _base(sizes, columns, chosen, where)
+    join, facts = _Join(batches, base, ids), facts.warned(*warnings)
     waiting = [name for name in ids if name != join.base]
     while link := join.next_link(waiting):
         waiting.remove(link.name)
@@ -63,9 +73,17 @@ def joined(batches: Batches, facts: Facts, where: object) -> Content:
         if tally["repeated"]:
             facts = facts.warned(f"{link.name} is left out of {where}: a cell can have several.")
         elif 2 * tally["matched"] < sizes[join.base]:
-            facts = facts.warned(f"{link.name} is left out of {where}: most cells have none.")
+            facts = facts.warned(
+                f"{link.name} is left out of {where}: most cells have none. To score only those "
+                f"objects, give --sheet {link.name}."
+            )
         else:
             join = replace(join, links=(*join.links, link))
+            if chosen is None and link.wanted == OBJECT and tally["matched"] < sizes[base]:
+                facts = facts.warned(
+                    f"Some {base} in {where} have no {link.name} object. To score only those "
+                    f"that do, give --sheet {link.name}."
+                )
             if tally["spare"]:
                 facts = facts.warned(
                     f"{tally['spare']:,} {link.name} in {where} belong to no {join.base} object "
@@ -140,7 +158,7 @@ class _Join:
         return objects, offered.get_indexer(pd.MultiIndex.from_arrays(wanted))
 
 
-def realigned(content: Content, where: object) -> Content:
+def realigned(content: Content, where: object, chosen: str | None = None) -> Content:
     """A combined table lines objects up by number, which is only right if parents agree."""
     columns = next(content.pieces(), pd.DataFrame()).columns
     names = sorted((c.removesuffix(OWN_NUMBER) for c in columns if c.endswith(OWN_NUMBER)), key=len)
@@ -160,7 +178,8 @@ def realigned(content: Content, where: object) -> Content:
     if agrees:
         return content
     is_in_order = not _runs(pd.concat(images)).duplicated().any()
-    return joined(partial(_split, content, names, keys, is_in_order), content.facts, where)
+    batches = partial(_split, content, names, keys, is_in_order)
+    return joined(batches, content.facts, where, chosen)
 
 
 def _runs(images: pd.DataFrame) -> pd.DataFrame:

@@ -15,6 +15,7 @@ import pandas as pd
 from napari_ssmd.errors import InputError, listing, suggestion
 from napari_ssmd.io.content import Content, Facts, Format, Part, Reading, Wanted
 from napari_ssmd.io.formats import cellprofiler, compartments
+from napari_ssmd.io.formats.base_object import base_compartment
 from napari_ssmd.io.formats.compartments import IMAGE_KEYS, OBJECT, OWN_NUMBER, Batch
 from napari_ssmd.io.spill import Replay
 from napari_ssmd.table.features import reason_by_name
@@ -82,19 +83,23 @@ def _open(part: Part, reading: Reading) -> Content:
             for (name,) in names
             if not name.startswith("sqlite_")
         }
-    main, objects = _layout(schema, reading.options.sheet, path)
+    sheet = reading.options.sheet
+    chosen = sheet if sheet in _object_names(schema) else None
+    main, objects = _layout(schema, None if chosen else sheet, path)
     if not objects:
         rows = Replay(partial(_rows, path, main, schema[main]), reading.spill)
         return _with_numbers(Content.of(rows, Facts()), reading)
+    if "ImageNumber" not in schema[main]:
+        raise cellprofiler.no_image_number(f"The table {main} of {path}")
     lent = [name for name in schema[main] if cellprofiler.is_image_annotation(name)]
     images = pd.concat(_rows(path, main, lent), ignore_index=True)
-    batches = Replay(partial(_batches, path, schema, objects), reading.spill)
+    batches = Replay(partial(_batches, path, schema, objects, chosen), reading.spill)
     for _ in batches:
         reading.step(0)
     if COMBINED in objects:
-        cells = compartments.realigned(Content([partial(_combined, batches)]), path.name)
+        cells = compartments.realigned(Content([partial(_combined, batches)]), path.name, chosen)
     else:
-        cells = compartments.joined(partial(_every_batch, batches), Facts(), path.name)
+        cells = compartments.joined(partial(_every_batch, batches), Facts(), path.name, chosen)
     annotated = Content([partial(_annotated, cells, images, path.name)], cells.facts)
     return _with_numbers(annotated, reading)
 
@@ -102,13 +107,36 @@ def _open(part: Part, reading: Reading) -> Content:
 SQLITE = Format("SQLite", _open, (b"SQLite format 3",), (".sqlite", ".sqlite3", ".db"), True)
 
 
+def _image_tables(schema: Schema) -> list[str]:
+    return [n for n in schema if n.lower().endswith("per_image") or n.lower() == "image"]
+
+
+def _object_tables(schema: Schema, images: str) -> dict[str, str]:
+    prefix = images[: -len("image")]
+    objects = {
+        table[len(prefix) :]: table
+        for table, columns in schema.items()
+        if table.startswith(prefix) and table != images and "ImageNumber" in columns
+        if OBJECT in columns or table[len(prefix) :] + OWN_NUMBER in columns
+    }
+    return {COMBINED: objects[COMBINED]} if COMBINED in objects else objects
+
+
+def _object_names(schema: Schema) -> list[str]:
+    """The kinds of object in a database of one run."""
+    images = _image_tables(schema)
+    objects = _object_tables(schema, images[0]) if len(images) == 1 else {}
+    if COMBINED not in objects:
+        return list(objects)
+    return [c.removesuffix(OWN_NUMBER) for c in schema[objects[COMBINED]] if c.endswith(OWN_NUMBER)]
+
+
 def _layout(schema: Schema, wanted: str | None, path: Path) -> tuple[str, dict[str, str]]:
     """The image table and each object's table; or a plain table and no objects."""
-    images = [
-        name for name in schema if name.lower().endswith("per_image") or name.lower() == "image"
-    ]
+    images = _image_tables(schema)
     if wanted is not None and wanted not in schema:
-        raise InputError(f"{path} has no table {wanted!r}. {suggestion(wanted, schema)}")
+        known = dict.fromkeys([*_object_names(schema), *schema])
+        raise InputError(f"{path} has no table {wanted!r}. {suggestion(wanted, known)}")
     choices = [wanted] if wanted else images or list(schema)
     if len(choices) != 1:
         raise InputError(
@@ -116,14 +144,7 @@ def _layout(schema: Schema, wanted: str | None, path: Path) -> tuple[str, dict[s
         )
     if choices[0] not in images:
         return choices[0], {}
-    prefix = choices[0][: -len("image")]
-    objects = {
-        table[len(prefix) :]: table
-        for table, columns in schema.items()
-        if table.startswith(prefix) and table != choices[0] and "ImageNumber" in columns
-        if OBJECT in columns or table[len(prefix) :] + OWN_NUMBER in columns
-    }
-    return choices[0], {COMBINED: objects[COMBINED]} if COMBINED in objects else objects
+    return choices[0], _object_tables(schema, choices[0])
 
 
 def _rows(path: Path, table: str, columns: list[str]) -> Iterator[pd.DataFrame]:
@@ -135,7 +156,9 @@ def _rows(path: Path, table: str, columns: list[str]) -> Iterator[pd.DataFrame]:
             yield pd.DataFrame.from_records(rows, columns=columns)
 
 
-def _batches(path: Path, schema: Schema, objects: dict[str, str]) -> Iterator[Batch]:
+def _batches(
+    path: Path, schema: Schema, objects: dict[str, str], chosen: str | None
+) -> Iterator[Batch]:
     """Whole images at a time. Their row ranges are found once, so no query scans a whole table."""
     keys = [key for key in IMAGE_KEYS if all(key in schema[table] for table in objects.values())]
     grouping = ", ".join(map(_quoted, keys))
@@ -152,7 +175,7 @@ def _batches(path: Path, schema: Schema, objects: dict[str, str]) -> Iterator[Ba
             for name, table in objects.items()
         }
         sizes = {name: sum(span.rows for span in own.values()) for name, own in spans.items()}
-        base = compartments.base_compartment(sizes)
+        base = chosen if chosen in sizes else base_compartment(sizes)
 
         for images in _runs_of_images(spans[base], size):
             batch = {}
