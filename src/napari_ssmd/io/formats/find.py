@@ -17,7 +17,9 @@ from napari_ssmd.io.formats import cellprofiler
 from napari_ssmd.io.formats.arrow import FEATHER, PARQUET
 from napari_ssmd.io.formats.excel import EXCEL
 from napari_ssmd.io.formats.h5ad import H5AD
+from napari_ssmd.io.formats.not_tables import FIRST_BYTES, check_could_be_table
 from napari_ssmd.io.formats.ome_zarr import OME_ZARR, is_zarr
+from napari_ssmd.io.formats.partitions import pieces_among, table_folder
 from napari_ssmd.io.formats.sqlite import SQLITE
 from napari_ssmd.io.formats.text import TEXT
 from napari_ssmd.io.read_options import ReadOptions
@@ -48,7 +50,8 @@ def format_of(path: Path) -> Format:
         if path.is_dir():
             return OME_ZARR
         with path.open("rb") as file:
-            start = file.read(16)
+            start = file.read(FIRST_BYTES)
+    check_could_be_table(path, start)
     return next((format for format in FORMATS if start.startswith(format.first_bytes)), TEXT)
 
 
@@ -117,14 +120,24 @@ def find_parts(files: list[Path], options: ReadOptions) -> list[Part]:
     return [replace(part, name=name) for part, name in zip(parts, _names(parts), strict=True)]
 
 
+def labels_of(parts: list[Part]) -> list[Path]:
+    """The path that stands for each part. Files that only make a table together share it."""
+    pieces, labels = pieces_among([part.path for part in parts]), []
+    for part in parts:
+        if part.format is cellprofiler.CELLPROFILER:
+            labels.append(part.path.parent)
+        elif part.path not in pieces:
+            labels.append(part.path.with_name(stem(part.path)))
+        elif part.format in (PARQUET, FEATHER):
+            labels.append(table_folder(part.path))
+        else:
+            labels.append(part.path.parent)
+    return labels
+
+
 def _names(parts: list[Part]) -> list[str]:
     """As little of each path as tells the parts apart."""
-    labels = [
-        part.path.parent
-        if part.format is cellprofiler.CELLPROFILER
-        else part.path.with_name(stem(part.path))
-        for part in parts
-    ]
+    labels = labels_of(parts)
     for depth in range(1, MOST_FOLDERS_IN_A_NAME + 1):
         names = [label.parts[-depth:] for label in labels]
         if len(set(names)) == len(set(labels)):

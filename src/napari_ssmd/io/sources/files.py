@@ -15,7 +15,14 @@ from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.content import Content, Facts, Part, Reading
 from napari_ssmd.io.file_names import parse_names
 from napari_ssmd.io.formats.cellprofiler import CELLPROFILER
-from napari_ssmd.io.formats.find import Paths, expand, find_parts, open_part, reading_errors
+from napari_ssmd.io.formats.find import (
+    Paths,
+    expand,
+    find_parts,
+    labels_of,
+    open_part,
+    reading_errors,
+)
 from napari_ssmd.io.platemaps.read import read_platemap
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.keys import Naming, RoleChoice
@@ -181,9 +188,9 @@ def _namings(parts: list[Part]) -> list[Naming]:
     wells = {found.well for found in in_name.values() if found}
     is_per_well = all(in_name.values()) and len(wells) > 1 and any(w[0] != "P" for w in wells)
     namings = []
-    for part in parts:
+    for part, label in zip(parts, labels_of(parts), strict=True):
         well, plate = in_name[part.name] if is_per_well else None, part.name
-        folder = part.path.parents[1] if part.format is CELLPROFILER else part.path.parent
+        folder = label.parent
         if well:
             plate = well.rest[0].strip("_-/ ") or folder.name
         elif part.format is CELLPROFILER and part.name.isdigit():  # a folder per site
