@@ -13,6 +13,7 @@ from napari_ssmd.io.formats.h5ad import anndata_module
 from napari_ssmd.io.output_folder import OutputFolder, held_folder
 from napari_ssmd.io.writers import Format, write_table
 from napari_ssmd.progress import Progress, quiet
+from napari_ssmd.report.fonts import NO_FONT_WARNING
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import SCORE
 
@@ -106,6 +107,8 @@ def write_into(
     has_treatments = result.well_hits is not result.hits
     check_output(output, format, inputs, has_comparison, has_treatments)
 
+    warnings = []
+
     def write(stage: Path) -> None:
         scores = result.score_pieces(partial(progress, "Writing scores"))
         write_table(scores, stage / f"scores.{format}", [SCORE])
@@ -116,8 +119,10 @@ def write_into(
         (stage / "summary.json").write_text(summary + "\n", encoding="utf-8")
         report = render_report(result, partial(progress, "Drawing the report"))
         (stage / "report.html").write_text(report, encoding="utf-8")
+        if NO_FONT_WARNING in report:
+            warnings.append(NO_FONT_WARNING)
 
-    return output.replace(write, inputs)
+    return output.replace(write, inputs) + warnings
 
 
 def _table_files(format: Format, has_comparison: bool, has_treatments: bool) -> dict[str, str]:

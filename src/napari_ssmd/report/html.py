@@ -2,7 +2,6 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -12,7 +11,8 @@ from matplotlib.figure import Figure
 
 from napari_ssmd.progress import Step
 from napari_ssmd.report import fit_figures, screen_figures
-from napari_ssmd.report.style import Theme, apply_theme, cell_text, heading
+from napari_ssmd.report.fonts import NO_FONT_WARNING
+from napari_ssmd.report.style import Theme, apply_theme, cell_text, heading, lacks_glyphs
 from napari_ssmd.report.text import estimates, methods_paragraph
 from napari_ssmd.screen.assessment.verdicts import RANKED
 from napari_ssmd.screen.result import Result
@@ -25,14 +25,13 @@ HALF, WHOLE = (5.2, 3.2), (10.6, 3.2)
 Drawing = tuple[str, Callable[[Figure], object], tuple[float, float]]
 
 
-def _png(draw: Callable[[Figure], object], size: tuple[float, float]) -> str:
+def _png(draw: Callable[[Figure], object], size: tuple[float, float]) -> tuple[str, bool]:
+    """The image, and whether it lacks characters."""
     figure, buffer = Figure(size, dpi=110, layout="constrained"), io.BytesIO()
     draw(figure)
     apply_theme(figure, Theme())
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format="png", metadata={"Software": None})
-    return base64.b64encode(buffer.getvalue()).decode()
+    figure.savefig(buffer, format="png", metadata={"Software": None})
+    return base64.b64encode(buffer.getvalue()).decode(), lacks_glyphs(figure)
 
 
 def _drawings(result: Result) -> dict[str, list[Drawing]]:
@@ -81,12 +80,15 @@ def _drawings(result: Result) -> dict[str, list[Drawing]]:
 
 
 def render_report(result: Result, step: Step) -> str:
-    drawings, figures = _drawings(result), {}
+    drawings, warnings = _drawings(result), list(result.warnings)
+    figures: dict[str, list[tuple[str, str, bool]]] = {section: [] for section in drawings}
     for done, (section, own) in enumerate(drawings.items()):
         step(done / len(drawings))
-        figures[section] = [
-            (title, _png(draw, size), size[0] > HALF[0]) for title, draw, size in own
-        ]
+        for title, draw, size in own:
+            image, is_lacking = _png(draw, size)
+            figures[section].append((title, image, size[0] > HALF[0]))
+            if is_lacking and NO_FONT_WARNING not in warnings:
+                warnings.append(NO_FONT_WARNING)
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("napari_ssmd.report", "."), autoescape=True, trim_blocks=True
     )
@@ -99,6 +101,7 @@ def render_report(result: Result, step: Step) -> str:
     plates = plates.iloc[np.lexsort([plates["ssmd"], -plates["grade"].map(rank).fillna(len(rank))])]
     return pages.get_template("report.html.j2").render(
         result=result,
+        warnings=warnings,
         figures=figures,
         estimates=estimates(result),
         methods=methods_paragraph(result),

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.report.fonts import NO_GLYPH, OWN_FAMILY, drawable, families_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.backend_bases import MouseEvent
     from matplotlib.figure import Figure
+    from matplotlib.text import Text
 
 ROLE_COLOURS = {
     "positive": "#E69F00",
@@ -43,7 +45,7 @@ def plain(text: object, most: int = 40) -> str:
     """A user's text, shortened in the middle and safe from being typeset as mathematics."""
     text = str(text)
     text = text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-most // 2 :]}"
-    return text.replace("$", r"\$")
+    return drawable(text).replace("$", r"\$")
 
 
 def cell_text(value: object) -> str:
@@ -113,3 +115,25 @@ def apply_theme(figure: "Figure", theme: Theme) -> None:
         ]
         for text in [*texts, axes.xaxis.get_offset_text(), axes.yaxis.get_offset_text()]:
             text.set(color=theme.text, fontsize=FONT_SIZE)
+    _apply_fonts(figure, theme)
+
+
+def _texts(figure: "Figure") -> list["Text"]:
+    from matplotlib.text import Text
+
+    return figure.findobj(Text)
+
+
+def lacks_glyphs(figure: "Figure") -> bool:
+    return any(NO_GLYPH in text.get_text() for text in _texts(figure))
+
+
+def _apply_fonts(figure: "Figure", theme: Theme) -> None:
+    texts = _texts(figure)
+    letters = "".join(text.get_text() for text in texts)
+    if further := families_for(letters):
+        for text in texts:
+            text.set_fontfamily([OWN_FAMILY, *further])
+    if NO_GLYPH in letters:
+        note = f"{NO_GLYPH}: no installed font has this character"
+        figure.supxlabel(note, color=theme.text, fontsize=FONT_SIZE)
