@@ -2,24 +2,9 @@ import pandas as pd
 import pytest
 
 import napari_ssmd as ns
+from napari_ssmd.io.platemaps.join import OtherPlates
 
 GRID = "{0},1,2,3\nA,{1},{1},x\nB,y,y,y\n"
-
-
-@pytest.fixture
-def joined(tmp_path, monkeypatch):
-    """Reads wells A1 and B2 of the plates 001 and 002 with these files as their map."""
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "t.csv").write_text("Plate,Well,Area\n001,A1,1\n001,B2,2\n002,A1,3\n002,B2,4\n")
-
-    def read(files, platemap=None):
-        for name, text in files.items():
-            (tmp_path / name).write_text(text)
-        table = ns.read_table("t.csv", platemap or list(files))
-        assert table["Area"].tolist() == [1, 2, 3, 4]
-        return table
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -94,3 +79,34 @@ def test_an_empty_treatment_is_a_control_but_an_unmapped_well_is_not(tmp_path):
     layout.to_csv(tmp_path / "map.csv", index=False)
     result = ns.fit(tmp_path / "t.csv", "drug", "p", "", platemap=tmp_path / "map.csv")
     assert result.wells["role"].tolist() == ["positive"] * 3 + ["negative"] * 4 + ["sample"]
+
+
+def test_other_plates_are_named_as_they_are_spelled(cases):
+    with pytest.raises(OtherPlates, match=r"\(run_43\).*\(EX_01\).*--map-plate") as refusal:
+        ns.read_table(cases / "16-plate-a.csv", cases / "16-map-b.csv")
+    assert refusal.value.plates == {"ex_01"}
+
+
+def test_combinations_on_two_lines_are_refused(cases):
+    with pytest.raises(ns.InputError, match=r"Combinations need one row per well.*combined value"):
+        ns.read_table(cases / "bare.csv", cases / "21-two-lines-per-well.csv")
+
+
+def test_files_that_are_not_used_are_reported(joined):
+    files = {f"map_00{plate}.csv": GRID.format("", "p") for plate in (1, 2, 3)}
+    notes = joined(files | {"stock.csv": "Item,Shelf\ntips,top\n"}).attrs["notes"]
+    assert any(
+        "no plate of the table" in note and note.endswith(": map_003.csv.") for note in notes
+    )
+    assert any("stock.csv" in note and "well column" in note for note in notes)
+
+
+def test_sheets_that_are_not_used_are_reported(joined):
+    with pd.ExcelWriter("map.xlsx") as book:
+        pd.DataFrame({"Well": ["A1", "B2"], "drug": ["p", "y"]}).to_excel(book, index=False)
+        pd.DataFrame([["Seeded on Monday"]]).to_excel(
+            book, sheet_name="Notes", index=False, header=False
+        )
+    table = joined({}, "map.xlsx")
+    assert table["drug"].tolist() == ["p", "y"] * 2
+    assert "map.xlsx Notes" in " ".join(table.attrs["notes"])

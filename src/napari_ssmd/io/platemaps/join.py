@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +17,14 @@ from napari_ssmd.table.columns import MAPPED, PLATE, WELL
 from napari_ssmd.table.values import text_codes, text_column
 
 ALL_PLATES = ""
+
+
+class OtherPlates(InputError):
+    """No plate of the table is in the map, whose plate keys are `plates`."""
+
+    def __init__(self, message: str, plates: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.plates = set(plates)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +55,16 @@ class JoinedMap:
 
 @dataclass(frozen=True)
 class PlateMap:
-    """`wells` is indexed by plate key and well; the key is ALL_PLATES in a map for every plate."""
+    """`wells` is indexed by plate key and well; the key is ALL_PLATES in a map for every plate.
+
+    `spelled` has the map's own name for a key, and `served` the keys of each file or sheet.
+    """
 
     wells: pd.DataFrame
     files: list[Path]
     warnings: list[str]
+    spelled: dict[str, str]
+    served: dict[str, set[str]]
 
     def joined_to(
         self, places: pd.DataFrame, plate_is_guessed: bool, taken: list[str], blank: list[str]
@@ -71,8 +85,11 @@ class PlateMap:
         is_lone_map = plate_is_guessed and len(known) == 1 and known[0] not in keys.values()
         if ALL_PLATES in known or is_lone_map:
             keys = dict.fromkeys(keys, known[0])
+        self._check_plates(keys)
         wanted = pd.MultiIndex.from_tuples([(keys[plate], well) for plate, well in index])
         at = self.wells.index.get_indexer(wanted)
+        if (at < 0).all():
+            raise self._no_common_well(index, keys)
         values = self.wells.reset_index(drop=True).reindex(at).set_axis(index)
         values = values.rename(columns={name: f"{name} (plate map)" for name in taken})
         warnings = []
@@ -82,17 +99,44 @@ class PlateMap:
             )
         if (at < 0).any():
             values[MAPPED] = at >= 0
-        warnings += self._mismatches(index, at, keys)
+        warnings += self._mismatches(index, at, keys) + self._unused(set(keys.values()))
         return JoinedMap(values, blank, warnings + self.warnings)
+
+    def _check_plates(self, keys: dict[str, str]) -> None:
+        own = self.wells.index.unique(0)
+        if set(own).isdisjoint(keys.values()):
+            names = listing(self.spelled.get(key, key) for key in own)
+            raise OtherPlates(
+                f"No plate of the table ({listing(keys)}) is in the plate map ({names}). Check "
+                "that this is the right map, or name the plate columns with --role plate=COLUMN "
+                "and --map-plate.",
+                own,
+            )
+
+    def _no_common_well(self, places: pd.MultiIndex, keys: dict[str, str]) -> InputError:
+        used = set(keys.values())
+        offered = dict.fromkeys(well for key, well in self.wells.index if key in used)
+        measured = dict.fromkeys(well for plate, well in places if well)
+        remedy = "Check that this is the right map, or name its well column with --map-well."
+        for owner, wells in (("table", measured), ("plate map", offered)):
+            if wells and all(map(str.isdecimal, wells)):
+                remedy = (
+                    f"The {owner}'s wells are numbered: give --plate-size, such as 96, or name "
+                    "other well columns with --role well=COLUMN and --map-well."
+                )
+        return InputError(
+            f"No well of the table ({listing(measured)}) is in the plate map "
+            f"({listing(offered)}). {remedy}"
+        )
+
+    def _unused(self, used: set[str]) -> list[str]:
+        unused = [where for where, keys in self.served.items() if not keys & used]
+        if not unused:
+            return []
+        return [f"Plate maps that are for no plate of the table, and not used: {listing(unused)}."]
 
     def _mismatches(self, places: pd.MultiIndex, at: Array, keys: dict[str, str]) -> list[str]:
         shown = np.array([f"{plate}:{well}" if len(keys) > 1 else well for plate, well in places])
-        if (at < 0).all():
-            offered = listing(f"{plate}:{well}".lstrip(":") for plate, well in self.wells.index)
-            raise InputError(
-                f"No well of the table ({listing(shown)}) is in the plate map ({offered}). Check "
-                "the plate names and that this is the right map."
-            )
         warnings = []
         if (unmapped := (at < 0) & (places.get_level_values(1) != "")).any():
             warnings.append(f"Wells that are not in the plate map: {listing(shown[unmapped])}.")

@@ -1,0 +1,77 @@
+"""Maps with a line per well: which columns are their keys."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from napari_ssmd.errors import InputError, counted, suggestion
+from napari_ssmd.io.file_names import plate_key
+from napari_ssmd.io.platemaps.sheets import Sheet
+from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.table.columns import (
+    Roles,
+    detect_roles,
+    plain_name,
+    raw_well_codes,
+    role_candidates,
+    well_codes,
+)
+from napari_ssmd.table.values import text_codes, text_column
+from napari_ssmd.table.well_schemes import respelled_wells
+
+_KEY_ROLES = ("plate", "well", "row", "column")
+
+
+def check_named_columns(tables: list[Sheet], given: ReadOptions) -> None:
+    """One table that has the column is enough: a barcode table has no wells."""
+    columns = list(dict.fromkeys(name for sheet in tables for name in sheet.table.columns))
+    for flag, name in (("--map-plate", given.map_plate), ("--map-well", given.map_well)):
+        if name and name not in columns:
+            remedy = suggestion(name, columns) if columns else "A grid needs no such option."
+            raise InputError(f"The plate map has no column {name!r} (given as {flag}). {remedy}")
+
+
+def key_roles(table: pd.DataFrame, given: ReadOptions, known: set[str]) -> Roles:
+    """`known` are the keys of the table's plates."""
+    chosen: Roles = {}
+    if given.map_well and given.map_well in table:
+        chosen["well"] = given.map_well
+    if given.map_plate is not None and given.map_plate in ("", *table.columns):
+        chosen["plate"] = given.map_plate
+    plates = role_candidates(table.columns)["plate"]
+    naming = [name for name in plates if known & set(map(plate_key, text_codes(table[name])[1]))]
+    if naming:
+        chosen.setdefault("plate", naming[0])
+    roles = detect_roles(table, chosen)
+    if "well" not in chosen and roles.get("well") in (*plates, given.map_plate):
+        roles.pop("well", None)  # plates P1 and P2 are spelled like wells
+    return {role: name for role, name in roles.items() if role in _KEY_ROLES}
+
+
+def by_plate_and_well(
+    sheet: Sheet, roles: Roles, given: ReadOptions, warnings: list[str]
+) -> Iterator[Sheet]:
+    """A sheet for each plate or map in the list, indexed by well."""
+    table = sheet.table
+    values = table.drop(columns=list(roles.values())).set_axis(_wells(sheet, roles, given))
+    if unplaced := len(values[values.index == ""].dropna(how="all")):
+        warnings.append(f"Passed over in {sheet.where}: {counted(unplaced, 'line')} with no well.")
+    map_name = next((name for name in values.columns if plain_name(name) == "platemapname"), None)
+    column = roles.get("plate") or map_name
+    split = text_column(table[column]) if column else np.full(len(table), "", object)
+    is_placed = values.index != ""
+    for name, own in values[is_placed].groupby(split[is_placed], sort=False):
+        yield Sheet(own, [name, *sheet.names], sheet.where, name if "plate" in roles else None)
+
+
+def _wells(sheet: Sheet, roles: Roles, given: ReadOptions) -> pd.Index:
+    texts = raw_well_codes(sheet.table, roles)[1]
+    try:
+        respelled = respelled_wells(texts, given.plate_size, given.count_from)
+    except InputError as problem:
+        raise InputError(f"In the plate map {sheet.where}: {problem}") from problem
+    codes, wells = well_codes(sheet.table, roles, respelled=respelled)
+    return pd.Index(np.array(wells, object)[codes])

@@ -1,0 +1,76 @@
+"""The grids and tables in the files of a plate map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from napari_ssmd.errors import InputError
+from napari_ssmd.io.content import Part, Reading
+from napari_ssmd.io.file_names import stem
+from napari_ssmd.io.formats.excel import EXCEL, read_sheets
+from napari_ssmd.io.formats.find import format_of, open_part
+from napari_ssmd.io.formats.text import TEXT
+from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.io.text.body import grid_table
+from napari_ssmd.io.text.delimited import read_grid
+from napari_ssmd.io.text.grids import PlateGrid, find_grids
+from napari_ssmd.io.text.header import Grid
+from napari_ssmd.table.well_names import parse_well
+
+
+class Sheet(NamedTuple):
+    """A table, with the names that could tie it to a plate."""
+
+    table: pd.DataFrame
+    names: list[str]
+    where: str
+    plate: str | None = None
+
+
+class GridSheet(NamedTuple):
+    grid: PlateGrid
+    sheet: str
+    file: str
+    where: str
+
+
+@dataclass
+class Contents:
+    """What the files hold, in their order."""
+
+    pieces: list[Sheet | GridSheet] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def tables(self) -> list[Sheet]:
+        return [piece for piece in self.pieces if isinstance(piece, Sheet)]
+
+    def add(self, file: Path, given: ReadOptions) -> None:
+        # The other options describe the table's file, not the map's.
+        format, options = format_of(file), ReadOptions(encoding=given.encoding)
+        if format not in (TEXT, EXCEL):
+            table = open_part(Part(format, (file,)), Reading.in_memory(options)).load().table
+            self.pieces.append(Sheet(table, [stem(file)], file.name))
+            return
+        sheets = read_sheets(file) if format is EXCEL else {"": read_grid(file, options)}
+        for sheet, rows in sheets.items():
+            where = f"{file.name} {sheet}".strip()
+            try:
+                self._add_rows(rows, sheet, stem(file), where, given.map_well)
+            except InputError as problem:
+                if len(sheets) == 1 or any(parse_well(cell) for row in rows for cell in row):
+                    raise
+                self.warnings.append(f"{where} is not used for the plate map. {problem}")
+
+    def _add_rows(self, rows: Grid, sheet: str, file: str, where: str, well: str | None) -> None:
+        if grids := list(find_grids(rows, where)):
+            self.pieces += [GridSheet(grid, sheet, file, where) for grid in grids]
+            return
+        header_row = next((at for at, row in enumerate(rows, 1) if well and well in row), None)
+        table, facts = grid_table(rows, ReadOptions(header_row=header_row), where)
+        self.pieces.append(Sheet(table, [sheet, file], where))
+        self.warnings += facts.warnings
