@@ -10,8 +10,10 @@ import pandas as pd
 from napari_ssmd.errors import InputError, counted, suggestion
 from napari_ssmd.io.file_names import plate_key
 from napari_ssmd.io.platemaps.sheets import Sheet
+from napari_ssmd.io.platemaps.transfers import destination_columns, is_source, one_line_per_well
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.table.columns import (
+    ColumnRole,
     Roles,
     detect_roles,
     plain_name,
@@ -42,13 +44,36 @@ def key_roles(table: pd.DataFrame, given: ReadOptions, known: set[str]) -> Roles
     if given.map_plate is not None and given.map_plate in ("", *table.columns):
         chosen["plate"] = given.map_plate
     plates = role_candidates(table.columns)["plate"]
+    destination = {
+        role: [name for name in names if table[name].notna().any()]
+        for role, names in destination_columns(table.columns).items()
+    }
+    if destination and role_candidates(table.columns)["well"]:
+        plates = []  # a plain Plate and Well beside the destination are the source
+    if destination:
+        # Without a barcode reader, the barcode is the same placeholder on every plate.
+        plates = sorted(destination["plate"], key=lambda name: -table[name].nunique()) or plates
     naming = [name for name in plates if known & set(map(plate_key, text_codes(table[name])[1]))]
     if naming:
         chosen.setdefault("plate", naming[0])
-    roles = detect_roles(table, chosen)
+    if destination:
+        return _destination_roles(destination, plates, chosen)
+    sources = [name for name in table.columns if is_source(name) and name not in chosen.values()]
+    roles = detect_roles(table.drop(columns=sources), chosen)
     if "well" not in chosen and roles.get("well") in (*plates, given.map_plate):
         roles.pop("well", None)  # plates P1 and P2 are spelled like wells
     return {role: name for role, name in roles.items() if role in _KEY_ROLES}
+
+
+def _destination_roles(
+    destination: dict[ColumnRole, list[str]], plates: list[str], chosen: Roles
+) -> Roles:
+    candidates: dict[ColumnRole, list[str]] = {**destination, "plate": plates}
+    roles = {role: names[0] for role, names in candidates.items() if names}
+    roles |= chosen
+    by_grid = "well" not in roles and "row" in roles and "column" in roles
+    unused = () if by_grid else ("row", "column")
+    return {role: name for role, name in roles.items() if name and role not in unused}
 
 
 def by_plate_and_well(
@@ -64,6 +89,10 @@ def by_plate_and_well(
     split = text_column(table[column]) if column else np.full(len(table), "", object)
     is_placed = values.index != ""
     for name, own in values[is_placed].groupby(split[is_placed], sort=False):
+        if destination_columns(table.columns):
+            own = one_line_per_well(
+                own, f"{sheet.where} ({name})" if name else sheet.where, warnings
+            )
         yield Sheet(own, [name, *sheet.names], sheet.where, name if "plate" in roles else None)
 
 

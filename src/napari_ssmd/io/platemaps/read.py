@@ -15,6 +15,7 @@ from napari_ssmd.io.platemaps.join import PlateMap
 from napari_ssmd.io.platemaps.lists import by_plate_and_well, check_named_columns, key_roles
 from napari_ssmd.io.platemaps.plates import as_columns, by_plate, merged
 from napari_ssmd.io.platemaps.sheets import Contents, GridSheet, Sheet
+from napari_ssmd.io.platemaps.transfers import destination_columns, substance_columns
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.table.columns import PLATE, has_wells
 from napari_ssmd.table.values import text_codes
@@ -87,4 +88,17 @@ def _sorted(contents: Contents, given: ReadOptions, known: set[str]) -> _Kinds:
             kinds.barcodes.append(piece.table.rename(columns={roles["plate"]: PLATE}))
         else:
             kinds.others.append(piece)
+    kinds.warnings.extend(_source_map_warnings(contents.tables, kinds.layouts))
     return kinds
+
+
+def _source_map_warnings(tables: list[Sheet], layouts: list[Sheet | GridSheet]) -> list[str]:
+    """A transfer list that names no samples is apt to come with the map of its source plate."""
+    lists = [sheet for sheet in tables if destination_columns(sheet.table.columns)]
+    maps = sorted({piece.where for piece in layouts} - {sheet.where for sheet in lists})
+    if not maps or all(substance_columns(sheet.table.columns) for sheet in lists):
+        return []
+    return [
+        f"The wells of {listing(maps)} are taken for those of the measured plate. If they are the "
+        "source plate's, head their column Source Well, as in the transfer list."
+    ]

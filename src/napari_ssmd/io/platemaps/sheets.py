@@ -14,6 +14,7 @@ from napari_ssmd.io.file_names import stem
 from napari_ssmd.io.formats.excel import EXCEL, read_sheets
 from napari_ssmd.io.formats.find import format_of, open_part
 from napari_ssmd.io.formats.text import TEXT
+from napari_ssmd.io.platemaps.transfers import transfer_rows
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.text.body import grid_table
 from napari_ssmd.io.text.delimited import read_grid
@@ -67,10 +68,12 @@ class Contents:
                 self.warnings.append(f"{where} is not used for the plate map. {problem}")
 
     def _add_rows(self, rows: Grid, sheet: str, file: str, where: str, well: str | None) -> None:
-        if grids := list(find_grids(rows, where)):
+        header_row = next((at for at, row in enumerate(rows, 1) if well and well in row), None)
+        if transfers := transfer_rows(rows):
+            rows, header_row = transfers, 1
+        elif grids := list(find_grids(rows, where)):
             self.pieces += [GridSheet(grid, sheet, file, where) for grid in grids]
             return
-        header_row = next((at for at, row in enumerate(rows, 1) if well and well in row), None)
         table, facts = grid_table(rows, ReadOptions(header_row=header_row), where)
         self.pieces.append(Sheet(table, [sheet, file], where))
         self.warnings += facts.warnings
