@@ -65,6 +65,14 @@ def key_roles(table: pd.DataFrame, given: ReadOptions, known: set[str]) -> Roles
     return {role: name for role, name in roles.items() if role in _KEY_ROLES}
 
 
+def names_its_wells(table: pd.DataFrame, roles: Roles, given: ReadOptions) -> bool:
+    """Whether it has wells, and more than their spelling says so."""
+    if "well" not in roles:
+        return "row" in roles
+    named = [given.map_well, *role_candidates(table.columns)["well"]]
+    return roles["well"] in named or bool(destination_columns(table.columns))
+
+
 def _destination_roles(
     destination: dict[ColumnRole, list[str]], plates: list[str], chosen: Roles
 ) -> Roles:

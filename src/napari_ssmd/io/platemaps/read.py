@@ -12,19 +12,25 @@ from napari_ssmd.io.file_names import plate_key
 from napari_ssmd.io.formats.find import Paths, expand
 from napari_ssmd.io.platemaps.barcodes import assignments, companions
 from napari_ssmd.io.platemaps.join import PlateMap
-from napari_ssmd.io.platemaps.lists import by_plate_and_well, check_named_columns, key_roles
+from napari_ssmd.io.platemaps.lists import (
+    by_plate_and_well,
+    check_named_columns,
+    key_roles,
+    names_its_wells,
+)
 from napari_ssmd.io.platemaps.plates import as_columns, by_plate, merged
+from napari_ssmd.io.platemaps.samples import links, with_samples
 from napari_ssmd.io.platemaps.sheets import Contents, GridSheet, Sheet
 from napari_ssmd.io.platemaps.transfers import destination_columns, substance_columns
 from napari_ssmd.io.read_options import ReadOptions
-from napari_ssmd.table.columns import PLATE, has_wells
+from napari_ssmd.table.columns import PLATE, Roles, has_wells
 from napari_ssmd.table.values import text_codes
 
 
 class _Kinds(NamedTuple):
     layouts: list[Sheet | GridSheet]
     barcodes: list[pd.DataFrame]
-    others: list[Sheet]
+    samples: list[Sheet]
     warnings: list[str]
 
 
@@ -68,28 +74,44 @@ def read_platemap(paths: Paths, plates: Collection[str], given: ReadOptions) -> 
     for key, own in groups.items():
         for sheet in own:
             served[sheet.where].add(key)
-    wells = pd.concat(maps)
-    if kinds.others:
-        names = listing(sheet.where for sheet in kinds.others)
-        warnings.append(f"Not used for the plate map, for lack of a well column: {names}.")
+    wells = with_samples(pd.concat(maps), kinds.samples, warnings)
     return PlateMap(wells, files + more, warnings, spelled, served)
 
 
 def _sorted(contents: Contents, given: ReadOptions, known: set[str]) -> _Kinds:
     kinds = _Kinds([], [], [], [])
+    doubtful = []
     for piece in contents.pieces:
         if isinstance(piece, GridSheet):
             kinds.layouts.append(piece)
             continue
         roles = key_roles(piece.table, given, known)
-        if has_wells(roles):
+        if names_its_wells(piece.table, roles, given):
             kinds.layouts.extend(by_plate_and_well(piece, roles, given, kinds.warnings))
-        elif "plate" in roles and piece.table.shape[1] > 1:
+        else:
+            doubtful.append((piece, roles))
+    certain = as_columns(kinds.layouts, known) if doubtful else []
+    for piece, roles in doubtful:
+        found = links(pd.concat(sheet.table for sheet in certain), piece.table) if certain else []
+        # Ids such as S1 and C12 are spelled like wells, and a library may say where it is kept.
+        if has_wells(roles) and not any(link.in_table == roles.get("well") for link in found):
+            kinds.layouts.extend(by_plate_and_well(piece, roles, given, kinds.warnings))
+        elif _is_barcode_table(piece.table, roles, certain, has_ids=bool(found)):
             kinds.barcodes.append(piece.table.rename(columns={roles["plate"]: PLATE}))
         else:
-            kinds.others.append(piece)
+            kinds.samples.append(piece)
     kinds.warnings.extend(_source_map_warnings(contents.tables, kinds.layouts))
     return kinds
+
+
+def _is_barcode_table(table: pd.DataFrame, roles: Roles, maps: list[Sheet], has_ids: bool) -> bool:
+    if "plate" not in roles or table.shape[1] == 1:
+        return False
+    names = {plate_key(name) for sheet in maps for name in sheet.names if name}
+    texts = (
+        text for name in table.columns.drop(roles["plate"]) for text in text_codes(table[name])[1]
+    )
+    return not has_ids or not names.isdisjoint(map(plate_key, texts))
 
 
 def _source_map_warnings(tables: list[Sheet], layouts: list[Sheet | GridSheet]) -> list[str]:
