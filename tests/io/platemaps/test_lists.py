@@ -58,3 +58,14 @@ def test_a_table_with_numbered_wells_asks_for_the_plate_size(tmp_path, cases):
 def test_a_line_without_a_well_is_reported(joined):
     table = joined({"map.csv": "Well,drug\nA1,p\n,q\nB2,y\n"})
     assert "1 line with no well" in " ".join(table.attrs["notes"])
+
+
+def test_a_guessed_encoding_is_reported(joined, tmp_path):
+    (tmp_path / "map.csv").write_text("Well,drug\nA1,柄缆\nB2,y\n", "gbk")
+    assert "map.csv is not UTF-8" in " ".join(joined({}, "map.csv").attrs["notes"])
+    assert joined({}, "map.csv", encoding="gbk")["drug"].tolist() == ["柄缆", "y"] * 2
+
+
+def test_a_map_without_rows_is_refused(joined):
+    with pytest.raises(ns.InputError, match="has no rows"):
+        joined({"map.csv": "Plate,Well,drug\n"})

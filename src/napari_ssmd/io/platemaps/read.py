@@ -49,6 +49,8 @@ def read_platemap(paths: Paths, plates: Collection[str], given: ReadOptions) -> 
         kinds = _sorted(contents, given, known)
     check_named_columns(contents.tables, given)
     if not kinds.layouts:
+        if all(sheet.table.empty for sheet in contents.tables):
+            raise InputError(f"The plate map {files[0]} has no rows. Export it again.")
         columns = listing(repr(name) for sheet in contents.tables for name in sheet.table.columns)
         raise InputError(
             f"{files[0]} is no plate map: it has neither a well column nor a grid with row letters "

@@ -17,6 +17,7 @@ from napari_ssmd.io.formats.text import TEXT
 from napari_ssmd.io.platemaps.transfers import transfer_rows
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.text.body import grid_table
+from napari_ssmd.io.text.decoding import TextFile
 from napari_ssmd.io.text.delimited import read_grid
 from napari_ssmd.io.text.grids import PlateGrid, find_grids
 from napari_ssmd.io.text.header import Grid
@@ -58,6 +59,11 @@ class Contents:
             self.pieces.append(Sheet(table, [stem(file)], file.name))
             return
         sheets = read_sheets(file) if format is EXCEL else {"": read_grid(file, options)}
+        if format is TEXT and (guessed := _guessed_encoding(file, options)):
+            self.warnings.append(
+                f"{file.name} is not UTF-8 and was read as {guessed}. If names look wrong, give "
+                "--encoding."
+            )
         for sheet, rows in sheets.items():
             where = f"{file.name} {sheet}".strip()
             try:
@@ -77,3 +83,9 @@ class Contents:
         table, facts = grid_table(rows, ReadOptions(header_row=header_row), where)
         self.pieces.append(Sheet(table, [sheet, file], where))
         self.warnings += facts.warnings
+
+
+def _guessed_encoding(file: Path, options: ReadOptions) -> str | None:
+    text = TextFile(file, options.encoding)
+    list(text)  # the guess is made while reading
+    return text.guessed
