@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 from typing import Literal, get_args
@@ -12,8 +13,18 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, suggestion
+from napari_ssmd.table.instruments import instruments_of, known_keys, known_reasons
+from napari_ssmd.table.instruments.instrument import matching
 from napari_ssmd.table.values import text_codes, text_column
-from napari_ssmd.table.well_names import canonical_well, joined_well, parse_well, uses_quadrants
+from napari_ssmd.table.well_names import (
+    ROW_NAMES,
+    are_well_names,
+    canonical_well,
+    joined_well,
+    parse_well,
+    uses_quadrants,
+)
+from napari_ssmd.table.well_schemes import check_counted_from_one
 
 PLATE, WELL, SITE = "Metadata_Plate", "Metadata_Well", "Metadata_Site"
 TIME, LABEL, FILE = "Metadata_Time", "Metadata_ObjectNumber", "Metadata_File"
@@ -26,14 +37,22 @@ KEY_COLUMNS: Roles = {"plate": PLATE, "well": WELL, "site": SITE, "time": TIME, 
 
 # In order of preference, as `plain_name` spells them.
 _SPELLINGS: dict[ColumnRole, str] = {
-    "plate": "plate barcode platebarcode assayplatebarcode platename plateid platenumber plateno",
-    "well": "well wellname welllabel wellid wellposition wellpos welladdress wellcode wells",
-    "row": "row wellrow rowname rowindex rowid platerow",
-    "column": "column col wellcolumn wellcol columnname columnindex colid platecolumn",
+    "plate": "plate barcode platebarcode assayplatebarcode platename plateid platenumber plateno "
+    "platte plaque placa",
+    "well": "well wellname welllabel wellid wellposition wellpos welladdress wellcode wells "
+    "puits pocillo",
+    "row": "row wellrow rowname rowindex rowid platerow zeile reihe ligne fila",
+    "column": "column col wellcolumn wellcol columnname columnindex colid platecolumn "
+    "spalte colonne columna",
     "site": "site field fov fieldid fieldindex siteid fieldofview fieldnumber",
-    "time": "timepoint timepointid timeindex time t frame",
+    "time": "timepoint timepointid timeindex timestep time t frame",
     "label": "objectnumber label objectno objectid labelid cellid index",
 }
+_PLATE_LIKE = re.compile(
+    r"((assay|cell|dest|destination|imaging|screen)_)?plate(_(name|barcode|id|no|nr|number|code))*"
+)
+_NOT_THIS_PLATE = re.compile(r"(^|_)(source|src|stock|library|clone|antibody|compound|gene)(_|$)")
+_NOTHING = ("", "nan", "n/a", "none", "null")
 ROWS_JUDGED = 5000  # for whether a column holds labels or times
 _DOSE = re.compile(r"(^|_)(doses?|conc|concentration|mmoles_per_liter)(_|$)")
 _CELL_COUNT = re.compile(
@@ -58,12 +77,13 @@ def plain_name(name: str) -> str:
 
 def role_candidates(columns: Iterable[str]) -> dict[ColumnRole, list[str]]:
     """The columns that are named like each role, the likeliest first."""
-    by_name: dict[str, list[str]] = {}
-    for name in columns:
-        by_name.setdefault(plain_name(name), []).append(name)
+    names, by_name = list(columns), defaultdict(list)
+    for name in names:
+        by_name[plain_name(name)].append(name)
     candidates = {}
     for role, spellings in _SPELLINGS.items():
         named = [name for spelling in spellings.split() for name in by_name.get(spelling, [])]
+        named = list(dict.fromkeys([*known_keys(names, role), *named]))
         candidates[role] = sorted(named, key=lambda name: name != KEY_COLUMNS.get(role))
     return candidates
 
@@ -89,14 +109,51 @@ def detect_roles(
         found = (n for n in named if _suits(role, table[n]) and (role == "well" or n not in ignore))
         if column := chosen[role] if role in chosen else next(found, ""):
             roles[role] = column
+    if not chosen.keys() & {"well", "row", "column"} and not _places_wells(roles):
+        others = [name for name in table.columns if name not in (*ignore, *roles.values())]
+        roles |= wells_by_value(table.iloc[:ROWS_JUDGED], others)
+    if "plate" not in {*roles, *chosen} and (plate := _oddly_named_plate(table, ignore)):
+        roles["plate"] = plate
     by_grid = "row" in roles and "column" in roles and chosen.get("well") is None
     if by_grid and "well" in roles and "row" not in chosen:
         by_grid = not _names_wells(text_codes(table[roles["well"]])[1])
     if by_grid:
         grid: Roles = {"row": roles["row"], "column": roles["column"]}
-        by_grid = "row" in chosen or _names_wells(well_codes(table, grid)[1])
+        by_grid = "row" in chosen or _names_wells(raw_well_codes(table, grid)[1])
     unused: tuple[ColumnRole, ...] = ("well",) if by_grid else ("row", "column")
     return {role: name for role, name in roles.items() if role not in unused}
+
+
+def _places_wells(roles: Roles) -> bool:
+    """A named well column stands even if its values are no places."""
+    return "well" in roles or ("row" in roles and "column" in roles)
+
+
+def wells_by_value(table: pd.DataFrame, names: Iterable[str]) -> Roles:
+    """A column of well names, or of row letters beside column numbers, whatever it is called."""
+    order, is_text = list(table.columns), table.dtypes.map(lambda kind: kind.kind not in "fiubmM")
+    texts = {
+        name: text_codes(table[name])[1]
+        for name in names
+        if is_text[name] and not _NOT_THIS_PLATE.search(words(name))
+    }
+    if wells := [name for name, own in texts.items() if are_well_names(own)]:
+        return {"well": wells[0]} if len(wells) == 1 else {}
+    for name, own in texts.items():
+        if set(own) <= {"", *ROW_NAMES} and name != order[-1]:
+            grid: Roles = {"row": name, "column": order[order.index(name) + 1]}
+            if are_well_names(raw_well_codes(table, grid)[1]):
+                return grid
+    return {}
+
+
+def plate_like_columns(columns: Iterable[str]) -> list[str]:
+    return [name for name in columns if _PLATE_LIKE.fullmatch(words(name))]
+
+
+def _oddly_named_plate(table: pd.DataFrame, ignore: Collection[str]) -> str | None:
+    names = (name for name in plate_like_columns(table.columns) if name not in ignore)
+    return next((name for name in names if _suits("plate", table[name])), None)
 
 
 def _names_wells(texts: list[str]) -> bool:
@@ -107,7 +164,7 @@ def _names_wells(texts: list[str]) -> bool:
 def _suits(role: ColumnRole, column: pd.Series) -> bool:
     head = column.iloc[:ROWS_JUDGED].dropna()
     if role not in ("label", "time"):
-        return bool(column.notna().any())
+        return any(text.lower() not in _NOTHING for text in text_codes(column)[1])
     numbers = pd.to_numeric(head, errors="coerce")
     is_whole = len(head) > 0 and bool((numbers.astype(float) % 1 == 0).all())
     return is_whole or (role == "time" and 0 < 4 * head.nunique() <= len(head))
@@ -149,7 +206,8 @@ def well_codes(
             "wells in one way, such as A to AF."
         )
     quadrants = quadrants or uses_quadrants(texts)
-    return codes, [canonical_well(text, quadrants) for text in texts]
+    check_counted_from_one(texts)
+    return codes, ["" if text == "nan" else canonical_well(text, quadrants) for text in texts]
 
 
 def key_columns(
@@ -183,6 +241,7 @@ def dose_column(table: pd.DataFrame) -> str | None:
 
 def cell_count_column(table: pd.DataFrame) -> str | None:
     names = (name for name in table.columns if _CELL_COUNT.search(words(name)))
+    names = (name for name in names if name not in known_reasons(list(table.columns)))
     return _first_numeric(table, (name for name in names if not _NO_COUNT.search(words(name))))
 
 
@@ -192,6 +251,10 @@ def _first_numeric(table: pd.DataFrame, names: Iterable[str]) -> str | None:
 
 def centroid_columns(table: pd.DataFrame, in_pixels: bool = False) -> list[str]:
     """Columns of each cell's (z,) y and x position, or none; `in_pixels` skips calibrated ones."""
+    for instrument in instruments_of(table.columns):
+        known = [name for one in instrument.centroid for name in matching(one, table.columns)]
+        if len(known) == 2 and (instrument.centroid_is_in_pixels or not in_pixels):
+            return known
     patterns = (
         "^centroid_{index}$",
         "(^|nuclei_)location_center_{axis}$",

@@ -16,11 +16,16 @@ PLATE_SHAPES = {
 }
 ROW_NAMES = [*ascii_uppercase, *("A" + letter for letter in "ABCDEF")]
 MOST_COLUMNS = 48
+FEWEST_TELLING_WELLS, WELL_SHARE = 6, 0.85
+LEAST_FILL = 0.3  # of the rows and columns that the wells lie in
 
 _LETTERS = re.compile(
     r"(?:well[\s_-]*)?([a-z]{1,2})[\s_/:.,–-]*0*(\d{1,2})(?:\s*\(.*\))?", re.I | re.A
 )
 _NUMBERS = re.compile(r"r(?:ow)?\s*0*(\d{1,2})[\s_,-]*c(?:ol(?:umn)?)?\s*0*(\d{1,2})", re.I | re.A)
+_COLUMN_FIRST = re.compile(r"(\d{1,2})[ _-]?([A-P])", re.A)
+# A 1536-well plate as 96 blocks of four by four: A01.b2 is B02.
+_IN_A_BLOCK = re.compile(r"([A-H])(0[1-9]|1[0-2])\.([a-d])([1-4])")
 _OPERA = re.compile(r"0(\d\d)0(\d\d)(?:000)?", re.A)
 _QUADRANT = re.compile(r"\s*[B-H][a-d][\s_/-]*\d{1,3}\s*")
 
@@ -36,6 +41,11 @@ def parse_well(text: str, quadrants: bool = False) -> tuple[int, int] | None:
     text = " ".join(text.split())
     if match := _NUMBERS.fullmatch(text) or _OPERA.fullmatch(text):
         row = int(match[1]) - 1
+    elif match := _IN_A_BLOCK.fullmatch(text):
+        row = 4 * ROW_NAMES.index(match[1]) + ROW_NAMES.index(match[3].upper())
+        return parse_well(f"r{row + 1}c{4 * (int(match[2]) - 1) + int(match[4])}")
+    elif match := _COLUMN_FIRST.fullmatch(text):
+        return parse_well(match[2] + match[1])
     elif match := _LETTERS.fullmatch(text):
         letters = match[1].upper()
         if quadrants and re.fullmatch("[A-H][A-D]", letters):
@@ -46,6 +56,16 @@ def parse_well(text: str, quadrants: bool = False) -> tuple[int, int] | None:
         return None
     column = int(match[2]) - 1
     return (row, column) if 0 <= row < len(ROW_NAMES) and 0 <= column < MOST_COLUMNS else None
+
+
+def are_well_names(texts: Iterable[str]) -> bool:
+    """Whether values alone show wells. Plates P01 to P12 do not, nor a few clones such as A1."""
+    given = {text for text in texts if text}
+    places = {place for text in given if (place := parse_well(text, True))}
+    if len(places) < max(FEWEST_TELLING_WELLS, WELL_SHARE * len(given)):
+        return False
+    rows, columns = map(set, zip(*places, strict=True))
+    return len(rows) > 1 and len(places) >= LEAST_FILL * len(rows) * len(columns)
 
 
 def well_name(row: int, column: int) -> str:

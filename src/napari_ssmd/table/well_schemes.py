@@ -8,7 +8,6 @@ from napari_ssmd.table.well_names import PLATE_SHAPES, parse_well, well_name
 
 _ROW_AND_COLUMN = re.compile(r"r(\d+)c(\d+)")
 _FOUR_DIGITS = re.compile(r"(\d\d)(\d\d)")
-_WITHIN_A_CARRIER = re.compile(r"([A-Z]\d\d)\.([a-z]{1,2}\d{1,2})")
 
 
 def respelled_wells(
@@ -26,8 +25,7 @@ def respelled_wells(
         # Without a leading zero they could as well be a database's ids.
         if any(text[0] == "0" for text in texts) and all(map(parse_well, names.values())):
             return names
-    parts = _all_match(_WITHIN_A_CARRIER, texts)
-    return {part[0]: part[2] for part in parts} if len({part[1] for part in parts}) == 1 else {}
+    return {}
 
 
 def check_counted_from_one(texts: Collection[str]) -> None:

@@ -78,7 +78,8 @@ def test_unrelated_tables_are_not_stacked(tmp_path):
 
 
 def test_roles_can_be_chosen(tmp_path):
-    plate().rename(columns={"well": "spot"}).to_csv(tmp_path / "t.csv", index=False)
+    table = plate().rename(columns={"well": "spot"})
+    table.assign(other=table["spot"].array[::-1]).to_csv(tmp_path / "t.csv", index=False)
     assert "Metadata_Well" not in ns.read_table(tmp_path / "t.csv")
     assert ns.read_table(tmp_path / "t.csv", roles={"well": "spot"})["Metadata_Well"][1] == "A02"
 

@@ -59,7 +59,7 @@ class Stack:
             for name, own in kinds.items()
         }
         self.warnings = [warning for part in parts for warning in part.content.facts.warnings]
-        self.warnings += _differing_features(parts)
+        self.warnings += _differing_features(parts) + _numbered_wells(self.places)
         self.platemap: JoinedMap | None = None
 
     @property
@@ -148,6 +148,16 @@ class Stack:
             pd.util.hash_pandas_object(piece[keys], index=False).unique()
             for piece in self.pieces(span, keys)
         ]
+
+
+def _numbered_wells(places: pd.DataFrame) -> list[str]:
+    wells = set(places.get(WELL, ())) - {""}
+    if not wells or not all(str(well).isdecimal() for well in wells):
+        return []
+    return [
+        "The wells are numbered, so they have no place on the plate. If they count row by row, "
+        "give the number of wells with --plate-size."
+    ]
 
 
 def _differing_features(parts: list[Survey]) -> list[str]:

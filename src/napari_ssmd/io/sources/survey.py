@@ -20,7 +20,9 @@ from napari_ssmd.table.columns import (
     SITE,
     WELL,
     has_wells,
+    plate_like_columns,
     role_candidates,
+    wells_by_value,
 )
 
 Dtypes = dict[str, Any]
@@ -85,6 +87,9 @@ class Survey:
         candidates = role_candidates(first.columns)
         placing = [n for r in ("plate", "well", "row", "column", "site") for n in candidates[r]]
         placing += [n for r, n in chosen.items() if r not in ("time", "label") and n in first]
+        placing += plate_like_columns(first.columns)
+        if not candidates["well"]:
+            placing += wells_by_value(first.iloc[:ROWS_JUDGED], first.columns).values()
         if content.facts.plate_column:
             placing.append(content.facts.plate_column)
         # A column of floats stays one; any other can turn out to have gaps or text further down.
