@@ -46,7 +46,7 @@ _PYTHON_FORMS = {
     "where": 'dict, as in {"Timepoint": 2}',
     "roles": 'dict, as in {"well": "Position"}',
     **dict.fromkeys(["positive", "negative", "exclude_wells", "exclude_plates"], "value or list"),
-    "features": "list of str",
+    **dict.fromkeys(["features", "exclude_features"], "list of str"),
 }
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -146,6 +146,7 @@ def fit(
     where: Mapping[str, Values] = DEFAULT,
     roles: Mapping[ColumnRole, str] = DEFAULT,
     features: Iterable[str] | None = DEFAULT,
+    exclude_features: Iterable[str] = DEFAULT,
     regularization: Regularization = DEFAULT,
     robust: bool = DEFAULT,
     orientation: Literal["high", "low"] = DEFAULT,

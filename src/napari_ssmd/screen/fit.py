@@ -3,6 +3,7 @@
 from functools import partial
 from importlib.metadata import version
 
+from napari_ssmd.errors import suggestion
 from napari_ssmd.progress import Progress, Step
 from napari_ssmd.screen.assessment.assess import Assessment
 from napari_ssmd.screen.assessment.cutoffs import choose_cutoff
@@ -11,7 +12,7 @@ from napari_ssmd.screen.result import FitDetails, Result
 from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.scoring.signature import Cutoff, Preprocessing, Signature
 from napari_ssmd.screen.training.in_sample import describe_regularization, estimate_in_sample
-from napari_ssmd.screen.training.prepare import Controls, read_controls
+from napari_ssmd.screen.training.prepare import Controls, read_controls, telling_gaps
 from napari_ssmd.screen.training.train import Trained, held_out_cells, train
 from napari_ssmd.screen.training.weights import collinearity_warnings, weight_table
 from napari_ssmd.screen.wells import checks
@@ -19,6 +20,7 @@ from napari_ssmd.screen.wells.carry_over import with_table_spelling
 from napari_ssmd.screen.wells.prepare import prepare
 from napari_ssmd.screen.wells.profiles import check_exclusions
 from napari_ssmd.stats.diagnostics import collinearity
+from napari_ssmd.table.features import named_by
 from napari_ssmd.table.source import Source
 
 
@@ -28,7 +30,7 @@ def fit_source(source: Source, options: FitOptions, progress: Progress) -> Resul
     options = with_table_spelling(options, source.preview.columns)
 
     step = partial(progress, "Reading wells")
-    prepared = prepare(source, options.for_rows, options.features, step)
+    prepared = prepare(source, options.for_rows, options.features, step, options.exclude_features)
     source, level = prepared.source, prepared.level
     check_exclusions(prepared.profiles)
     checks.check_controls(prepared.profiles, level)
@@ -48,8 +50,19 @@ def fit_source(source: Source, options: FitOptions, progress: Progress) -> Resul
     step = partial(progress, "Estimating intervals")
     details, detail_warnings = _details(controls, trained, assessment, step)
     warnings = [*normalized.warnings, *gathered.warnings, *cutoff_warnings, *detail_warnings]
+    warnings += _unmatched_patterns(options, source) + telling_gaps(prepared.profiles, dropped)
     signature = _signature(controls, trained, assessment, cutoff)
     return Result.of(source, signature, assessment, cutoffs, warnings, dropped, details)
+
+
+def _unmatched_patterns(options: FitOptions, source: Source) -> list[str]:
+    found = named_by(options.exclude_features, source.preview.columns)
+    return [
+        f"No column matches {pattern!r}, so it excludes no feature. "
+        f"{suggestion(pattern.strip('*'), source.preview.columns)}".strip()
+        for pattern, names in found.items()
+        if not names
+    ]
 
 
 def _signature(

@@ -79,6 +79,7 @@ class FittingOptions(BaseModel):
     model_config = _FROZEN
 
     features: Names | None = _option(None, "Feature to use; by default they are detected.")
+    exclude_features: Names = _option([], "Feature to leave out: a name, or a pattern as *Costes*.")
     regularization: Regularization = _option(
         "auto", "Shrinkage; auto is adaptive unless features are few and distinct."
     )

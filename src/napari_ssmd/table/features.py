@@ -1,7 +1,7 @@
 """Which columns are features, and their values as a float matrix."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -10,35 +10,46 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing, suggestion
 from napari_ssmd.table.columns import words
+from napari_ssmd.table.instruments import known_reasons
+from napari_ssmd.table.instruments.instrument import (
+    IDENTIFIER,
+    LAYOUT,
+    LINK,
+    METADATA,
+    POSITION,
+    SETTING,
+    TIMING,
+)
 from napari_ssmd.table.source import PREVIEW_ROWS
 
 # Matched against `words(name)`. These leak position or layout, and say nothing about the cell.
 _NOT_FEATURES = {
-    "metadata": r"(^|_)metadata(_|$)|(^|_)(file_name|path_name|url|md5_?digest|module_error)(_|$)",
-    "an identifier": (
-        r"(^|_)(image|object|table|group|well|plate|site|field|cell|roi)_?(number|no|id|index)(_|$)"
-        r"|(^|_)(id|uuid|index|label|barcode)$|^unnamed(_|$)|^$|^(plate|well|site|sample|pair)$"
+    METADATA: r"(^|_)metadata(_|$)|(^|_)(file_name|path_name|url|md5_?digest)(_|$)",
+    IDENTIFIER: (
+        r"(^|_)(image|table|group|well|plate|site|field|roi|track|sample|compound|batch|lot)"
+        r"_?(number|no|nr|id|index)(_|$)|(^|_)(object|cell)_?id(_|$)"
+        r"|(^|_)(id|uuid|barcode)$|^unnamed(_|$)|^$|^(plate|well|site|sample|pair)$"
     ),
-    "a link to another object": r"(^|_)(parent|children)(_|$)",
-    "a position": (
-        r"(^|_)(centroid|location|bounding_box|bbox|coords)(_|$)|(left|top)_border"
-        r"|(^|_)(center|centre|position|pos|cg|stage|feret)_[xyz](_|$)"
+    POSITION: (
+        r"^(?!.*distance)(.*_)?(centroid|location|bounding_box|bbox|coords)(?!_(area|volume))(_|$)"
+        r"|(^|_)(center|centre|position|pos|stage|feret)_[xyz](_|$)"
         r"|^[xyz](_(µm|μm|um|px|start|micrometer\w*|centroid|position))?$|^(xm|ym|bx|by)$"
         r"|^(well_)?(row|col|column)$|^(plane|slice|field|fov|ch|channel)$|^axis_\d$"
     ),
-    "a timing": r"execution_time|time_?stamp|(^|_)date(_|$)"
-    r"|^(time|timepoint|time_point|frame)(_(s|ms|min|h))?$",
-    "part of the plate layout": (
+    TIMING: r"time_?stamp|(^|_)date(_|$)"
+    r"|^(time|timepoint|time_point|frame|elapsed(_time)?)(_(s|ms|min|h))?$",
+    LAYOUT: (
         r"^(sbs_)?(doses?|conc|concentration|controls?|compound|treatment|replicate|batch)(_.{0,6})?$"
         r"|^(mg_per_ml|mmoles_per_liter)$"
     ),
-    "an instrument setting": r"^number_of_analy[sz]ed_fields$|^(target_)?(temperature|co2)$"
+    SETTING: r"^number_of_analy[sz]ed_fields$|^(target_)?(temperature|co2)$"
     r"|^slice_(algorithm|indicator)$",
     "a result of this plugin": r"^ssmd_(score|class|held_out_score)$",
 }
 _PATTERNS = {reason: re.compile(pattern) for reason, pattern in _NOT_FEATURES.items()}
+BY_LAYOUT = "layout: "
+_GUESSES = (LINK, POSITION, TIMING, LAYOUT, SETTING)
 MOST_COLUMNS_DELETED = 40
-_IMAGE_SETTINGS = re.compile(r"^(Image_)?(Width|Height|Scaling|Frame|Series|Channel|Group)_")
 
 
 def holds_numbers(column: pd.Series) -> bool:
@@ -57,6 +68,11 @@ def reason_by_name(name: str) -> str | None:
     return next((why for why, pattern in _PATTERNS.items() if pattern.search(words(name))), None)
 
 
+def is_guess(reason: str) -> bool:
+    """Whether a name or a pattern in the values ruled the column out, and might be mistaken."""
+    return reason in _GUESSES or reason.startswith((BY_LAYOUT, IDENTIFIER))
+
+
 def numeric_columns(table: pd.DataFrame) -> list[str]:
     kinds = table.dtypes.items()
     return [name for name, kind in kinds if kind.kind == "f" or holds_numbers(table[name])]
@@ -67,15 +83,13 @@ def detect_features(
 ) -> tuple[list[str], dict[str, str]]:
     """The feature columns, and why each other column is none. `reserved` gives known reasons."""
     numeric, mapped = set(numeric_columns(table)), set(annotations)
-    is_image_table = any("ExecutionTime_" in name for name in table.columns)
+    known = known_reasons(list(table.columns))
     has_objects = any(words(name).endswith("object_number") for name in table.columns)
     dropped, is_whole = {}, len(table) < PREVIEW_ROWS
     for name in table.columns:
-        reason = reserved.get(name) or reason_by_name(name)
+        reason = reserved.get(name) or reason_by_name(name) or known.get(name)
         if reason is None and name in mapped:
             reason = "an annotation, as from the plate map"
-        elif reason is None and is_image_table and _IMAGE_SETTINGS.match(name):
-            reason = "metadata"
         elif reason is None and has_objects and name.startswith("Image_"):
             reason = "measured per image, not per cell"
         elif reason is None and name not in numeric:
@@ -83,6 +97,16 @@ def detect_features(
         if reason:
             dropped[name] = reason
     return [name for name in table.columns if name not in dropped], dropped
+
+
+def named_by(patterns: Iterable[str], names: Collection[str]) -> dict[str, list[str]]:
+    """The names that each pattern matches. Only * and ? are special, so [µm²] is plain text."""
+    found = {}
+    for pattern in patterns:
+        regex = re.escape(pattern).replace(r"\*", ".*").replace(r"\?", ".")
+        matches = re.compile(regex, re.I | re.S).fullmatch
+        found[pattern] = [pattern] if pattern in names else list(filter(matches, names))
+    return found
 
 
 def require_features(table: pd.DataFrame, features: Sequence[str], remedy: str) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.errors import listing
 from napari_ssmd.progress import Step
 from napari_ssmd.screen.options import FitOptions, Level, Normalization
 from napari_ssmd.screen.training.failed_plates import failed_plates
@@ -23,6 +24,7 @@ from napari_ssmd.stats.fitting.gaps import too_empty
 from napari_ssmd.stats.fitting.model import MOST_GAPS, has_spread
 from napari_ssmd.table.columns import PLATE
 
+TELLING_GAPS = 0.5  # the difference between the shares of the controls' wells that have a value
 LARGEST_VALUE = 1e100  # squares of far larger ones overflow; they are error codes, not measurements
 
 
@@ -90,6 +92,23 @@ def read_controls(prepared: Prepared, options: FitOptions, step: Step) -> Contro
             normalized = Normalized.of(selection.profiles, method, options)
             gathered = gathered._replace(training_set=gathered.training_set.select(kept))
             return Controls(selection, normalized, plan, left_out, gathered)
+
+
+def telling_gaps(profiles: WellProfiles, dropped: dict[str, str]) -> list[str]:
+    """Such as the size of spots, where one control has none."""
+    positive, negative = (
+        (profiles.observed[profiles.has_role(role)] > 0).mean(axis=0)
+        for role in (POSITIVE, NEGATIVE)
+    )
+    names = [
+        profiles.features[at] for at in np.flatnonzero(abs(positive - negative) > TELLING_GAPS)
+    ]
+    if not (names := [name for name in names if name in dropped]):
+        return []
+    return [
+        f"{listing(map(repr, names))} is left out, because it is mostly missing in one control. "
+        "Its absence separates the controls: if that means 'none found', fill in 0 or add a count."
+    ]
 
 
 def _overflowing(profiles: WellProfiles) -> dict[int, str]:

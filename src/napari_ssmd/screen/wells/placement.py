@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from napari_ssmd.table.values import matches, text_codes
 from napari_ssmd.table.well_names import canonical_well, uses_quadrants
 
 MOST_UNNAMED_WELLS = 20_000
+_IMAGE_NUMBER = re.compile("(metadata_)?(image|table)_number")
 
 
 class WellKey(NamedTuple):
@@ -172,9 +174,7 @@ def place_rows(source: Source, options: RowOptions) -> tuple[Source, Placement]:
         numbered = source.load().assign(**{WELL: [f"row {row + 1}" for row in range(source.rows)]})
         source, roles = FrameSource(numbered, source.record), {**roles, "well": WELL}
         table = source.preview
-    extra = [
-        name for name in table.columns if names.plain_name(name) in ("imagenumber", "tablenumber")
-    ]
+    extra = [name for name in table.columns if _IMAGE_NUMBER.fullmatch(names.words(name))]
     extra += [name for name in (FILE, MAPPED) if name in table.columns]
     identifiers = [*roles.values(), *extra, *given.values(), options.dose, *options.where]
     return source, Placement(

@@ -1,5 +1,6 @@
 """The first pass, as `fit`, `apply`, `Signature.score` and the docks all take it."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,8 +10,14 @@ from napari_ssmd.screen.options import Level, RowOptions
 from napari_ssmd.screen.wells.checks import resolve_level
 from napari_ssmd.screen.wells.placement import Placement, place_rows
 from napari_ssmd.screen.wells.profiles import WellProfiles, profile_wells
-from napari_ssmd.table.features import detect_features, require_features
-from napari_ssmd.table.source import Source
+from napari_ssmd.table.columns import KEY_COLUMNS, PLATE, SITE, TIME, WELL, key_columns
+from napari_ssmd.table.features import detect_features, named_by, require_features
+from napari_ssmd.table.layout_columns import Places, layout_reasons
+from napari_ssmd.table.source import Source, preview_positions
+from napari_ssmd.table.values import text_codes, text_column
+
+NOT_SELECTED, EXCLUDED_FEATURE = "not selected", "excluded"
+MOST_DESCRIBED = 12
 
 
 class Prepared(NamedTuple):
@@ -23,31 +30,42 @@ class Prepared(NamedTuple):
 
 
 def prepare(
-    source: Source, options: RowOptions, features: list[str] | None, step: Step
+    source: Source,
+    options: RowOptions,
+    features: list[str] | None,
+    step: Step,
+    excluded: Sequence[str] = (),
 ) -> Prepared:
     """Without `features` they are detected. A refit with other exclusions reuses the pass."""
     key = options.model_copy(update={"exclude_wells": [], "exclude_plates": []})
-    known = source.remembered((key, features), partial(_profiled, source, key, features, step))
+    profiled = partial(_profiled, source, key, features, excluded, step)
+    known = source.remembered((key, features, list(excluded)), profiled)
     return known._replace(profiles=known.profiles.excluding(options))
 
 
 def _profiled(
-    source: Source, options: RowOptions, chosen: list[str] | None, step: Step
+    source: Source,
+    options: RowOptions,
+    chosen: list[str] | None,
+    excluded: Sequence[str],
+    step: Step,
 ) -> Prepared:
     source, placement = place_rows(source, options)
-    features, dropped = choose_features(source, placement, chosen)
+    features, dropped = choose_features(source, placement, chosen, excluded)
     require_some(features, dropped)
     profiles = profile_wells(source, placement, features, step)
     return Prepared(source, profiles, resolve_level(profiles), dropped)
 
 
 def choose_features(
-    source: Source, placement: Placement, chosen: list[str] | None
+    source: Source, placement: Placement, chosen: list[str] | None, excluded: Sequence[str] = ()
 ) -> tuple[list[str], dict[str, str]]:
     table = source.preview
     features, dropped = detect_features(table, placement.reserved, source.record.annotations)
-    if chosen is not None:
-        dropped |= dict.fromkeys(features, "not selected")
+    if chosen is None:
+        dropped |= _layout_reasons(source, placement, features)
+    else:
+        dropped |= dict.fromkeys(features, NOT_SELECTED)
         features = list(dict.fromkeys(chosen))
         require_features(table, features, "Check the names.")
         if placement.group in features:
@@ -58,7 +76,27 @@ def choose_features(
             dropped.pop(name, None)
     if placement.rows_are_wells:
         dropped.pop(placement.roles["well"], None)
-    return features, dropped
+    for names in named_by(excluded, features).values():
+        dropped |= dict.fromkeys(names, EXCLUDED_FEATURE)
+    return [name for name in features if name not in dropped], dropped
+
+
+def _layout_reasons(source: Source, placement: Placement, features: list[str]) -> dict[str, str]:
+    table, roles = source.preview, placement.roles
+    keys = key_columns(table, roles, placement.quadrants).reindex(columns=[WELL, PLATE, SITE, TIME])
+    places = Places(
+        preview_positions(source.rows),
+        text_column(keys[WELL]),
+        *(text_codes(keys[name])[0] for name in (PLATE, SITE, TIME)),
+    )
+    named = [placement.group, placement.options.treatment, *source.record.annotations]
+    named += [placement.dose, *(n for n, kind in table.dtypes.items() if kind.kind == "O")]
+    columns = [
+        name for name in dict.fromkeys(named) if name and name in table and name not in features
+    ]
+    columns = [name for name in columns if name not in (*roles.values(), *KEY_COLUMNS.values())]
+    described = {name: text_codes(table[name].astype(str))[0] for name in columns[:MOST_DESCRIBED]}
+    return layout_reasons(table, features, places, described)
 
 
 def require_some(features: list[str], dropped: dict[str, str]) -> None:
