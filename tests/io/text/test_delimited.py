@@ -167,7 +167,7 @@ def test_ten_thousand_features_are_ordinary(read):
         (lambda: b"", "is empty"),
         (lambda: "Well,Area\n", "no rows"),
         (lambda: b"\x89PNG\r\n\x1a\n\x00\x00\x00", "binary"),
-        (lambda: "Well,Area,Mean\nA1,1,2\nA2,3,4\nA3,5", "Line 4 has 2 fields"),
+        (lambda: "Well,Area,Mean\nA1,1,2\nA2,3,4\nA3,5", "last line, 4, stops after 2"),
         (lambda: 'Well,Name\nA1,x\nA2,"cut', "never closed"),
         (lambda: gzip.compress(b"Well,Area\n" + b"A1,1\n" * 99)[:-9], "truncated"),
         (lambda: "1.5,2.5\n3.5,4.5\n", "--header-row"),

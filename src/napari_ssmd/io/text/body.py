@@ -10,14 +10,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from napari_ssmd.errors import listing
+from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.content import Content, Facts, Loaded, Reading, Wanted
 from napari_ssmd.io.read_options import NO_COPY, ReadOptions
 from napari_ssmd.io.text.column_types import ColumnType, Evidence
-from napari_ssmd.io.text.header import HEAD_ROWS, UNNAMED, Grid, Header, find_header
+from napari_ssmd.io.text.header import HEAD_ROWS, UNNAMED, WELL_HEADINGS, Grid, Header, find_header
+from napari_ssmd.io.text.numbers import possible_marks
+from napari_ssmd.table.columns import plain_name
+from napari_ssmd.table.well_names import parse_well
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|summe?|mean|average|std\.? ?dev\.?|sd", re.I)
 CLOSING_ROWS = 50  # searched for summaries, and for treatments that are named like one
+LEADING_COLUMNS = 3
 MOST_WARNINGS = 10
 
 
@@ -28,11 +32,12 @@ def table_rows(
     waiting: list[pa.Table] = []
     for block in blocks:
         waiting.append(_without_filler(block, header))
+        _check_for_another_table(waiting[-1], header, where)
         while sum(map(len, waiting[1:])) >= CLOSING_ROWS:
             yield waiting.pop(0)
     rows = sum(map(len, waiting))
-    for word in _summaries(waiting):
-        warnings.append(f"The row {word!r} that ends {where} is a summary, and is passed over.")
+    for word, kind in _closing_rows(waiting):
+        warnings.append(f"The row {word!r} that ends {where} is a {kind}, and is passed over.")
         rows -= 1
     for block in waiting:
         yield block[: max(rows, 0)]
@@ -57,11 +62,32 @@ def _without_filler(block: pa.Table, header: Header) -> pa.Table:
     return block.filter(pc.invert(pc.or_(is_blank, is_header)))
 
 
-def _summaries(blocks: list[pa.Table]) -> Iterator[str]:
-    cells = [cell for block in blocks for cell in block.column(0)[-CLOSING_ROWS:].to_pylist()]
-    firsts = [str(cell).strip() for cell in cells[-CLOSING_ROWS:]]
-    while len(firsts) > 1 and _SUMMARY.fullmatch(firsts[-1]) and firsts[-1] not in firsts[:-1]:
-        yield firsts.pop()
+def _check_for_another_table(block: pa.Table, header: Header, where: object) -> None:
+    """Repeats of the header are gone, so the well column's name can only head other columns."""
+    for name, cell in zip(header.names[:LEADING_COLUMNS], header.cells, strict=False):
+        is_wells = plain_name(name) in WELL_HEADINGS and pa.types.is_string(block[name].type)
+        if is_wells and pc.any(pc.equal(block[name], cell)).as_py():
+            raise InputError(
+                f"{where} holds several tables with different columns, one below the other. Put "
+                "the measurements side by side, or each table in a file of its own."
+            )
+
+
+def _closing_rows(blocks: list[pa.Table]) -> Iterator[tuple[str, str]]:
+    """From the last row upwards: its first cell, and whether it is a summary or a remark."""
+    rows = [(block, at) for block in blocks for at in range(len(block))[-CLOSING_ROWS:]]
+    rows = rows[-CLOSING_ROWS:]
+    firsts = [str(block.column(0)[at].as_py() or "").strip() for block, at in rows]
+    while len(firsts) > 1 and (word := firsts.pop()) not in firsts:
+        block, at = rows.pop()
+        others = (str(column[at].as_py()).strip() for column in block.columns[1:])
+        is_alone = block.num_columns > 2 and all(cell in ("", "None") for cell in others)
+        if _SUMMARY.fullmatch(word):
+            yield word, "summary"
+        elif is_alone and not word.isupper() and not parse_well(word) and not possible_marks(word):
+            yield word, "remark"
+        else:
+            return
 
 
 @dataclass(frozen=True)

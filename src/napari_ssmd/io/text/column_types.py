@@ -17,7 +17,15 @@ import pyarrow.compute as pc
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.io.text.numbers import NO_VALUE, clean, decimal_mark, needs_a_mark, number_in
+from napari_ssmd.io.text.numbers import (
+    NO_VALUE,
+    are_clone_names,
+    as_typed,
+    clean,
+    decimal_mark,
+    needs_a_mark,
+    number_in,
+)
 from napari_ssmd.table.columns import plain_name, words
 
 _ALWAYS_TEXT = re.compile(
@@ -25,8 +33,10 @@ _ALWAYS_TEXT = re.compile(
 )
 _NAMES_THINGS = re.compile(
     r"(^|_)(treatment|compound|group|condition|controls?|sample|gene|drug|sirna|pair|type|name|id)$"
+    r"|(^|_)(antibody|clone|strain|construct|guide|genotype|pretreatment|cell_line)$"
 )
 _PLAIN_NAME = re.compile(r"(-?(0|[1-9]\d{0,14})([.,]\d+)?)?")
+_UNTREATED = re.compile("none|nil", re.I)
 MOST_CELLS_KEPT = 2000
 # Among words, numbers count as measured if they fill four rows in five and seldom repeat.
 NUMBERS_PER_WORD = 4
@@ -72,9 +82,7 @@ class _Distinct(NamedTuple):
 
 @dataclass(frozen=True)
 class ColumnType:
-    """`mixed` is text whose numbers are spelled plainly, such as doses beside DMSO."""
-
-    kind: Literal["text", "mixed", "number"]
+    kind: Literal["text", "number"]
     mark: str | None = None
     gap_words: tuple[str, ...] = ()
 
@@ -84,10 +92,7 @@ class ColumnType:
             values = distinct.numbers(self.mark)[0]
             is_whole = (np.abs(values) < LARGEST_EXACT_INTEGER).all() and not (values % 1).any()
             return pd.Series(values[distinct.codes], dtype=np.int64 if is_whole else float)
-        cells = distinct.cleaned()
-        if self.kind == "mixed":
-            values = distinct.numbers(self.mark)[0]
-            cells = [c if np.isnan(v) else f"{v:.15g}" for c, v in zip(cells, values, strict=True)]
+        cells = map(as_typed, distinct.cleaned())
         return pd.Series(np.array([cell or None for cell in cells], object)[distinct.codes])
 
 
@@ -113,7 +118,7 @@ class Evidence:
         distinct = _Distinct.of(column)
         _keep_first(self.first_cells, distinct.cleaned(MOST_CELLS_KEPT))
         if is_name_column(self.name):
-            is_plain = all(map(_PLAIN_NAME.fullmatch, distinct.cleaned()))
+            is_plain = all(_PLAIN_NAME.fullmatch(as_typed(cell)) for cell in distinct.cleaned())
             self.has_odd_names |= not is_plain
             if self._holds_names():
                 return
@@ -141,6 +146,8 @@ class Evidence:
             return ColumnType("text")
         if self.has_leading_zeros and self.has_only_digits and all(map(str.isdigit, given)):
             return ColumnType("text")
+        if are_clone_names(given):
+            return ColumnType("text")
         mark = self.mark if mark_is_given else decimal_mark(given) or self.mark
         if mark is None and self.ambiguous:
             raise InputError(
@@ -151,9 +158,12 @@ class Evidence:
         words_are_gaps = self.has_only_gap_words and (self.number_rows or len(self.words) <= 1)
         seldom_repeat = 2 * len(self.some_numbers) > min(self.number_rows, ROWS_JUDGED_FOR_REPEATS)
         are_many = self.number_rows >= NUMBERS_PER_WORD * self.word_rows
+        # Beside a few repeated numbers, such as doses, NONE is a treatment.
+        if self.number_rows and not seldom_repeat and any(map(_UNTREATED.fullmatch, self.words)):
+            words_are_gaps = False
         if words_are_gaps or (are_many and seldom_repeat and self.has_fractions):
             return ColumnType("number", mark, tuple(self.words))
-        return ColumnType("mixed" if self.number_rows >= self.word_rows else "text", mark)
+        return ColumnType("text")
 
 
 def _keep_first(kept: dict[str, None], cells: list[str]) -> None:

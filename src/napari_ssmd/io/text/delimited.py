@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.csv
@@ -31,7 +32,7 @@ from napari_ssmd.io.text.header import (
     is_comment,
     unique_names,
 )
-from napari_ssmd.io.text.numbers import clean, has_leading_zeros, possible_marks
+from napari_ssmd.io.text.numbers import are_clone_names, clean, has_leading_zeros, possible_marks
 from napari_ssmd.progress import Step, ignore
 
 HEAD_BYTES = 1 << 20
@@ -46,8 +47,23 @@ def read_grid(path: Path, options: ReadOptions) -> Grid:
     return [list(map(clean, row)) for row in rows]
 
 
-def open_delimited(path: Path, reading: Reading) -> Content:
-    parser = _Parser.of(path, reading.options)
+class Head(NamedTuple):
+    """A file's first rows, and the number of lines up to the end of each."""
+
+    separator: str
+    rows: Grid
+    ends: list[int]
+
+    @classmethod
+    def of(cls, path: Path, options: ReadOptions) -> Head:
+        text = _head(path, options)
+        separator = find_separator(text, options, path)
+        raw, ends = split_rows(text, separator, HEAD_ROWS)
+        return cls(separator, [list(map(clean, row)) for row in raw], ends)
+
+
+def open_delimited(path: Path, reading: Reading, head: Head | None = None) -> Content:
+    parser = _Parser.of(path, reading.options, head or Head.of(path, reading.options))
     while True:
         warnings: list[str] = []
         blocks = Replay(partial(parser.blocks, []), reading.spill)
@@ -101,11 +117,8 @@ class _Parser:
     text: frozenset[str]
 
     @classmethod
-    def of(cls, path: Path, options: ReadOptions) -> _Parser:
-        head = _head(path, options)
-        separator = find_separator(head, options, path)
-        raw, ends = split_rows(head, separator, HEAD_ROWS)
-        rows = [list(map(clean, row)) for row in raw]
+    def of(cls, path: Path, options: ReadOptions, head: Head) -> _Parser:
+        separator, rows, ends = head
         header = find_header(rows, options, path.name)
         body = rows[header.first_row :]
 
@@ -126,9 +139,10 @@ class _Parser:
             for name, cells in columns
             if is_name_column(name)
             or has_leading_zeros(cells)
+            or are_clone_names(cells)
             or not possible_marks(max(cells, key=bool) or "0")
         )
-        header_lines = ends[header.first_row - 1]
+        header_lines = ends[header.first_row - 1] if header.first_row else 0
         return cls(
             path, options.encoding, separator, header, header_lines, needed, len(names), text
         )
@@ -187,8 +201,8 @@ class _Parser:
             last_quote = block[max(block.rfind(b'"') - 1, 0) :]
             if re.search(rb'(^|[\n\r,;\t|])"[^"]*$', last_quote):
                 raise InputError(
-                    f"{self.path} has a quotation mark that is never closed; it may be "
-                    "truncated. Export it again."
+                    f"{self.path} has a quotation mark that is never closed. Remove it, or "
+                    "export the table again."
                 )
         # Halves are parsed in parallel. A row can span two of Arrow's blocks, but not three.
         block_size = max(len(block) // 2 + 1, HEAD_BYTES)
@@ -210,12 +224,18 @@ class _Parser:
         """Even out trailing separators and pass over remarks; refuse rows that lack fields."""
         width, out = len(self.header.names), io.StringIO()
         writer = csv.writer(out, delimiter=self.separator)
-        for row, end in zip(*split_rows(block.decode(), self.separator), strict=True):
+        rows, ends = split_rows(block.decode(), self.separator)
+        for row, end in zip(rows, ends, strict=True):
             if not any(map(clean, row)):
                 continue
             is_remark = is_comment(row) or (len(row) == 1 and re.search(r"[\s:\[]", row[0].strip()))
             if len(row) < self.needed and is_remark:
                 remarks.append(self.separator.join(row))
+            elif len(row) < self.needed and end == ends[-1] and not block.endswith((b"\n", b"\r")):
+                raise InputError(
+                    f"{self.path} is truncated: its last line, {line + end}, stops after "
+                    f"{len(row)} of {self.needed} fields. Export or copy it again."
+                )
             elif len(row) < self.needed:
                 raise self._ragged(f"Line {line + end} has {len(row)} fields, not {self.needed}")
             elif any(map(clean, row[self.named :])):
@@ -226,6 +246,7 @@ class _Parser:
 
     def _ragged(self, fault: str) -> InputError:
         return InputError(
-            f"{self.path} is truncated or irregular. {fault}. Export it again, or give "
-            "--separator, --decimal or --header-row if they were misjudged."
+            f"{self.path} is not one regular table. {fault}. Keep one table in the file, with "
+            "every field in every row, or give --separator, --decimal or --header-row if they "
+            "were misjudged."
         )

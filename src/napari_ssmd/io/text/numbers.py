@@ -19,6 +19,8 @@ _SPELLED = {
     ",": re.compile(r"[+-]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)(e[+-]?\d+)?", re.I | re.A),
 }
 _GROUPING = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(\D|$))")
+_PADDED = re.compile(r"-?\d+\.\d{3}0e0")
+_CLONE = re.compile(r"\d{1,2}E\d{1,2}")
 _GUARDED = re.compile(r"""^(?:'(?=[=+@-])(.*)|="(.*)")$""", re.S)
 
 
@@ -29,6 +31,17 @@ def clean(cell: str) -> str:
         cell = cell[1:-1].strip(_SPACE)
     guarded = _GUARDED.match(cell)
     return (guarded[1] or guarded[2] or "") if guarded else cell
+
+
+def as_typed(cell: str) -> str:
+    """Without the padding that tells a workbook's 1.041 from a group of thousands."""
+    return cell[:-3] if _PADDED.fullmatch(cell) else cell
+
+
+def are_clone_names(cells: Iterable[str]) -> bool:
+    """Such as 9E10 and 4E2. Programs write a sign or a point in a power of ten."""
+    given = [cell for cell in cells if cell]
+    return any(map(_CLONE.fullmatch, given)) and not any("." in c or "," in c for c in given)
 
 
 def _bare(cell: str) -> str:
