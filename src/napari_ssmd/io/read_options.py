@@ -28,7 +28,9 @@ class ReadOptions(BaseModel):
     header_row: int | None = Field(
         default=None, ge=1, description="Row with the column names, from 1."
     )
-    sheet: str | None = Field(default=None, description="Sheet, database table or OME-Zarr table.")
+    sheet: str | None = Field(
+        default=None, description="Sheet, database table, CellProfiler object or OME-Zarr table."
+    )
     blocks: Literal["measurements", "plates", "times"] | None = Field(
         default=None, description="What the titles of plate-shaped blocks name."
     )

@@ -19,29 +19,33 @@ _MEANINGLESS_CORNERS = {"", "row", "rows", "rowcol", "rowcolumn", "well", "wells
 
 
 class PlateGrid(NamedTuple):
-    """`corner` and `title`, the line above, may name what the grid holds or its plate."""
+    """`corner` and `title`, the line above, may name what the grid holds or its plate.
+
+    `span` has the rows that it takes up, and `trailer` the label that may end each of them.
+    """
 
     corner: str
     title: str
     values: dict[str, str]
+    span: range
+    trailer: str
+    has_letters: bool
 
 
 def find_grids(rows: Grid, where: object) -> Iterator[PlateGrid]:
     for top, row in enumerate(rows):
-        for start, stop in _numbered_runs(row):
+        for start, stop in numbered_runs(row):
             if not start:
                 continue
-            body = []
-            for line in rows[top + 1 :]:
-                line = line + [""] * (stop - len(line))
+            body, bottom = [], top
+            for at in range(top + 1, len(rows)):
+                line = rows[at] + [""] * (stop + 1 - len(rows[at]))
                 if not any(line):
                     continue
-                if (
-                    not parse_well(joined_well(line[start - 1], "1"), True)
-                    or line[start:stop] == row[start:stop]
-                ):
+                if not _names_a_row(line[start - 1]) or line[start:stop] == row[start:stop]:
                     break
                 body.append(line)
+                bottom = at
             labels = [line[start - 1] for line in body]
             # In a list, a row of numbers such as 1, 2, 3 is data, and its first cell a row label.
             is_data = parse_well(joined_well(row[start - 1], "1")) or parse_well(row[start - 1])
@@ -60,7 +64,27 @@ def find_grids(rows: Grid, where: object) -> Iterator[PlateGrid]:
             quadrants = uses_quadrants(cells)
             corner = "" if plain_name(row[start - 1]) in _MEANINGLESS_CORNERS else row[start - 1]
             values = {canonical_well(well, quadrants): value for well, value in cells.items()}
-            yield PlateGrid(corner, _title(rows[:top], start - 1, stop), values)
+            if not any(row[stop : stop + 1]) and _continues(row, stop):
+                raise InputError(
+                    f"A grid in {where} lacks the column number after {row[stop - 1]}. Fill it in."
+                )
+            trailers = {line[stop] for line in body}
+            yield PlateGrid(
+                corner,
+                _title(rows[max(top - 2, 0) : top], start - 1, stop),
+                values,
+                range(top, bottom + 1),
+                trailers.pop() if len(trailers) == 1 and not any(row[stop : stop + 1]) else "",
+                not labels[0].isdigit(),
+            )
+
+
+def _continues(row: list[str], gap: int) -> bool:
+    return gap + 1 < len(row) and _column_number(row[gap + 1]) == _column_number(row[gap - 1]) + 2
+
+
+def _names_a_row(cell: str) -> bool:
+    return (cell.isalpha() or cell.isdigit()) and bool(parse_well(joined_well(cell, "1"), True))
 
 
 def _column_number(cell: str) -> int:
@@ -73,8 +97,8 @@ def _column_number(cell: str) -> int:
     return int(number) if number.is_integer() and 0 < number <= MOST_COLUMNS else -9
 
 
-def _numbered_runs(row: list[str]) -> Iterator[tuple[int, int]]:
-    numbers = [_column_number(cell) for cell in row]
+def numbered_runs(row: list[str]) -> Iterator[tuple[int, int]]:
+    numbers = [_column_number(cell) if cell[:1].isdigit() else -9 for cell in row]
     start = 0
     for at in range(1, len(row) + 1):
         if at == len(row) or numbers[at] != numbers[at - 1] + 1:
@@ -84,7 +108,7 @@ def _numbered_runs(row: list[str]) -> Iterator[tuple[int, int]]:
 
 
 def _title(above: Grid, start: int, stop: int) -> str:
-    for row in reversed(above[-2:]):
+    for row in reversed(above):
         cells = (
             [cell for cell in row[:stop] if cell]
             if start < 2

@@ -1,0 +1,167 @@
+"""Blocks of values, one for each measurement, plate or time, as a table with a row per well."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import pandas as pd
+
+from napari_ssmd.errors import InputError, listing
+from napari_ssmd.io.content import Facts, Loaded
+from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.io.text.blocks import Block, find_blocks
+from napari_ssmd.io.text.body import grid_table
+from napari_ssmd.io.text.header import Grid
+from napari_ssmd.io.text.numbers import possible_marks
+from napari_ssmd.io.text.preamble import MEASUREMENT_KEYS, plate_name, preamble_entries
+
+UNTITLED = "Value"
+_DEFAULT_SHEET = re.compile(r"((Sheet|Tabelle|Feuil|Hoja|Foglio|Blad) ?\d*)?", re.I)
+_PLATE = re.compile(
+    r"(plate|platte|plaque|barcode)(\s*(name|id|number|no\.?))?[\s:=_#-]*\S*\d.*", re.I
+)
+_TIME = re.compile(
+    r"(time ?point|time|cycle|day|t)[\s:=_-]*(?P<after>\d[\d.,:]*).*"
+    r"|(?P<before>\d[\d.,]*) ?(h|hr|min|s|d)",
+    re.I,
+)
+_NUMBERED_MEASUREMENT = re.compile(
+    r".*(ch(annel)?|w|wv|od|abs|absorbance|label|read|feature|parameter)[\s:_]*\d+.*"
+    r"|\d{3}( ?nm)?([,/] ?\d{3})?",
+    re.I,
+)
+
+
+class _Titled(NamedTuple):
+    """`title` and `sheet` are what is left after the plate, time and measurement were taken."""
+
+    block: Block
+    plate: str
+    time: str
+    measurement: str
+    title: str
+    sheet: str
+
+
+def read_plate_shaped(
+    sheets: Mapping[str, Grid], options: ReadOptions, where: str
+) -> Loaded | None:
+    """None if no sheet has blocks of numbers."""
+    if options.header_row is not None:
+        return None
+    titled = [one for name, rows in sheets.items() for one in _titled(rows, name, where)]
+    if not any(possible_marks(value.text) for one in titled for value in one.block.values):
+        return None
+    titled = _with_titles_assigned(titled, options, where)
+    cells = pd.DataFrame(
+        (
+            one.plate,
+            value.well,
+            value.site,
+            value.time or one.time,
+            value.measurement or one.measurement,
+            value.text,
+        )
+        for one in titled
+        for value in one.block.values
+    ).set_axis(["Plate", "Well", "Site", "Time", "measurement", "text"], axis=1)
+    keys = [name for name in ("Plate", "Well", "Site", "Time") if cells[name].any()]
+    cells = cells[cells["text"] != ""].drop_duplicates()
+    if (repeats := cells.duplicated([*keys, "measurement"])).any():
+        raise InputError(
+            f"{where} has several blocks of {cells.loc[repeats, 'measurement'].iloc[0]!r} for the "
+            "same wells, and nothing tells them apart. Put a title such as 'Plate: NAME' or "
+            "'Time: 2' above each."
+        )
+    table = cells.pivot(index=keys, columns="measurement", values="text")
+    order = cells[keys].drop_duplicates().set_index(keys).index
+    table = table.loc[order, cells["measurement"].unique()].fillna("")
+    table = table.rename(columns={key: f"{key} (measured)" for key in keys}).reset_index()
+    rows = [list(table.columns), *table.to_numpy().tolist()]
+    loaded = grid_table(rows, options.model_copy(update={"header_row": 1}), where)
+    return Loaded(loaded.table, Facts((*loaded.facts.warnings, *_unread(titled, sheets, where))))
+
+
+def _titled(rows: Grid, sheet: str, where: str) -> Iterator[_Titled]:
+    """A plate or a time holds for all blocks below it, and a measurement for the next alone."""
+    plate = time = ""
+    done = 0
+    for block in find_blocks(rows, f"{where} {sheet}".strip()):
+        entries = preamble_entries(rows[done : block.span.start])
+        done = max(done, block.span.stop)
+        plate = plate_name(entries) or plate
+        measurement = next((entries[key] for key in MEASUREMENT_KEYS if key in entries), "")
+        labels = []
+        for label in block.labels:
+            if plate and plate in label and not _time_in(label) and _is_entry(label, plate):
+                continue
+            if _PLATE.fullmatch(label):
+                plate = label
+            elif _time_in(label):
+                time = _time_in(label)
+            elif not preamble_entries([[label]]) or not measurement:
+                labels.append(label)
+        name = "" if _DEFAULT_SHEET.fullmatch(sheet) else sheet
+        yield _Titled(
+            block, plate, time, measurement, "" if measurement else "".join(labels[:1]), name
+        )
+
+
+def _is_entry(label: str, plate: str) -> bool:
+    return plate_name(preamble_entries([[label.removesuffix(plate), plate]])) == plate
+
+
+def _time_in(label: str) -> str:
+    found = _TIME.fullmatch(label)
+    return (found["after"] or found["before"]) if found else ""
+
+
+def _with_titles_assigned(titled: list[_Titled], options: ReadOptions, where: str) -> list[_Titled]:
+    """Titles come first. Sheet names then say whatever is still needed to tell blocks apart."""
+    kind = _kind_of([one.title for one in titled], options, where)
+    titled = [_assigned(one, kind, one.title) for one in titled]
+    sheets_of: dict[tuple[str, str, str], set[str]] = {}
+    for one in titled:
+        sheets_of.setdefault((one.plate, one.time, one.measurement), set()).add(one.sheet)
+    is_named = all(one.measurement or one.block.values[0].measurement for one in titled)
+    if any(len(sheets) > 1 for sheets in sheets_of.values()) or not is_named:
+        names = [one.sheet for one in titled]
+        if is_named and not all(map(_time_in, names)) and options.blocks != "times":
+            kind = "plates"
+        else:
+            kind = _kind_of(names, options, where)
+        if len(set(names)) > 1 or kind == "measurements":
+            titled = [_assigned(one, kind, one.sheet) for one in titled]
+    return [one._replace(measurement=one.measurement or UNTITLED) for one in titled]
+
+
+def _kind_of(titles: list[str], options: ReadOptions, where: str) -> str:
+    names = list(dict.fromkeys(filter(None, titles)))
+    if options.blocks or not names:
+        return options.blocks or "measurements"
+    if all(map(_PLATE.fullmatch, names)):
+        return "plates"
+    if all(map(_time_in, names)):
+        return "times"
+    differ_in_digits = len(names) > 1 and len({re.sub(r"\d+", "", name) for name in names}) == 1
+    if differ_in_digits and not all(map(_NUMBERED_MEASUREMENT.fullmatch, names)):
+        raise InputError(
+            f"The blocks {listing(map(repr, names), 3)} in {where} could be plates, times or "
+            "measurements. Say which with --blocks."
+        )
+    return "measurements"
+
+
+def _assigned(one: _Titled, kind: str, name: str) -> _Titled:
+    if kind == "plates":
+        return one._replace(plate=name or one.plate)
+    if kind == "times":
+        return one._replace(time=_time_in(name) or name or one.time)
+    return one._replace(measurement=one.measurement or name)
+
+
+def _unread(titled: list[_Titled], sheets: Mapping[str, Grid], where: str) -> Iterator[str]:
+    if remarks := [remark for one in titled for remark in one.block.remarks]:
+        yield f"Columns of {where} that were not read: {listing(remarks, 3)}."
+    if unused := [name for name, rows in sheets.items() if not find_blocks(rows, where)]:
+        yield f"Sheets of {where} that were not read: {listing(unused)}."

@@ -1,0 +1,188 @@
+"""Finding blocks of values in a sheet: grids, wells across the top, and wells by time."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from napari_ssmd.io.text.grids import find_grids
+from napari_ssmd.io.text.header import WELL_HEADINGS, Grid
+from napari_ssmd.io.text.numbers import as_typed, is_gap_word, possible_marks
+from napari_ssmd.io.text.preamble import MEASUREMENT_KEYS, preamble_entries
+from napari_ssmd.table.columns import plain_name, words
+from napari_ssmd.table.instruments.incucyte import WELL_HEADING
+from napari_ssmd.table.well_names import PLATE_SHAPES, canonical_well, parse_well, plate_shape
+
+FEWEST_WELL_COLUMNS = 6
+MOST_LEADING_COLUMNS = 4
+# In order of preference.
+_TIME_HEADINGS = (
+    r"elapsed(_.*)?",
+    r"(time|zeit|temps|hours?|minutes?)(_.*)?|time_?point|t",
+    r"cycle(_.*)?",
+)
+
+
+class Value(NamedTuple):
+    """`measurement` is given where the block's own rows name it."""
+
+    well: str
+    text: str
+    time: str = ""
+    site: str = ""
+    measurement: str = ""
+
+
+class Block(NamedTuple):
+    """`labels` are the words around it that may say what it holds, the nearest first."""
+
+    span: range
+    labels: list[str]
+    values: list[Value]
+    remarks: tuple[str, ...] = ()
+
+
+def find_blocks(rows: Grid, where: object) -> list[Block]:
+    """None where the sheet has an ordinary list of wells."""
+    blocks = [*_wells_across(rows), *_wells_by_time(rows)]
+    inside = {at for block in blocks for at in block.span}
+    if any(_heads_a_list(rows, at) for at in range(len(rows) - 1) if at not in inside):
+        return []
+    blocks += _grids(rows, where)
+    return sorted(blocks, key=lambda block: block.span.start)
+
+
+def _heads_a_list(rows: Grid, at: int) -> bool:
+    names = [plain_name(cell) for cell in rows[at]]
+    if "row" in names and not {"col", "column"}.isdisjoint(names):
+        return True
+    below = zip(names, rows[at + 1], strict=False)
+    return any(name in WELL_HEADINGS and parse_well(cell) for name, cell in below)
+
+
+def _grids(rows: Grid, where: object) -> Iterator[Block]:
+    if not any(map(_may_head_a_grid, rows)):
+        return
+    for grid in find_grids(rows, where):
+        # Numbered rows under numbered columns could be any matrix, unless they fill a plate.
+        shape = plate_shape(grid.values)
+        if grid.has_letters or (
+            shape in PLATE_SHAPES.values() and len(grid.values) == shape[0] * shape[1]
+        ):
+            labels = [as_typed(label) for label in (grid.trailer, grid.corner, grid.title) if label]
+            yield Block(grid.span, labels, [Value(*pair) for pair in grid.values.items()])
+
+
+def _may_head_a_grid(row: list[str]) -> bool:
+    """Whole numbers alone, after a corner; several grids may stand side by side."""
+    cells = [cell for cell in row if cell]
+    others = sum(not cell[:1].isdigit() for cell in cells)
+    return len(cells) >= 3 * max(others, 1) and not any(map(_is_fraction, cells))
+
+
+def _is_fraction(cell: str) -> bool:
+    return bool(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", cell))
+
+
+def _wells_across(rows: Grid) -> Iterator[Block]:
+    for top, row in enumerate(rows):
+        if not (headings := _well_headings(row)):
+            continue
+        leading, errors = row[: min(headings)], [at for at in headings if headings[at]["error"]]
+        body = _body_below(rows, top, list(headings))
+        firsts = [line[0] for line in body]
+        time = _time_column(leading)
+        names_rows = time is None and bool(leading) and not any(map(possible_marks, firsts))
+        if not body or (leading and all(map(parse_well, firsts))):
+            continue
+        if names_rows and len(set(firsts)) < len(firsts):
+            continue
+        if time is None and not names_rows and len(body) > 1:
+            if not leading:
+                continue
+            time = 0
+        values = [
+            Value(
+                canonical_well(heading["well"]),
+                line[at],
+                "" if time is None else as_typed(line[time]),
+                heading["site"] or "",
+                line[0] if names_rows else "",
+            )
+            for line in body
+            for at, heading in headings.items()
+            if at not in errors
+        ]
+        others = [
+            cell
+            for at, cell in enumerate(row)
+            if cell and at > min(headings) and at not in headings
+        ]
+        remarks = (*others, *(row[at] for at in errors))
+        title = [
+            cell
+            for line in rows[max(top - 2, 0) : top]
+            if sum(map(bool, line)) == 1
+            for cell in line
+            if cell and ":" not in cell
+        ]
+        yield Block(range(top, top + len(body) + 1), title[-1:], values, remarks)
+
+
+def _well_headings(row: list[str]) -> dict[int, re.Match[str]]:
+    """Features may be named like F1 to F20, but then do not span several rows of a plate."""
+    if len(row) < FEWEST_WELL_COLUMNS or not any(
+        re.fullmatch(WELL_HEADING, cell) for cell in row[: MOST_LEADING_COLUMNS + 1]
+    ):
+        return {}
+    found = {at: m for at, cell in enumerate(row) if (m := re.fullmatch(WELL_HEADING, cell))}
+    places = [parse_well(match["well"]) for match in found.values()]
+    has_a_key = any(plain_name(cell) in WELL_HEADINGS for cell in row[: min(found)])
+    if len(found) < max(FEWEST_WELL_COLUMNS, 0.6 * sum(map(bool, row))) or None in places:
+        return {}
+    spans_rows = len({place[0] for place in places if place}) > 1
+    if has_a_key and min(found) > 1:
+        return {}
+    return found if spans_rows or _time_column(row[: min(found)]) is not None else {}
+
+
+def _time_column(leading: list[str]) -> int | None:
+    for pattern in _TIME_HEADINGS:
+        for at, cell in enumerate(leading):
+            if re.fullmatch(pattern, words(cell)):
+                return at
+    return None
+
+
+def _body_below(rows: Grid, top: int, columns: list[int]) -> Grid:
+    """The rows that follow, for as long as these columns hold numbers or stand-ins for them."""
+    body = []
+    for row in rows[top + 1 :]:
+        line = row + [""] * (max(columns) + 1 - len(row))
+        cells = [line[at] for at in columns if line[at]]
+        if not any(possible_marks(cell) or is_gap_word(cell) for cell in cells):
+            break
+        body.append(line)
+    return body
+
+
+def _wells_by_time(rows: Grid) -> Iterator[Block]:
+    """Without a line that names the one measurement, the numbers might name features."""
+    for top, row in enumerate(rows[:-1]):
+        times = [cell for cell in row[1:] if cell]
+        if not times or not rows[top + 1] or not parse_well(rows[top + 1][0]):
+            continue
+        if row[0] and plain_name(row[0]) not in WELL_HEADINGS:
+            continue
+        if not all(map(possible_marks, times)) or times != row[1 : len(times) + 1]:
+            continue
+        if preamble_entries(rows[:top]).keys().isdisjoint(MEASUREMENT_KEYS):
+            continue
+        end = top + 1
+        while end < len(rows) and rows[end] and parse_well(rows[end][0]):
+            end += 1
+        values = [
+            Value(canonical_well(line[0]), text, as_typed(time))
+            for line in rows[top + 1 : end]
+            for time, text in zip(times, line[1:], strict=False)
+        ]
+        yield Block(range(top, end), [], values)
