@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +13,7 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.content import Content, Facts, Part, Reading
-from napari_ssmd.io.file_names import parse_names
+from napari_ssmd.io.file_names import parse_names, plate_key
 from napari_ssmd.io.formats.cellprofiler import CELLPROFILER
 from napari_ssmd.io.formats.find import (
     Paths,
@@ -23,6 +23,7 @@ from napari_ssmd.io.formats.find import (
     open_part,
     reading_errors,
 )
+from napari_ssmd.io.platemaps.join import OtherPlates
 from napari_ssmd.io.platemaps.read import read_platemap
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.keys import Naming, RoleChoice
@@ -30,9 +31,10 @@ from napari_ssmd.io.sources.stack import Run, Span, Stack, run_here
 from napari_ssmd.io.sources.survey import Survey
 from napari_ssmd.io.spill import Spill
 from napari_ssmd.progress import Step, ignore
-from napari_ssmd.table.columns import FILE, PLATE
+from napari_ssmd.table.columns import FILE, PLATE, plate_like_columns, role_candidates
 from napari_ssmd.table.record import TableRecord
 from napari_ssmd.table.source import FrameSource, Source, preview_positions
+from napari_ssmd.table.values import text_codes
 
 STREAM_ABOVE_BYTES = 64 << 20
 USUAL_COMPRESSION = 3
@@ -161,8 +163,24 @@ def _stacked(
     if empty:
         stack.warnings.append(f"These files have no rows: {names}.")
     stack.warnings += _memory_warnings(files.parts)
-    maps = _join_platemap(stack, files.platemap, files.options, run, step)
+    try:
+        maps = _join_platemap(stack, files.platemap, files.options, run, step)
+    except OtherPlates as mismatch:
+        column = _column_that_names(mismatch.plates, stack)
+        if column is None or "plate" in files.roles.chosen:
+            raise
+        roles = files.roles._replace(chosen={**files.roles.chosen, "plate": column})
+        return _stacked(replace(files, roles=roles), spill, cluster, step)
     return stack, stack.record([*files.paths, *maps])
+
+
+def _column_that_names(plates: Collection[str], stack: Stack) -> str | None:
+    """Another column of the table that calls the plates what the map calls them."""
+    first = next(stack.pieces(stack.spans[0], None))
+    for name in [*role_candidates(first.columns)["plate"], *plate_like_columns(first.columns)]:
+        if any(plate_key(text) in plates for text in filter(None, text_codes(first[name])[1])):
+            return name
+    return None
 
 
 def _step_within(step: Step, done: int, parts: int, share: float) -> None:
