@@ -27,6 +27,7 @@ from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.writers import Format
 from napari_ssmd.progress import Progress
 from napari_ssmd.screen.assessment.verdicts import Grade
+from napari_ssmd.screen.columns_taken import columns_taken
 from napari_ssmd.screen.options import FITTING_OPTIONS, FitOptions, choices_of
 from napari_ssmd.screen.result import Result
 from napari_ssmd.stats.inference.planning import critical_ssmd, wells_needed
@@ -39,6 +40,7 @@ _REPEATED = {
     "positive": ["--positive"],
     "negative": ["--negative"],
     "features": ["--features", "--feature"],
+    "exclude_features": ["--exclude-feature", "--exclude-features"],
     "exclude_wells": ["--exclude-well"],
     "exclude_plates": ["--exclude-plate"],
     "where": ["--where"],
@@ -160,7 +162,7 @@ def _deliver(
         warnings = export.write_into(output, result, format, inputs, progress)
     for warning in [*result.warnings, *warnings]:
         typer.echo(f"Warning: {warning}", err=True)
-    typer.echo(f"{result.verdict()}\nResults are in {out}")
+    typer.echo("\n".join([result.verdict(), *columns_taken(result), f"Results are in {out}"]))
     if fail_below and (failed := _failed_plates(result, Grade(fail_below))):
         typer.echo(f"Below {fail_below} or not gradable: {listing(failed)}", err=True)
         raise typer.Exit(FAILED_QC)

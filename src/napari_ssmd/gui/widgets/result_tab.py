@@ -12,8 +12,11 @@ from napari_ssmd.gui.widgets.table_view import TableView
 from napari_ssmd.gui.widgets.views import Plot, Table, View, Views
 from napari_ssmd.report import fit_figures, screen_figures
 from napari_ssmd.report.text import estimates, methods_paragraph
+from napari_ssmd.screen.columns_taken import columns_taken
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import CLASS, PLATE, SCORE, WELL
+
+MOST_GUESSES = 2  # the rest are under "Columns left out"
 
 
 def plot_of(draw: Callable[..., object]) -> View:
@@ -61,6 +64,8 @@ class ResultTab(Panel):
         self.estimates.setSortingEnabled(False)
         self.warnings = button("", lambda: self.show_view("Warnings"))
         self.open_qc = button("Plate QC and hits", open_qc)
+        self.taken = text_label()
+        self.add(self.taken)
         self.add(self.estimates, stretch=2)
         self.add(self.views.chooser, self.warnings, self.open_qc)
         self.add(self.views, stretch=5)
@@ -78,6 +83,7 @@ class ResultTab(Panel):
         self.warnings.setVisible(bool(result and result.warnings))
         if result:
             self.warnings.setText(counted(len(result.warnings), "warning"))
+            self.taken.setText(" ".join(columns_taken(result, MOST_GUESSES)))
             self.estimates.show_frame(estimates(result))
             self.estimates.stretch_first_column()
             self._show_classes()

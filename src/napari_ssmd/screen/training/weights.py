@@ -29,6 +29,7 @@ def weight_table(
     folds = np.array([fold.weights for fold in fold_models.values()] or [model.weights])
     groups = (contrast.positive, contrast.negative)
     spread = np.sqrt(sum(group.variances for group in groups) / 2)
+    parts = model.weights * contrast.difference
     return pd.DataFrame(
         {
             "feature": features,
@@ -40,6 +41,7 @@ def weight_table(
             "standardized_weight_sd": folds.std(axis=0) * spread,
             "unit_direction": model.weights / (np.linalg.norm(model.weights) or 1),
             "vif": diagnostics.vif,
+            "share_of_gap": parts / (parts.sum() or np.nan),
         }
     )
 
