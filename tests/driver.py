@@ -79,6 +79,11 @@ class Driver:
         self.answer(*paths)
         self.click(button)
 
+    def open_table(self, table, folder, **options):
+        table.to_csv(folder / "t.csv", index=False)
+        self.browse(self.tab("Data").open_table, folder / "t.csv")
+        self.state.change(**options)
+
     def menu(self, title, path):
         self.answer(path)
         menu = self.dock.files.menu()

@@ -23,9 +23,7 @@ def cell_position(ui, row):
 
 
 def open_table(ui, table, folder, **options):
-    table.to_csv(folder / "t.csv", index=False)
-    ui.browse(ui.tab("Data").open_table, folder / "t.csv")
-    ui.state.change(**CONTROLS | options)
+    ui.open_table(table, folder, **CONTROLS | options)
 
 
 def test_from_files_to_coloured_cells_and_exports(ui, sample, tmp_path):

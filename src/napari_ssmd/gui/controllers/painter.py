@@ -23,7 +23,7 @@ from napari_ssmd.gui.model.loaded_table import LoadedTable
 from napari_ssmd.gui.model.state import State
 from napari_ssmd.progress import Progress
 from napari_ssmd.screen.result import Result
-from napari_ssmd.table.columns import PLATE
+from napari_ssmd.table.columns import LABEL, PLATE
 
 
 class Painter:
@@ -213,4 +213,9 @@ class Painter:
 
 
 def _check(cells: list[Cells], progress: Progress) -> str:
-    return sum((one.check(partial(progress, "Checking")) for one in cells), Mismatch()).describe()
+    mismatch = sum((one.check(partial(progress, "Checking")) for one in cells), Mismatch())
+    notes = [
+        f"The labels are taken from {name!r}, which matches the label image best."
+        for name in {one.label_column for one in cells} - {LABEL}
+    ]
+    return " ".join([*notes, mismatch.describe()]).strip()

@@ -13,6 +13,7 @@ from napari.utils.colormaps.standardize_color import transform_color
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
+from napari_ssmd.gui.layers.label_choice import best_label_column
 from napari_ssmd.gui.layers.painting import (
     CLASS_COLOURS,
     Painting,
@@ -50,6 +51,7 @@ class Cells(ABC):
 
     layer: Any
     rows: Array
+    label_column = LABEL
     has_frames = True  # whether a first axis beyond y and x is time, not depth
 
     @abstractmethod
@@ -121,10 +123,12 @@ class LabelCells(PaintedCells):
                 "under Columns."
             )
         own = keys.iloc[rows]
+        if not layer.multiscale and layer.data.size <= MOST_PIXELS_SEARCHED:
+            self.label_column = best_label_column(own, np.asarray(layer.data))
         self.layer, self.rows, self._ids, self._times = (
             layer,
             rows,
-            label_ids(own[LABEL]),
+            label_ids(own[self.label_column]),
             time_column(own, layer),
         )
         self.row_levels = layer_rows(layer, self._ids, rows, self._times)

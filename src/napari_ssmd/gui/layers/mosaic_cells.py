@@ -11,6 +11,7 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.gui.layers.cells import PaintedCells, Places
+from napari_ssmd.gui.layers.label_choice import best_label_column
 from napari_ssmd.gui.layers.painting import Painting, Scores
 from napari_ssmd.gui.layers.plate import PlateLayers
 from napari_ssmd.gui.layers.row_images import NO_ROW, Boxes, Mismatch, RowLookup, compare
@@ -102,7 +103,11 @@ class MosaicCells(PaintedCells):
             )
         self.rows = np.sort(np.concatenate(list(self._fields.values())))
         self._unimaged = len(rows) - len(self.rows)
-        self._ids, self._field_of = label_ids(keys[LABEL]), np.full(len(keys), -1)
+        fullest = max(self._fields, key=lambda field: len(self._fields[field]))
+        self.label_column = best_label_column(
+            keys.iloc[self._fields[fullest]], self._stack(fullest)
+        )
+        self._ids, self._field_of = label_ids(keys[self.label_column]), np.full(len(keys), -1)
         for index, own in enumerate(self._fields.values()):
             self._field_of[own] = index
         columns = centroid_columns(keys, in_pixels=True)

@@ -53,6 +53,7 @@ class LoadedTable:
     wells: pd.DataFrame
     well_of_row: Array
     numeric: list[str]
+    may_choose_labels: bool
 
     @property
     def is_streamed(self) -> bool:
@@ -76,6 +77,8 @@ class LoadedTable:
         preview = self.source.preview
         names = [name for name in columns.KEY_COLUMNS.values() if name in preview]
         names += columns.centroid_columns(preview)
+        if self.may_choose_labels and columns.LABEL in names:
+            names += columns.role_candidates(preview.columns)["label"][1:]
         return pd.concat(
             self.source.map(lambda piece: piece[names], names, ignore), ignore_index=True
         )
@@ -121,7 +124,11 @@ def load(origin: Origin, roles: Roles, step: Step) -> LoadedTable:
     wells = pd.DataFrame({PLATE: keys[0], WELL: keys[1]})
     codes = wells.groupby([PLATE, WELL], sort=False).ngroup().to_numpy()
     wells = wells.drop_duplicates().reset_index(drop=True)
-    return LoadedTable(origin, source, table, counts, wells, codes, numeric_columns(source.preview))
+    numeric, may_choose = (
+        numeric_columns(source.preview),
+        not origin.layers and "label" not in roles,
+    )
+    return LoadedTable(origin, source, table, counts, wells, codes, numeric, may_choose)
 
 
 def _from_layers(origin: Origin, roles: RoleChoice) -> Source:
@@ -154,7 +161,7 @@ def _tells_groups_apart(column: pd.Series) -> bool:
         return True
     if name == columns.LABEL:
         return False
-    is_per_image = columns.plain_name(name).startswith(("filename", "imagenumber"))
+    is_per_image = columns.plain_name(name).startswith("filename") or name == "ImageNumber"
     describes = column.dtype.kind not in "fiu" or name.startswith("Metadata_")
     return is_per_image or (describes and column.astype(str).nunique() <= MOST_KINDS)
 

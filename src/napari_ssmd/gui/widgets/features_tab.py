@@ -1,13 +1,16 @@
 """A searchable checklist of features."""
 
+from functools import partial
 from typing import Any
 
 from qtpy.QtCore import QAbstractListModel, QModelIndex, Qt
-from qtpy.QtWidgets import QLineEdit, QListView
+from qtpy.QtWidgets import QLineEdit, QListView, QMenu, QPushButton
 
 from napari_ssmd.errors import InputError
 from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.widgets.common import TICK_BOXES, Panel, button, text_label
+from napari_ssmd.table.families import families
+from napari_ssmd.table.features import named_by
 
 
 class _FeatureModel(QAbstractListModel):
@@ -59,12 +62,19 @@ class FeaturesTab(Panel):
             "Untick shown", lambda: self._choose(self.model.ticked - set(self.model.shown))
         )
         self.counts = text_label()
-        self.add(self.search)
+        self.families = QPushButton("Families")
+        self.families.setToolTip("Tick or untick a whole compartment, channel or kind")
+        self.families.setMenu(QMenu(self.families))
+        self.families.menu().aboutToShow.connect(self._offer_families)
+        self.patterns = QLineEdit(placeholderText="names or patterns, as *Costes*; *_DNA")
+        self.patterns.editingFinished.connect(self._read_patterns)
+        self.add(self.search, self.families)
         self.add(self.list, stretch=1)
+        self.add("leave out", self.patterns)
         self.add(
             self.tick_shown,
             self.untick_shown,
-            button("As detected", lambda: self.state.change(features=None)),
+            button("As detected", lambda: self.state.change(features=None, exclude_features=[])),
         )
         self.add(self.counts)
         self._names: list[str] = []
@@ -102,7 +112,11 @@ class FeaturesTab(Panel):
         self.model.reasons = {
             name: why for name, why in (dropped | self._reasons).items() if why != "not selected"
         }
-        self.model.ticked = set(self._detected if options.features is None else options.features)
+        chosen = self._detected if options.features is None else options.features
+        excluded = named_by(options.exclude_features, chosen).values()
+        self.model.ticked = set(chosen).difference(*excluded)
+        self.patterns.setText("; ".join(options.exclude_features))
+        self.families.setEnabled(bool(families(self._detected)))
         self.counts.setText(
             f"{len(self.model.ticked):,} of {len(self._names):,} numeric columns are ticked. Ids, "
             "positions and metadata start unticked."
@@ -116,4 +130,38 @@ class FeaturesTab(Panel):
         )
 
     def _choose(self, names: set[str]) -> None:
-        self.state.change(features=[name for name in self._names if name in names])
+        """A pattern gives way to a tick on one of its features."""
+        patterns = named_by(self.state.options.exclude_features, names)
+        self.state.change(
+            features=[name for name in self._names if name in names],
+            exclude_features=[pattern for pattern, found in patterns.items() if not found],
+        )
+
+    def _read_patterns(self) -> None:
+        patterns = [text.strip() for text in self.patterns.text().split(";") if text.strip()]
+        if patterns != self.state.options.exclude_features:
+            self.state.change(exclude_features=patterns)
+
+    def _offer_families(self) -> None:
+        menu, heading = self.families.menu(), ""
+        menu.clear()
+        for family in families(self._detected):
+            if family.heading != heading:
+                heading = family.heading
+                menu.addAction(heading).setEnabled(False)
+            members = set().union(*named_by(family.patterns, self._detected).values())
+            action = menu.addAction(f"{family.name.replace('&', '&&')} ({len(members):,})")
+            action.setCheckable(True)
+            action.setChecked(not members.isdisjoint(self.model.ticked))
+            action.toggled.connect(partial(self._set_family, family.patterns, members))
+
+    def _set_family(self, patterns: tuple[str, ...], members: set[str], is_on: bool) -> None:
+        options = self.state.options
+        others = [pattern for pattern in options.exclude_features if pattern not in patterns]
+        if not is_on:
+            used = [p for p, found in named_by(patterns, members).items() if found]
+            self.state.change(exclude_features=[*others, *used])
+        elif others != options.exclude_features and options.features is None:
+            self.state.change(exclude_features=others)
+        else:
+            self._choose(self.model.ticked | members)
