@@ -144,7 +144,7 @@ def test_the_command_line_says_what_it_took(command, tmp_path):
     flags += ["--exclude-feature", "*µm²]", "--exclude-feature", "Textur"]
     outcome = command("fit", TABLES / "01-column-name.csv", *flags, "--out", tmp_path)
     assert "well = WellName, time = Timepoint" in outcome.out
-    assert "2 features. Left out by a guess: " in outcome.out
+    assert "2 features. Excluded: Area [µm²]. Left out by a guess: " in outcome.out
     assert "GraphSeriesNo" in outcome.out
     assert "rests most on Ratio" in outcome.out
     assert "No column matches 'Textur', so it excludes no feature. Did you mean" in outcome.err

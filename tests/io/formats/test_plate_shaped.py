@@ -85,6 +85,13 @@ def test_images_of_wells_as_columns_without_their_errors(tmp_path):
     assert "Std Err" in table.attrs["notes"][0]
 
 
+def test_two_lines_for_each_row_and_a_spacer_column(tmp_path):
+    lines = [",1,2,,3", "A,5,6,,7,GFP", ",50,60,,70,RFP", "B,8,9,,10,GFP", ",80,90,,100,RFP"]
+    table = read(tmp_path, "\n".join(lines))
+    assert table["GFP"].tolist() == [5, 6, 7, 8, 9, 10]
+    assert table["RFP"].tolist() == [50, 60, 70, 80, 90, 100]
+
+
 def test_a_transposed_table(tmp_path):
     rows = [["", *WELLS], ["Area", *"123456"], ["Spots", *"654321"]]
     table = read(tmp_path, "\n".join(map(",".join, rows)))
@@ -102,6 +109,13 @@ def test_features_that_are_named_like_columns_or_wells_stay_features(tmp_path, n
     ("text", "cause"),
     [
         ("Well,Area\nA1,1.5\nA2,2.5\n\nWell,Spots\nA1,7\nA2,8\n", "several tables"),
+        ("Plate: P1\nWell,X\nA1,1.5\nA2,2.5\nPlate: P2\nWell,X\nA1,7\nA2,8\n", "several plates"),
+        ("Well,X,Well,X\nA1,1.5,B1,2\nA2,2.5,B2,3\n", "side by side"),
+        ("Well;Cells\nA1;995\nA2;1.005\n", "thousands point"),
+        (",1,2,3\nA,5,5,6\nB,2,2,2\n,3,3,3\nD,4,4,4\n", "row letter after B"),
+        (",1,2,3\nA,5,5,6\nB,2,2,2\nC*,3,3,3\nD,4,4,4\n", "row letter after B"),
+        (",1,x,3,4,5\nA,1,2,4,1,1\nB,2,2,2,1,1\nC,3,3,3,1,1\n", "column numbers do not run on"),
+        (",1,2,3,,5\nA,1,2,4,1,1\nB,2,2,2,1,1\nC,3,3,3,1,1\n", "lacks the column number after 3"),
         ("Well,Area,Spots\nA1,1.5,1\nA2,2.5\nA3,2,1\nA4,2,1\n", "not one regular table"),
         ("Well,Area,Spots\nA1,1.5,1\nA3,2,1\nA4,2,1\nA2,2.", "truncated"),
     ],

@@ -2,11 +2,11 @@ import pytest
 
 import napari_ssmd as ns
 
-UNUSUAL = {"map.csv": "Platte,Loch,drug\n1,1,p\n1,14,y\n2,1,q\n2,14,y\n"}
+UNUSUAL = {"map.csv": "Schale,Loch,drug\n1,1,p\n1,14,y\n2,1,q\n2,14,y\n"}
 
 
 def test_the_key_columns_can_be_named(joined):
-    table = joined(UNUSUAL, map_plate="Platte", map_well="Loch", plate_size=96)
+    table = joined(UNUSUAL, map_plate="Schale", map_well="Loch", plate_size=96)
     assert table["drug"].tolist() == ["p", "y", "q", "y"]
 
 
@@ -16,8 +16,8 @@ def test_the_key_columns_can_be_named(joined):
         ({}, "'Loch'.* with --map-well"),
         ({"map_well": "Loch", "plate_size": 96}, "more than once.*--map-plate"),
         ({"map_well": "loch"}, "--map-well.*Did you mean 'Loch'"),
-        ({"map_well": "Loch", "map_plate": "Plate"}, "--map-plate.*Did you mean 'Platte'"),
-        ({"map_well": "Loch", "map_plate": "Platte"}, "map's wells are numbered.*--plate-size"),
+        ({"map_well": "Loch", "map_plate": "Schal"}, "--map-plate.*Did you mean 'Schale'"),
+        ({"map_well": "Loch", "map_plate": "Schale"}, "map's wells are numbered.*--plate-size"),
         ({"map_well": "Loch", "plate_size": 12}, "map.csv: Well 14 is not on a plate of 12"),
     ],
 )

@@ -35,8 +35,9 @@ def _read(path: Path) -> Loaded:
         data = anndata.read_h5ad(path)
     except Exception as error:  # h5py and anndata raise many kinds for a foreign or cut file
         raise InputError(
-            f"{path} is an HDF5 file that cannot be read as AnnData ({error}). Export it again as "
-            "h5ad or CSV."
+            f"{path} is truncated or damaged. Copy or export it again."
+            if isinstance(error, OSError)
+            else f"{path} is an HDF5 file, but not AnnData. Export it as h5ad or CSV."
         ) from error
     check_columns(data.n_vars, path)
     return anndata_frame(data)

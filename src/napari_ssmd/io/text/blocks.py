@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterator
+from string import ascii_uppercase
 from typing import NamedTuple
 
+from napari_ssmd.errors import InputError
 from napari_ssmd.io.text.grids import find_grids
 from napari_ssmd.io.text.header import WELL_HEADINGS, Grid
 from napari_ssmd.io.text.numbers import as_typed, is_gap_word, possible_marks
@@ -48,7 +50,21 @@ def find_blocks(rows: Grid, where: object) -> list[Block]:
     if any(_heads_a_list(rows, at) for at in range(len(rows) - 1) if at not in inside):
         return []
     blocks += _grids(rows, where)
+    _check_for_broken_grids(rows, {block.span.start for block in blocks}, where)
     return sorted(blocks, key=lambda block: block.span.start)
+
+
+def _check_for_broken_grids(rows: Grid, tops: set[int], where: object) -> None:
+    """Such a grid would be passed over, or read as a list with features named 1 to 12."""
+    for top, row in enumerate(rows[:-3]):
+        letters = "".join(next(filter(None, line), "?")[:2] for line in rows[top + 1 : top + 4])
+        if top in tops or top - 1 in tops or letters.upper() not in ascii_uppercase:
+            continue
+        if sum(cell.isdigit() for cell in row) >= max(3, 0.7 * sum(map(bool, row))):
+            raise InputError(
+                f"The grid at row {top + 1} of {where} has row letters, but its column numbers do "
+                "not run on one by one. Correct them, or give --header-row to read it as a list."
+            )
 
 
 def _heads_a_list(rows: Grid, at: int) -> bool:
@@ -68,7 +84,11 @@ def _grids(rows: Grid, where: object) -> Iterator[Block]:
         if grid.has_letters or (
             shape in PLATE_SHAPES.values() and len(grid.values) == shape[0] * shape[1]
         ):
-            labels = [as_typed(label) for label in (grid.trailer, grid.corner, grid.title) if label]
+            labels = [
+                as_typed(label)
+                for label in (grid.trailer, grid.corner, grid.title)
+                if label and not label.startswith(("#", "sep="))
+            ]
             yield Block(grid.span, labels, [Value(*pair) for pair in grid.values.items()])
 
 

@@ -32,6 +32,8 @@ def table_rows(
     waiting: list[pa.Table] = []
     for block in blocks:
         waiting.append(_without_filler(block, header))
+        if header.plate and len(waiting[-1]) < len(block) and _repeats_header(block, header):
+            raise several_plates(where)
         _check_for_another_table(waiting[-1], header, where)
         while sum(map(len, waiting[1:])) >= CLOSING_ROWS:
             yield waiting.pop(0)
@@ -60,6 +62,22 @@ def _without_filler(block: pa.Table, header: Header) -> pa.Table:
         if not pc.any(pc.or_(is_blank, is_header)).as_py():
             return block
     return block.filter(pc.invert(pc.or_(is_blank, is_header)))
+
+
+def several_plates(where: object) -> InputError:
+    return InputError(
+        f"{where} holds a list for each of several plates, one below the other. Give each its own "
+        "file or sheet, or make one list with a Plate column."
+    )
+
+
+def _repeats_header(block: pa.Table, header: Header) -> bool:
+    first = block.column(0)
+    return (
+        pa.types.is_string(first.type)
+        and bool(header.cells[0])
+        and bool(pc.any(pc.equal(first, header.cells[0])).as_py())
+    )
 
 
 def _check_for_another_table(block: pa.Table, header: Header, where: object) -> None:

@@ -20,7 +20,7 @@ from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.content import Content, Reading
 from napari_ssmd.io.read_options import LONGEST_LINE, ReadOptions
 from napari_ssmd.io.spill import Replay
-from napari_ssmd.io.text.body import table_rows, typed_content
+from napari_ssmd.io.text.body import several_plates, table_rows, typed_content
 from napari_ssmd.io.text.column_types import is_name_column
 from napari_ssmd.io.text.decoding import TextFile
 from napari_ssmd.io.text.dialect import find_separator, split_rows
@@ -37,6 +37,7 @@ from napari_ssmd.progress import Step, ignore
 
 HEAD_BYTES = 1 << 20
 FEWEST_HEAD_LINES = 40
+_NAMES_A_PLATE = re.compile(r"\W*(plate|platte|plaque|barcode)\b", re.I)
 _KEPT_TYPES = (pa.float64(), pa.int64(), pa.string(), pa.null())
 
 
@@ -96,6 +97,19 @@ def _head(path: Path, options: ReadOptions) -> str:
     return b"".join(lines).decode()
 
 
+def _check_points(body: Grid, path: Path) -> None:
+    """Spreadsheets that separate by semicolons write 1.005 beside 995."""
+    cells = list(itertools.chain.from_iterable(body))
+    if not any(cell.isdigit() and len(cell) == 3 for cell in cells):
+        return
+    for cell in cells:
+        if "." in cell and len(possible_marks(cell)) == 2:
+            raise InputError(
+                f"In {path.name}, {cell!r} could have a decimal point or a thousands point, and no "
+                "other value settles it. Give --decimal . or --decimal ,"
+            )
+
+
 def _count_lines(block: bytes) -> int:
     return block.count(b"\n") or block.count(b"\r")
 
@@ -121,6 +135,8 @@ class _Parser:
         separator, rows, ends = head
         header = find_header(rows, options, path.name)
         body = rows[header.first_row :]
+        if separator == ";" and header.mark is None:
+            _check_points(body, path)
 
         needed = max((at + 1 for at, cell in enumerate(header.cells) if cell), default=0)
         widths = Counter(len(row) for row in body if any(row)).most_common(1)
@@ -168,6 +184,8 @@ class _Parser:
                 f"{self.path.name} is not UTF-8 and was read as {file.guessed}. If names look "
                 "wrong, give --encoding."
             )
+        if any(map(_NAMES_A_PLATE.match, remarks)):
+            raise several_plates(self.path.name)
         if remarks:
             shown = listing(map(repr, remarks), 3)
             warnings.append(f"Lines in {self.path.name} that are not rows: {shown}.")

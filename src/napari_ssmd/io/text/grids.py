@@ -1,6 +1,7 @@
 """Plate-shaped blocks of cells in a sheet."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from napari_ssmd.table.well_names import (
     uses_quadrants,
 )
 
+FEWEST_COLUMNS = 3
 _MEANINGLESS_CORNERS = {"", "row", "rows", "rowcol", "rowcolumn", "well", "wells", "col", "column"}
 
 
@@ -33,54 +35,108 @@ class PlateGrid(NamedTuple):
 
 
 def find_grids(rows: Grid, where: object) -> Iterator[PlateGrid]:
+    """Where each row of the plate takes several lines, each line is a grid of its own."""
     for top, row in enumerate(rows):
-        for start, stop in numbered_runs(row):
+        for columns in _numbered_runs(row):
+            start, stop = columns[0], columns[-1] + 1
             if not start:
                 continue
-            body, bottom = [], top
-            for at in range(top + 1, len(rows)):
-                line = rows[at] + [""] * (stop + 1 - len(rows[at]))
-                if not any(line):
-                    continue
-                if not _names_a_row(line[start - 1]) or line[start:stop] == row[start:stop]:
-                    break
-                body.append(line)
-                bottom = at
-            labels = [line[start - 1] for line in body]
+            body, bottom = _body(rows, top, columns)
             # In a list, a row of numbers such as 1, 2, 3 is data, and its first cell a row label.
             is_data = parse_well(joined_well(row[start - 1], "1")) or parse_well(row[start - 1])
             if not body or (is_data and top and all(rows[top - 1][start - 1 : stop] or [""])):
                 continue
-            if len({label.upper() for label in labels}) < len(labels):
-                raise InputError(
-                    f"A grid in {where} has the same row twice. Give each grid its own row of "
-                    "column numbers."
-                )
-            cells = {
-                joined_well(line[start - 1], str(_column_number(row[at]))): line[at]
-                for line in body
-                for at in range(start, stop)
-            }
-            quadrants = uses_quadrants(cells)
+            if (
+                _column_number(row[start - 2] if start > 1 else "")
+                == _column_number(row[start]) - 2
+            ):
+                continue  # the rest of a run that one odd number broke
+            _check_whole(rows, top, bottom, columns, body, where)
             corner = "" if plain_name(row[start - 1]) in _MEANINGLESS_CORNERS else row[start - 1]
-            values = {canonical_well(well, quadrants): value for well, value in cells.items()}
-            if not any(row[stop : stop + 1]) and _continues(row, stop):
-                raise InputError(
-                    f"A grid in {where} lacks the column number after {row[stop - 1]}. Fill it in."
+            title = _title(rows[max(top - 2, 0) : top], start - 1, stop)
+            for layer, lines in enumerate(zip(*(lines for _, lines in body), strict=True)):
+                cells = {
+                    joined_well(label, str(_column_number(row[at]))): line[at]
+                    for (label, _), line in zip(body, lines, strict=True)
+                    for at in columns
+                }
+                quadrants, trailers = uses_quadrants(cells), {line[stop] for line in lines}
+                has_trailer = len(trailers) == 1 and not any(row[stop : stop + 1])
+                yield PlateGrid(
+                    f"{corner or title} line {layer + 1}".strip() if layer else corner,
+                    title,
+                    {canonical_well(well, quadrants): value for well, value in cells.items()},
+                    range(top, bottom + 1),
+                    trailers.pop() if has_trailer else "",
+                    not body[0][0].isdigit(),
                 )
-            trailers = {line[stop] for line in body}
-            yield PlateGrid(
-                corner,
-                _title(rows[max(top - 2, 0) : top], start - 1, stop),
-                values,
-                range(top, bottom + 1),
-                trailers.pop() if len(trailers) == 1 and not any(row[stop : stop + 1]) else "",
-                not labels[0].isdigit(),
-            )
 
 
-def _continues(row: list[str], gap: int) -> bool:
-    return gap + 1 < len(row) and _column_number(row[gap + 1]) == _column_number(row[gap - 1]) + 2
+def _body(rows: Grid, top: int, columns: list[int]) -> tuple[list[tuple[str, Grid]], int]:
+    """Each row's label and lines, and the position of the last line."""
+    body: list[tuple[str, Grid]] = []
+    bottom, numbers = top, [rows[top][at] for at in columns]
+    for at in range(top + 1, len(rows)):
+        line = rows[at] + [""] * (columns[-1] + 2 - len(rows[at]))
+        label, cells = line[columns[0] - 1], [line[column] for column in columns]
+        if not any(line):
+            continue
+        if cells == numbers and not label.isalpha():
+            break
+        is_filled = sum(map(bool, cells)) > 1 or bool(line[columns[-1] + 1])
+        goes_on = (
+            bool(body) and at == bottom + 1 and (label == body[-1][0] or (not label and is_filled))
+        )
+        is_below_the_grid = (
+            len(body) > 1
+            and len(body[-1][1]) == len(body[0][1])
+            and not _row_follows(rows, at, columns[0] - 1)
+        )
+        if goes_on and not is_below_the_grid:
+            body[-1][1].append(line)
+        elif _names_a_row(label):
+            body.append((label, [line]))
+        else:
+            break
+        bottom = at
+    return body, bottom
+
+
+def _row_follows(rows: Grid, at: int, label_column: int) -> bool:
+    below = rows[at + 1][label_column : label_column + 1] if at + 1 < len(rows) else []
+    return any(map(_names_a_row, below))
+
+
+def _check_whole(
+    rows: Grid,
+    top: int,
+    bottom: int,
+    columns: list[int],
+    body: list[tuple[str, Grid]],
+    where: object,
+) -> None:
+    row, after, labels = rows[top], columns[-1] + 1, [label.upper() for label, _ in body]
+    if len(set(labels)) < len(labels):
+        raise InputError(
+            f"A grid in {where} has the same row twice. Give each grid its own row of column "
+            "numbers."
+        )
+    if (
+        after + 1 < len(row)
+        and _column_number(row[after + 1]) == _column_number(row[after - 1]) + 2
+    ):
+        raise InputError(
+            f"A grid in {where} lacks the column number after {row[after - 1]}. Fill it in."
+        )
+    uneven = [label for label, lines in body if len(lines) != len(body[0][1])]
+    goes_on = _row_follows(rows, bottom + 1, columns[0] - 1) and not any(
+        _numbered_runs(rows[bottom + 1])
+    )
+    if uneven or (goes_on and any(rows[bottom + 1][columns[0] :])):
+        raise InputError(
+            f"A grid in {where} lacks the row letter after {(uneven or labels[-1:])[0]}. Give each "
+            "row its letter and the same number of lines."
+        )
 
 
 def _names_a_row(cell: str) -> bool:
@@ -89,6 +145,7 @@ def _names_a_row(cell: str) -> bool:
 
 def _column_number(cell: str) -> int:
     """Negative for anything else."""
+    cell = unicodedata.normalize("NFKC", cell)
     number = (
         float(cell.replace(",", "."))
         if re.fullmatch(r"[0-9]{1,2}([.,][0-9]+)?([eE][+]?[0-9]{1,2})?", cell)
@@ -97,14 +154,21 @@ def _column_number(cell: str) -> int:
     return int(number) if number.is_integer() and 0 < number <= MOST_COLUMNS else -9
 
 
-def numbered_runs(row: list[str]) -> Iterator[tuple[int, int]]:
-    numbers = [_column_number(cell) if cell[:1].isdigit() else -9 for cell in row]
-    start = 0
-    for at in range(1, len(row) + 1):
-        if at == len(row) or numbers[at] != numbers[at - 1] + 1:
-            if at - start >= 3:
-                yield start, at
-            start = at
+def _numbered_runs(row: list[str]) -> Iterator[list[int]]:
+    """The positions of three or more numbers that run on, over any empty spacer columns."""
+    run: list[int] = []
+    for at, cell in enumerate(row):
+        if not cell:
+            continue
+        number = _column_number(cell) if cell[0].isdigit() else -9
+        if run and number != _column_number(row[run[-1]]) + 1:
+            if len(run) >= FEWEST_COLUMNS:
+                yield run
+            run = []
+        if number > 0:
+            run.append(at)
+    if len(run) >= FEWEST_COLUMNS:
+        yield run
 
 
 def _title(above: Grid, start: int, stop: int) -> str:

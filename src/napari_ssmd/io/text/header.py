@@ -54,6 +54,11 @@ def find_header(rows: Grid, options: ReadOptions, where: object) -> Header:
         first += 1
     check_columns(len(names), where)
     if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
+        if "well" in map(plain_name, repeated) and _wells_differ(names, rows[first:]):
+            raise InputError(
+                f"{where} holds several lists of wells side by side. Put them one below the other, "
+                "under one header."
+            )
         warnings.append(
             f"{where} has several columns named {listing(repeated)}; later ones are numbered."
         )
@@ -69,6 +74,11 @@ def find_header(rows: Grid, options: ReadOptions, where: object) -> Header:
     return Header(
         unique_names(names), cells, first, plate_name(preamble_entries(rows[:at])), mark, warnings
     )
+
+
+def _wells_differ(names: list[str], body: Grid) -> bool:
+    columns = [at for at, name in enumerate(names) if plain_name(name) == "well"]
+    return any(len({row[at] for at in columns if at < len(row)}) > 1 for row in body)
 
 
 def _extra_header_rows(body: Grid) -> int:

@@ -11,12 +11,16 @@ from napari_ssmd.table.instruments import INSTRUMENTS
 PLATE_KEYS = (
     *("barcode", "platebarcode", "platename"),
     *(key for instrument in INSTRUMENTS for key in instrument.plate_entries),
-    *("plate", "plateid"),
+    *("plate", "plateid", "platte", "plaque", "id1"),
 )
 _NAMING = {key for instrument in INSTRUMENTS for key in instrument.measurement_entries}
 # Opera writes the path of its raw data under Measurement, so that key comes last.
-MEASUREMENT_KEYS = sorted(
-    {*_NAMING, "feature", "readout"}, key=lambda key: (key == "measurement", key)
+MEASUREMENT_KEYS = (
+    *sorted(_NAMING - {"measurement"}),
+    "feature",
+    "readout",
+    "label",
+    "measurement",
 )
 _KIND_OF_PLATE = re.compile(
     r"\b(6|12|24|48|96|384|1536)[ -]?(well|flat|round)|bottom|polystyr|greiner|corning|costar|nunc",
