@@ -24,7 +24,7 @@ def test_a_family_and_a_pattern_are_left_out(ui, tmp_path):
     assert ui.fit().signature.features == [NAMES["f1"]]
     taken = ui.dock.result.taken.text()
     assert "well = well" in taken
-    assert "1 feature. Left out by a guess: Laufnummer" in taken
+    assert "Left out by a guess: Laufnummer" in taken
 
 
 def test_the_label_image_settles_which_column_holds_the_labels(ui, tmp_path):

@@ -7,6 +7,7 @@ import numpy as np
 from napari_ssmd.errors import counted, listing
 from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.wells.placement import Placement
+from napari_ssmd.screen.wells.prepare import EXCLUDED_FEATURE
 from napari_ssmd.table.columns import KEY_COLUMNS, Roles
 from napari_ssmd.table.features import is_guess, numeric_columns
 
@@ -36,7 +37,7 @@ def keys_taken(placement: Placement, read: Roles) -> dict[str, str]:
         elif role == "well" and name == KEY_COLUMNS[role] and "row" in read:
             name = f"{read['row']} and {read['column']}"
         elif name == KEY_COLUMNS.get(role) and read:
-            name = read.get(role, "from the file")
+            name = read.get(role, "the file's name or heading")
         keys[str(role)] = name
     return keys
 
@@ -45,9 +46,12 @@ def features_line(
     count: int, dropped: Mapping[str, str], numeric: Collection[str], most: int
 ) -> str:
     guesses = [f"{n} ({why})" for n, why in dropped.items() if n in numeric and is_guess(why)]
-    if not guesses:
-        return f"{counted(count, 'feature')}."
-    return f"{counted(count, 'feature')}. Left out by a guess: {listing(guesses, most)}."
+    line = f"{counted(count, 'feature')}."
+    if excluded := [name for name, why in dropped.items() if why == EXCLUDED_FEATURE]:
+        line += f" Excluded: {listing(excluded, min(most, MOST_LEADING))}."
+    if guesses:
+        line += f" Left out by a guess: {listing(guesses, most)}."
+    return line
 
 
 def leading_line(result: Result) -> str:

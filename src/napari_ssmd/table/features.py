@@ -32,17 +32,19 @@ _NOT_FEATURES = {
     ),
     POSITION: (
         r"^(?!.*distance)(.*_)?(centroid|location|bounding_box|bbox|coords)(?!_(area|volume))(_|$)"
-        r"|(^|_)(center|centre|position|pos|stage|feret)_[xyz](_|$)"
+        r"|(^|_)(center|centre|position|pos|stage|feret|schwerpunkt|[ck]oord\w*)_[xyz](_|$)"
+        r"|^(left|top|z_offset)$"
         r"|^[xyz](_(µm|μm|um|px|start|micrometer\w*|centroid|position))?$|^(xm|ym|bx|by)$"
         r"|^(well_)?(row|col|column)$|^(plane|slice|field|fov|ch|channel)$|^axis_\d$"
     ),
     TIMING: r"time_?stamp|(^|_)date(_|$)"
-    r"|^(time|timepoint|time_point|frame|elapsed(_time)?)(_(s|ms|min|h))?$",
+    r"|^(time|timepoint|time_point|frame|elapsed(_time)?|(mess)?zeit)(_(s|ms|min|h))?$",
     LAYOUT: (
         r"^(sbs_)?(doses?|conc|concentration|controls?|compound|treatment|replicate|batch)(_.{0,6})?$"
         r"|^(mg_per_ml|mmoles_per_liter)$"
     ),
-    SETTING: r"^number_of_analy[sz]ed_fields$|^(target_)?(temperature|co2)$"
+    SETTING: r"^number_of_analy[sz]ed_fields$|^(target_)?(temp[eé]ratur[ea]?|co2)$"
+    r"|^(laser|auto)_?focus"
     r"|^slice_(algorithm|indicator)$",
     "a result of this plugin": r"^ssmd_(score|class|held_out_score)$",
 }

@@ -15,7 +15,7 @@ from napari_ssmd.table.well_names import parse_well
 
 FOLLOWS = f"{BY_LAYOUT}it follows "
 COUNTS = f"{BY_LAYOUT}it counts the rows or wells"
-LOOKS_LIKE_IDS = f"{IDENTIFIER}, by its name and values"
+LOOKS_LIKE_IDS = f"{IDENTIFIER}, by its values"
 ROWS_SIFTED = 500
 REPEATING = 0.1  # the share of repeats from which a column of fractions is looked at
 # This many wells must repeat another's value before that is more than chance.
@@ -24,6 +24,7 @@ FEWEST_COUNTED = 8
 EVEN_STEPS = 0.75
 _MAY_NAME_IDS = re.compile(
     r"(^|_)(index|idx|label|number|no|nr)$|(^|_)(parent|children|(object|cell)_?number)(_|$)"
+    r"|^(cell|roi|object|n_[^_]+)$"
 )
 
 
@@ -71,8 +72,8 @@ def layout_reasons(
         tests.append((FOLLOWS + "the well's place", _is_linear(values, row, column)))
     counts = _is_counter(values, places.position, [well, field])
     if len(np.unique(places.time)) > 1:  # a measurement may well grow evenly within its well
-        at = np.flatnonzero(places.time == places.time[0])
-        counts &= _is_counter(values[at], places.position[at], [_combined(well[at])])
+        first = places.time == places.time[0]
+        counts &= _is_counter(values[first], places.position[first], [_combined(well[first])])
     tests.append((COUNTS, counts))
     images = field if len(wells) > 1 else _combined(places.plate, places.site, places.time)
     tests.append((LOOKS_LIKE_IDS, np.array(list(_are_ids(names, values, images)))))
@@ -154,12 +155,20 @@ def _rises_evenly(values: Array, position: Array) -> Array:
     return (usual != 0) & (is_usual.mean(axis=0) >= EVEN_STEPS)
 
 
+def _numbers_each_image(values: Array, image: Array) -> bool:
+    order = np.lexsort([values, image])
+    steps = np.diff(values[order])[np.diff(image[order]) == 0]
+    return len(steps) >= FEWEST_COUNTED and bool((steps == 1).all())
+
+
 def _are_ids(names: list[str], values: Array, image: Array) -> Iterator[bool]:
     """Ids are whole, start near 0, and do not repeat within an image as counts do."""
     has_objects = len(image) > len(np.unique(image))
     for name, own in zip(names, values.T, strict=True):
         given = own[np.isfinite(own)]
-        if not _MAY_NAME_IDS.search(words(name)) or not len(given) or (given % 1).any():
+        if has_objects and len(given) == len(own) and _numbers_each_image(own, image):
+            yield True
+        elif not _MAY_NAME_IDS.search(words(name)) or not len(given) or (given % 1).any():
             yield False
         elif "parent" in words(name).split("_"):  # the children of one parent share its id
             yield bool(given.min() <= 1)
