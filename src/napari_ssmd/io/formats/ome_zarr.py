@@ -1,5 +1,6 @@
 """OME-Zarr plates (NGFF 0.4 and 0.5): their images, labels and Fractal feature tables."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -25,11 +26,16 @@ class ZarrField(NamedTuple):
 
 
 class ZarrImage(NamedTuple):
-    """Arrays from the finest level down, with the names of their axes and channels."""
+    """Arrays from the finest level down, with the names of their axes and channels.
+
+    `pixel_width` is that of the finest level, in `unit`.
+    """
 
     levels: list[Any]
     axes: str
     channels: list[str]
+    pixel_width: float
+    unit: str | None
 
 
 def is_zarr(path: Path) -> bool:
@@ -83,7 +89,13 @@ def open_image(path: Path) -> ZarrImage:
     names = [channel.get("label") for channel in attributes.get("omero", {}).get("channels", [])]
     if len(set(filter(None, names))) != count:
         names = [str(number + 1) for number in range(count)]
-    return ZarrImage(levels, axes, names)
+    steps = [
+        *multiscale["datasets"][0].get("coordinateTransformations", []),
+        *(multiscale.get("coordinateTransformations") or []),
+    ]
+    scales = [step["scale"][-1] for step in steps if "scale" in step]
+    unit = multiscale["axes"][-1].get("unit") if scales else None
+    return ZarrImage(levels, axes, names, math.prod(scales), unit)
 
 
 def label_names(field: ZarrField) -> list[str]:

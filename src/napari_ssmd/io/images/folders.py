@@ -18,7 +18,8 @@ from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.file_names import EXAMPLE_PATTERN, parse_names, plate_key, plate_named_in
 from napari_ssmd.io.formats import ome_zarr
 from napari_ssmd.io.images.files import IMAGE_SUFFIXES, cached_image, read_image
-from napari_ssmd.io.images.plate import Channel, Field, Plane, PlateImages
+from napari_ssmd.io.images.pixel_size import file_pixel_size
+from napari_ssmd.io.images.plate import Channel, Field, Plane, PlateImages, no_such_labels
 from napari_ssmd.io.images.zarr_plate import zarr_plate
 from napari_ssmd.table.columns import PLATE, SITE, TIME, WELL, words
 from napari_ssmd.table.values import as_text, natural_key
@@ -38,11 +39,15 @@ def find_images(
     labels: PathLike | None = None,
     pattern: str | None = None,
     table: pd.DataFrame | None = None,
+    label_set: str | None = None,
 ) -> list[PlateImages]:
-    """Match files to fields, opening only one per channel. `table` lends plate and file names."""
+    """Match files to fields, opening only one per channel.
+
+    `table` lends plate and file names. `label_set` names the label images to use.
+    """
     folder = Path(images)
     if ome_zarr.is_zarr(folder):
-        return [zarr_plate(folder, None if labels is None else Path(labels).name)]
+        return [zarr_plate(folder, label_set or (None if labels is None else Path(labels).name))]
     label_folder = None if labels is None else Path(labels)
     files, notes = _match_folder(folder, pattern, table, label_folder)
     label_files: list[_File] = []
@@ -57,13 +62,16 @@ def find_images(
     for name in names:
         channels = _channels([file for file in files if file.plate == name], False)
         sets = _channels([file for file in label_files if one_plate or file.plate == name], True)
+        label_sets = [one.name for one in sets]
         sets.sort(key=lambda channel: "cell" not in channel.name.lower())
-        own_notes = (
-            [*notes, f"Of several label sets, {sets[0].name} is shown."] if len(sets) > 1 else notes
-        )
-        plates.append(
-            PlateImages(name, channels, _aligned(sets[0], channels[0]) if sets else None, own_notes)
-        )
+        chosen = next((one for one in sets if label_set in (None, one.name)), None)
+        plate = PlateImages(name, channels, None, [*notes], label_sets)
+        plate.pixel_size = file_pixel_size(next(iter(channels[0].stacks.values()))[0].origin)
+        if chosen:
+            plate.labels = _aligned(chosen, channels[0])
+        elif label_set:
+            plate.notes.append(no_such_labels(label_set, label_sets))
+        plates.append(plate)
     return plates
 
 
@@ -181,7 +189,7 @@ def _by_name(
 
 
 def _channels(files: Sequence[_File], is_labels: bool) -> list[Channel]:
-    channels = []
+    channels, unnamed = [], "labels" if is_labels else "image"
     for name in sorted({file.channel for file in files}, key=natural_key):
         own = sorted((file for file in files if file.channel == name), key=lambda file: file.z)
         probe = _first_readable(own, is_labels)
@@ -197,7 +205,7 @@ def _channels(files: Sequence[_File], is_labels: bool) -> list[Channel]:
             else probe.dtype
         )
         for colour in range(colours):
-            title = f"{name} {colour + 1}".strip() if colours > 1 else name or "image"
+            title = f"{name} {colour + 1}".strip() if colours > 1 else name or unnamed
             channel = Channel(
                 f"channel {title}" if title.isdigit() else title, dtype, probe.shape[3:]
             )

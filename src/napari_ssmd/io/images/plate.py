@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.errors import listing
+from napari_ssmd.errors import counted, listing, suggestion
 
 
 class Field(NamedTuple):
@@ -40,12 +40,17 @@ class Channel:
 
 @dataclass
 class PlateImages:
-    """`name` is empty where nothing says which plate the images show."""
+    """`name` is empty where nothing says which plate the images show.
+
+    `labels` is the one of `label_sets` that is in use. `pixel_size` is in µm.
+    """
 
     name: str
     channels: list[Channel]
     labels: Channel | None
     notes: list[str]
+    label_sets: list[str] = field(default_factory=list)
+    pixel_size: float | None = None
 
     @property
     def layers(self) -> list[Channel]:
@@ -63,15 +68,26 @@ class PlateImages:
     def describe(self) -> str:
         wells, sites, times = (len(set(values)) for values in zip(*self.fields, strict=True))
         first = self.channels[0]
-        facts = [f"{wells} wells"]
+        facts = [counted(wells, "well")]
         for count, noun in ((sites, "sites"), (times, "time points"), (first.depth, "planes")):
             if count > 1:
                 facts.append(f"{count} {noun}")
         facts.append("{1} × {0} pixels".format(*first.shape))
-        labels = (
-            f"Labels for {len(self.labels.stacks)} of {len(first.stacks)} fields."
-            if self.labels
-            else "No labels."
-        )
         channels = listing(channel.name for channel in self.channels)
-        return " ".join([f"{', '.join(facts)}; channels: {channels}.", labels, *self.notes])
+        return " ".join(
+            [f"{', '.join(facts)}; channels: {channels}.", self._describe_labels(), *self.notes]
+        )
+
+    def _describe_labels(self) -> str:
+        if not self.labels:
+            return "No labels."
+        name, fields = self.labels.name, counted(len(self.channels[0].stacks), "field")
+        text = f"Labels for {len(self.labels.stacks):,} of {fields}: {name}"
+        if others := [other for other in self.label_sets if other != name]:
+            return f"{text} (not in use: {listing(others)})."
+        return f"{text}."
+
+
+def no_such_labels(name: str, label_sets: list[str]) -> str:
+    advice = suggestion(name, label_sets) if label_sets else ""
+    return f"There are no labels named {name!r}. {advice}".strip()

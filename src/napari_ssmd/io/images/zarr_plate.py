@@ -7,22 +7,26 @@ from pathlib import Path
 
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.formats import ome_zarr
-from napari_ssmd.io.images.plate import Channel, Field, Plane, PlateImages
+from napari_ssmd.io.images.pixel_size import in_micrometres
+from napari_ssmd.io.images.plate import Channel, Field, Plane, PlateImages, no_such_labels
 
 
 def zarr_plate(path: Path, label_name: str | None) -> PlateImages:
     channels: dict[str, Channel] = {}
     labels: dict[str, Channel] = {}
-    unreadable = []
+    label_sets: dict[str, None] = {}
+    unreadable, pixel_size = [], None
     for place in ome_zarr.plate_fields(path):
         try:
             image = ome_zarr.open_image(place.path)
             _add_zarr(channels, image, image, place)
+            pixel_size = pixel_size or in_micrometres(image.pixel_width, image.unit)
             measured = [
                 Path(t.get("region", {}).get("path", "")).name
                 for t in ome_zarr.feature_tables(place).values()
             ]
             names = ome_zarr.label_names(place)
+            label_sets.update(dict.fromkeys(names))
             label_name = label_name or next(
                 (name for name in [*measured, *names] if name in names), None
             )
@@ -35,9 +39,14 @@ def zarr_plate(path: Path, label_name: str | None) -> PlateImages:
         raise InputError(f"No image of {path} can be read. Copy or export it again.")
     notes = [f"Unreadable: {listing(unreadable)}."] if unreadable else []
     if label_name and not labels:
-        notes.append(f"There are no labels named {label_name!r}.")
+        notes.append(no_such_labels(label_name, list(label_sets)))
     return PlateImages(
-        ome_zarr.plate_name(path), list(channels.values()), next(iter(labels.values()), None), notes
+        ome_zarr.plate_name(path),
+        list(channels.values()),
+        next(iter(labels.values()), None),
+        notes,
+        list(label_sets),
+        pixel_size,
     )
 
 
