@@ -48,13 +48,18 @@ def plain(text: object, most: int = 40) -> str:
     return drawable(text).replace("$", r"\$")
 
 
+def fixed(value: float) -> str:
+    """Two decimals, and no minus sign before a zero."""
+    return f"{value:z.2f}"
+
+
 def cell_text(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if pd.isna(value):
         return ""
     if isinstance(value, float | np.floating):
-        return f"{value:,.0f}" if abs(float(value)) >= 1000 else f"{value:.3g}"
+        return f"{value:,.0f}" if abs(float(value)) >= 1000 else f"{value:z.3g}"
     return str(value)
 
 
