@@ -74,8 +74,10 @@ def layout_reasons(
     if len(np.unique(places.time)) > 1:  # a measurement may well grow evenly within its well
         first = places.time == places.time[0]
         counts &= _is_counter(values[first], places.position[first], [_combined(well[first])])
-    tests.append((COUNTS, counts))
     images = field if len(wells) > 1 else _combined(places.plate, places.site, places.time)
+    if images.max() == 0:  # with nothing to start again at, a count that does is something else
+        counts &= (np.diff(np.sort(values, axis=0), axis=0) != 0).all(axis=0)
+    tests.append((COUNTS, counts))
     tests.append((LOOKS_LIKE_IDS, np.array(list(_are_ids(names, values, images)))))
 
     reasons: dict[str, str] = {}
@@ -170,6 +172,8 @@ def _are_ids(names: list[str], values: Array, image: Array) -> Iterator[bool]:
             yield True
         elif not _MAY_NAME_IDS.search(words(name)) or not len(given) or (given % 1).any():
             yield False
+        elif words(name) in ("index", "label") and has_objects:
+            yield True
         elif "parent" in words(name).split("_"):  # the children of one parent share its id
             yield bool(given.min() <= 1)
         else:

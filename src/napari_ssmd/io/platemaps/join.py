@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,11 @@ class JoinedMap:
     blank: list[str]
     warnings: list[str]
 
+    @cached_property
+    def _positions(self) -> dict[tuple[str, str], int]:
+        """pandas builds its own look-up lazily, which is not safe between threads."""
+        return {place: at for at, place in enumerate(self.values.index)}
+
     def columns(self, own: list[str]) -> list[str]:
         return [*(name for name in own if name not in self.blank), *self.values.columns]
 
@@ -44,7 +50,7 @@ class JoinedMap:
         well_codes, wells = text_codes(piece[WELL])
         codes, pairs = pd.factorize(plate_codes * len(wells) + well_codes)
         places = [(plates[pair // len(wells)], wells[pair % len(wells)]) for pair in pairs]
-        at = self.values.index.get_indexer(pd.MultiIndex.from_tuples(places))
+        at = np.array([self._positions.get(place, -1) for place in places], int)
         if (at < 0).any():
             raise InputError("The table changed while it was being read. Open it again.")
         if replaced := [name for name in self.blank if name in piece]:

@@ -32,7 +32,13 @@ from napari_ssmd.io.text.header import (
     is_comment,
     unique_names,
 )
-from napari_ssmd.io.text.numbers import are_clone_names, clean, has_leading_zeros, possible_marks
+from napari_ssmd.io.text.numbers import (
+    are_clone_names,
+    clean,
+    has_leading_zeros,
+    number_in,
+    possible_marks,
+)
 from napari_ssmd.progress import Step, ignore
 
 HEAD_BYTES = 1 << 20
@@ -99,11 +105,11 @@ def _head(path: Path, options: ReadOptions) -> str:
 
 def _check_points(body: Grid, path: Path) -> None:
     """Spreadsheets that separate by semicolons write 1.005 beside 995."""
-    cells = list(itertools.chain.from_iterable(body))
-    if not any(cell.isdigit() and len(cell) == 3 for cell in cells):
-        return
-    for cell in cells:
-        if "." in cell and len(possible_marks(cell)) == 2:
+    for cells in itertools.zip_longest(*body, fillvalue=""):
+        whole = [int(cell) for cell in cells if cell.isdecimal()]
+        dotted = [cell for cell in cells if "." in cell and len(possible_marks(cell)) == 2]
+        if whole and dotted and min(whole) > 10 * max(number_in(c, ".") or 0 for c in dotted):
+            cell = dotted[0]
             raise InputError(
                 f"In {path.name}, {cell!r} could have a decimal point or a thousands point, and no "
                 "other value settles it. Give --decimal . or --decimal ,"
