@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.errors import InputError
+from napari_ssmd.errors import InputError, counted
+from napari_ssmd.io.file_names import parse_names
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.files import Files, keyed_frame, open_files
 from napari_ssmd.io.sources.keys import RoleChoice
@@ -71,6 +72,16 @@ class LoadedTable:
     def plates(self) -> list[str]:
         return self.wells[PLATE].unique().tolist()
 
+    @property
+    def has_wells(self) -> bool:
+        return bool((self.wells[WELL] != "").any())
+
+    @property
+    def may_be_of_one_image(self) -> bool:
+        keys = [name for name in (columns.LABEL, columns.TIME) if name in self.table]
+        has_labels = columns.LABEL in keys and not self.is_streamed
+        return has_labels and len(self.plates) == 1 and not self.table.duplicated(keys).any()
+
     @cached_property
     def keys(self) -> pd.DataFrame:
         """Per row, what finds its cell. For a streamed source this is a pass over the files."""
@@ -93,7 +104,7 @@ class LoadedTable:
 
     def describe(self) -> str:
         wells = int((self.wells[WELL] != "").sum())
-        facts = [f"{self.rows:,} rows", f"{wells:,} wells" if wells else "no wells"]
+        facts = [f"{self.rows:,} rows", counted(wells, "well") if wells else "no wells"]
         if len(self.plates) > 1:
             facts.append(f"{len(self.plates):,} plates")
         if self.is_streamed:
@@ -107,7 +118,8 @@ def layer_table(layer: Any, is_labels: bool) -> pd.DataFrame:
     if is_labels:
         table[columns.LABEL] = feature_ids(table)
         return table[table[columns.LABEL] != 0].reset_index(drop=True)
-    return table.reset_index(drop=True)
+    # Points are cells, though nothing in their features may say so.
+    return table.reset_index(drop=True).assign(**{columns.LABEL: np.arange(1, len(table) + 1)})
 
 
 def load(origin: Origin, roles: Roles, step: Step) -> LoadedTable:
@@ -136,6 +148,14 @@ def _from_layers(origin: Origin, roles: RoleChoice) -> Source:
         table.assign(**{LAYER: layer.name}) if len(origin.layers) > 1 else table
         for layer, table in origin.layers
     ]
+    named = parse_names([layer.name for layer, _ in origin.layers])[1]
+    if len(tables) > 1 and all(named) and not columns.has_wells(columns.detect_roles(tables[0])):
+        tables = [
+            table.assign(
+                **{WELL: parts.well}, **({} if parts.site is None else {columns.SITE: parts.site})
+            )
+            for table, parts in zip(tables, filter(None, named), strict=True)
+        ]
     table = pd.concat(tables, ignore_index=True)
     if not len(table):
         raise InputError("The layer has no features. Measure its cells first, or open a table.")
