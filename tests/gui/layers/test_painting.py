@@ -6,6 +6,7 @@ from napari.components import ViewerModel
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_ssmd as ns
+from napari_ssmd.gui.layers.painting import Painting, Scores
 
 CELL = np.arange(64).reshape(8, 8) % 6  # 0 is background; 4 has no score and 5 no row
 SCORES = np.array([np.nan, -1.5, 2.5, 0.5, np.nan, np.nan])
@@ -80,3 +81,17 @@ def test_scores_of_other_cells_are_refused(scores, message):
     with pytest.raises(ns.InputError, match=message):
         ns.add_score_layers(viewer, viewer.add_labels(CELL), scores)
     assert len(viewer.layers) == 1
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_score_colours_centre_on_the_cutoff_and_follow_it(sign):
+    viewer, values = ViewerModel(), np.linspace(0, 10, 5)
+    source = viewer.add_labels(CELL)
+    painting = Painting([CELL], Scores.of(values, ["negative"] * 5, 3, sign))
+    image, _ = painting.show(viewer, source)
+    assert np.mean(image.contrast_limits) == pytest.approx(3)
+    for cutoff in (40, -2):
+        painting.reclassify(viewer, source, Scores.of(values, ["negative"] * 5, cutoff, sign))
+        assert np.mean(image.contrast_limits) == pytest.approx(cutoff)
+    red, _, blue, _ = image.colormap.colors[-1]
+    assert np.sign(red - blue) == sign

@@ -33,19 +33,22 @@ CLASS_COLOURS: dict[int | None, str] = {
 
 
 class Scores(NamedTuple):
-    """Per table row, the score and NEGATIVE, POSITIVE or UNSCORED."""
+    """Per table row, the score and NEGATIVE, POSITIVE or UNSCORED. The score colours centre on
+    `cutoff`, and `sign` is -1 where positives score low."""
 
     values: Array
     classes: Array
+    cutoff: float | None = None
+    sign: int = 1
 
     @classmethod
-    def of(cls, values: Array, classes: Any) -> Scores:
+    def of(cls, values: Array, classes: Any, cutoff: float | None = None, sign: int = 1) -> Scores:
         classes = pd.Categorical(classes)
         codes = [
             {"negative": NEGATIVE, "positive": POSITIVE}.get(name, UNSCORED)
             for name in classes.categories
         ]
-        return cls(values, np.array([*codes, UNSCORED], np.uint8)[classes.codes])
+        return cls(values, np.array([*codes, UNSCORED], np.uint8)[classes.codes], cutoff, sign)
 
     def columns(self, rows: Array) -> dict[str, Any]:
         """For these rows; -1 stands for a cell without one."""
@@ -82,7 +85,8 @@ class Painting:
         )
         self.score_levels = [self._values.over(level) for level in row_levels]
         self.class_levels = [self._classes.over(level) for level in row_levels]
-        self.limits = _limits(scores)
+        self._span = _span(scores.values)
+        self.limits = _limits(scores, self._span)
 
     @staticmethod
     def _class_table(scores: Scores) -> Array:
@@ -94,11 +98,7 @@ class Painting:
 
     def show(self, viewer: Any, source: Any) -> tuple[Image, Labels]:
         """Add the two layers, or update those made earlier for this source."""
-        low, high, is_flipped = self.limits
-        colours = Colormap(
-            SCORE_COLOURS[:: -1 if is_flipped else 1],
-            name="ssmd reversed" if is_flipped else "ssmd",
-        )
+        low, high, _ = self.limits
         image = self._layer(
             viewer,
             source,
@@ -108,8 +108,7 @@ class Painting:
             contrast_limits=(low, high),
             opacity=0.85,
         )
-        image.colormap = colours
-        image.contrast_limits_range = image.contrast_limits = (low, high)
+        self._colour(image)
         image.colorbar.visible = True
         palette = DirectLabelColormap(
             color_dict={None: "transparent", 0: "transparent", **CLASS_COLOURS}
@@ -128,6 +127,13 @@ class Painting:
             opacity=1,
         )
         return image, classes
+
+    def _colour(self, image: Image) -> None:
+        low, high, is_flipped = self.limits
+        name = "ssmd reversed" if is_flipped else "ssmd"
+        if image.colormap.name != name:
+            image.colormap = Colormap(SCORE_COLOURS[:: -1 if is_flipped else 1], name=name)
+        image.contrast_limits_range = image.contrast_limits = (low, high)
 
     @staticmethod
     def _layer(
@@ -160,17 +166,26 @@ class Painting:
                 self._classes.values.take(rows, out=classes, mode="clip")
         if (layer := marked(viewer, "class", source)) is not None:
             layer.refresh(thumbnail=False, extent=False)
+        if scores.cutoff is not None:
+            self.limits = _limits(scores, self._span)
+            if (image := marked(viewer, "score", source)) is not None:
+                self._colour(image)
 
 
-def _limits(scores: Scores) -> tuple[float, float, bool]:
+def _span(values: Array) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    low, high = np.quantile(finite, [0.02, 0.98]) if len(finite) else (-1, 1)
+    return low, high
+
+
+def _limits(scores: Scores, span: tuple[float, float]) -> tuple[float, float, bool]:
     """Symmetric about the class boundary, and whether positives score low."""
-    values = scores.values[np.isfinite(scores.values)]
-    if not len(values):
-        return -1, 1, False
-    low, high = np.quantile(values, [0.02, 0.98])
+    low, high = span
     negative, positive = (scores.values[scores.classes == code] for code in (NEGATIVE, POSITIVE))
     centre, is_flipped = (low + high) / 2, False
-    if len(negative) and len(positive):
+    if scores.cutoff is not None:
+        centre, is_flipped = scores.cutoff, scores.sign < 0
+    elif len(negative) and len(positive):
         is_flipped = bool(positive[0] < negative[0])
         centre = (
             negative.min() + positive.max() if is_flipped else negative.max() + positive.min()
