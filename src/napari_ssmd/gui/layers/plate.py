@@ -14,15 +14,14 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.gui.layers.marks import mark, marked
+from napari_ssmd.gui.layers.well_outlines import WellOutlines
 from napari_ssmd.io.images.folders import find_images
 from napari_ssmd.io.images.mosaic import ChannelReader, Geometry, Mosaic
 from napari_ssmd.io.images.plate import Channel, PlateImages
-from napari_ssmd.report.style import ROLE_COLOURS
 
 CHANNEL_COLOURS = ["green", "magenta", "cyan", "yellow", "red", "blue"]
 REDRAW_MILLISECONDS = 1000
 SAMPLED_FIELDS = 6
-NAME_PIXELS = 32
 
 
 def channel_colours(names: list[str]) -> list[str]:
@@ -44,6 +43,7 @@ class PlateLayers:
         self.limits = [self._contrast(mosaic) for mosaic in self.channels]
         self.layers: list[Any] = []
         self.labels_layer: Any = None
+        self._outlines: WellOutlines | None = None
         self._drawn = self._reported = 0
         for mosaic in self.mosaics:
             mosaic.warm()
@@ -95,6 +95,9 @@ class PlateLayers:
         return list(self.layers)
 
     def remove_from(self, viewer: Any) -> None:
+        if self._outlines:
+            self._outlines.close()
+            self._outlines = None
         derived = (
             [marked(viewer, kind, self.labels_layer) for kind in ("score", "class")]
             if self.labels
@@ -131,38 +134,15 @@ class PlateLayers:
 
     def outline_wells(self, viewer: Any, roles: Mapping[str, str]) -> None:
         """Draw every well's name, and the controls' outlines in their colours."""
-        wells, layer = self.geometry.wells, marked(viewer, "wells")
-        colours = [ROLE_COLOURS.get(roles.get(well, ""), "#00000000") for well in wells]
-        if layer is not None:
-            layer.edge_color = colours
-            return
-        width = float(self.geometry.well_size.max()) / 32
-        layer = viewer.add_shapes(
-            [self.well_box(well) + np.array([[-width], [width]]) for well in wells],
-            shape_type="rectangle",
-            name="wells",
-            edge_color=colours,
-            edge_width=width,
-            face_color="transparent",
-            opacity=1,
-            features={"well": wells},
-            text={
-                "string": "{well}",
-                "size": 8,
-                "color": "white",
-                "anchor": "center",
-            },
-            metadata=mark("wells"),
-        )
-        layer.editable = False
-        viewer.layers.selection.active = self.layers[0]
-        self._camera, self._names = viewer.scene.camera, layer.text
-        self._camera.events.zoom.connect(self._fit_names)
-        self._fit_names()
+        self._outlines_in(viewer).colour(roles)
 
-    def _fit_names(self, event: object = None) -> None:
-        """Names keep their size on screen, so they would overlap on a zoomed-out plate."""
-        self._names.visible = self._camera.zoom * self.geometry.well_size.min() > NAME_PIXELS
+    def mark_well(self, viewer: Any, well: str | None) -> None:
+        """Frame the selected well; None, or a well without images, removes the frame."""
+        self._outlines_in(viewer).select(well)
+
+    def _outlines_in(self, viewer: Any) -> WellOutlines:
+        self._outlines = self._outlines or WellOutlines(viewer, self.geometry)
+        return self._outlines
 
 
 def open_plate(
