@@ -25,6 +25,7 @@ from napari_ssmd.screen.wells.prepare import choose_features
 from napari_ssmd.table import columns
 from napari_ssmd.table.columns import CLASS, PLATE, SCORE, WELL, Roles, feature_ids
 from napari_ssmd.table.features import detect_features, numeric_columns
+from napari_ssmd.table.objects import id_and_centroid_columns
 from napari_ssmd.table.source import Source
 
 LAYER = "Metadata_Layer"
@@ -87,9 +88,7 @@ class LoadedTable:
         """Per row, what finds its cell. For a streamed source this is a pass over the files."""
         preview = self.source.preview
         names = [name for name in columns.KEY_COLUMNS.values() if name in preview]
-        names += columns.centroid_columns(preview)
-        if self.may_choose_labels and columns.LABEL in names:
-            names += columns.role_candidates(preview.columns)["label"][1:]
+        names += id_and_centroid_columns(preview, self.may_choose_labels)
         return pd.concat(
             self.source.map(lambda piece: piece[names], names, ignore), ignore_index=True
         )
