@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.errors import counted
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.assessment.across_plates import plate_counts
 from napari_ssmd.screen.assessment.assess import Assessment
@@ -23,6 +24,7 @@ from napari_ssmd.screen.scoring.store import ScoreStore, Tallies
 from napari_ssmd.screen.summary import summarize
 from napari_ssmd.screen.training.in_sample import InSample, Regularized
 from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS, reading_warnings
+from napari_ssmd.screen.wells.contents import with_contents
 from napari_ssmd.screen.wells.fold_plan import FoldUnit
 from napari_ssmd.screen.wells.profiles import WellProfiles
 from napari_ssmd.stats.diagnostics import Collinearity
@@ -59,6 +61,11 @@ class Result:
         Why each column that is no feature was left out.
     scores, wells, plates, positive_controls, hits, well_hits, weights, cutoffs : pandas.DataFrame
         The tables that `write_results` writes under these names.
+    described_by : list of str
+        The columns of `wells`, `hits` and `well_hits` that say, as text, what a well holds: the
+        control column, the treatment, the dose and the plate map's columns, or without a map the
+        text and ``Metadata_`` columns. One that varies within a well is left out. A treatment's
+        entry is empty where its wells disagree.
     shown_grade : str
         The grade that the lower limit earns.
     hit_reference : {"negative", "samples"}
@@ -134,6 +141,10 @@ class Result:
         return self.assessment.hits.wells
 
     @property
+    def described_by(self) -> list[str]:
+        return list(self.assessment.hits.contents.columns)
+
+    @property
     def hit_reference(self) -> str:
         return self.assessment.hits.reference
 
@@ -170,7 +181,9 @@ class Result:
                 and not (what == "control" and placement.picks_wells)
             ):
                 table.insert(2, column, wells[what])
-        return table if placement.has_wells else table.iloc[:0]
+        if not placement.has_wells:
+            return table.iloc[:0]
+        return with_contents(table, self.assessment.hits.contents)
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -239,12 +252,14 @@ class Result:
         per_well, level = self.assessment.per_well, f"{self.options.confidence * 100:g}%"
 
         def phrase(figures: HeldOut, unit: str) -> str:
-            limits = f", {level} CI {figures.low:.2f} to {figures.high:.2f}"
-            return f"{figures.ssmd:.2f}{limits if np.isfinite(figures.low) else ''}, per {unit}"
+            limits = f", {level} CI {figures.low:z.2f} to {figures.high:z.2f}"
+            return f"{figures.ssmd:z.2f}{limits if np.isfinite(figures.low) else ''}, per {unit}"
 
         name = "Held-out SSMD" if self.assessment.from_folds else "SSMD"
         if np.isnan(self.held_out.ssmd):
-            return f"{self.assessment.store.rows:,} rows scored; too few controls for an SSMD"
+            return (
+                f"{counted(self.assessment.store.rows, 'row')} scored; too few controls for an SSMD"
+            )
         if np.isnan(per_well.ssmd):
             return f"{name} {phrase(self.held_out, 'cell')}; too few wells for a grade"
         unit = "pair" if self.options.design == "paired" else "well"

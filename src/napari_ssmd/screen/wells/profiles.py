@@ -15,6 +15,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, suggestion
 from napari_ssmd.progress import Step
 from napari_ssmd.screen.options import RowOptions
+from napari_ssmd.screen.wells.contents import Contents, Texts, constant_texts, content_columns
 from napari_ssmd.screen.wells.placement import Placement, WellKey, first_rows
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.features import feature_matrix
@@ -39,6 +40,7 @@ class WellProfiles:
     group_values: set[str] = field(default_factory=set)
     times: set[str] = field(default_factory=set)
     filtered_plates: tuple[str, ...] = ()  # none of whose rows passes the filter
+    contents: pd.DataFrame = field(default_factory=pd.DataFrame)  # as text, in the wells' order
 
     def has_role(self, *roles: str) -> Array:
         return np.isin(self.wells["role"].to_numpy(object), roles)
@@ -89,6 +91,7 @@ class _Tally(NamedTuple):
     group_values: set[str]
     times: set[str]
     plates: set[str]
+    contents: Texts
 
 
 def sum_by(codes: Array, size: int, values: Array) -> Array:
@@ -103,7 +106,9 @@ def sum_by(codes: Array, size: int, values: Array) -> Array:
         return members @ values
 
 
-def _tally(placement: Placement, features: Sequence[str], table: pd.DataFrame) -> _Tally:
+def _tally(
+    placement: Placement, features: Sequence[str], labels: Sequence[str], table: pd.DataFrame
+) -> _Tally:
     keys, well, side = placement.place(table)
     values = feature_matrix(table, features)
     counts = sum_by(well, len(keys), np.column_stack([well >= 0, side > 0, side < 0]).astype(float))
@@ -125,7 +130,8 @@ def _tally(placement: Placement, features: Sequence[str], table: pd.DataFrame) -
     plates = set()
     if "plate" in placement.roles and placement.options.where:
         plates = set(text_codes(table[placement.roles["plate"]])[1]) - {""}
-    return _Tally(keys, counts, sums, observed, annotations, len(table), seen, times, plates)
+    held = constant_texts(table, labels, well)
+    return _Tally(keys, counts, sums, observed, annotations, len(table), seen, times, plates, held)
 
 
 def profile_wells(
@@ -135,9 +141,9 @@ def profile_wells(
     annotations: list[tuple[str, ...]] = []
     totals = np.zeros((0, 3 + 2 * len(features)))
     rows, group_values, times, all_plates = 0, set(), set(), set()
-    for tally in source.map(
-        partial(_tally, placement, features), [*placement.columns, *features], step
-    ):
+    labels = content_columns(source, placement, features)
+    contents, columns = Contents(labels), dict.fromkeys([*placement.columns, *labels, *features])
+    for tally in source.map(partial(_tally, placement, features, labels), list(columns), step):
         for key, own in zip(tally.keys, tally.annotations, strict=True):
             if key not in index:
                 index[key] = len(index)
@@ -146,6 +152,7 @@ def profile_wells(
             totals = np.pad(totals, ((0, len(index) * 5 // 4 - len(totals)), (0, 0)))
         at = np.array([index[key] for key in tally.keys], int)
         np.add.at(totals, at, np.hstack([tally.counts, tally.sums, tally.observed]))
+        contents.add(at, tally.contents)
         rows += tally.rows
         group_values |= tally.group_values
         times |= tally.times
@@ -177,6 +184,7 @@ def profile_wells(
         group_values,
         times,
         tuple(sorted(all_plates - plates.keys(), key=natural_key)),
+        contents.table(order),
     )
 
 

@@ -26,23 +26,34 @@ from napari_ssmd.screen.assessment.verdicts import FIT_FOR_HITS, Flag
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.scoring.store import ScoreStore
+from napari_ssmd.screen.wells.contents import agreed, with_contents
 from napari_ssmd.screen.wells.profiles import SAMPLE, WellProfiles
 from napari_ssmd.stats.null_shape import NullShape
 from napari_ssmd.stats.robust import nan_median
 from napari_ssmd.table.columns import PLATE, WELL
+from napari_ssmd.table.values import EMPTY
 
 Reference = Literal["negative", "samples"]
 _FIGURES = ["ssmd", "effect", "p_value", "q_value", "hit", "percent_of_positive", "difference"]
 _SOURCES = ["on_failed_plate", "reference", "top_feature", "top_feature_share"]
+# What the tables of hits and `Result.wells` call their own columns.
+_OWN_COLUMNS = {
+    *_FIGURES, *_SOURCES, "robust_ssmd", "cells", "wells", "role", "mean_score", "median_score",
+    "fraction_positive", "held_out_score", "excluded",
+}  # fmt: skip
 
 
 class Hits(NamedTuple):
-    """`table` is per treatment where one is named, and otherwise it is `wells`."""
+    """`table` is per treatment where one is named, and otherwise it is `wells`.
+
+    `contents` has what every well holds, controls included, under the tables' names for it.
+    """
 
     table: pd.DataFrame
     wells: pd.DataFrame
     reference: Reference
     warnings: list[str]
+    contents: pd.DataFrame
 
 
 def call_hits(
@@ -80,7 +91,10 @@ def call_hits(
     columns = {what: name for what, name in named if name}
     per_well = single[[PLATE, WELL]].assign(**{n: single[what] for what, n in columns.items()})
     figures = single[[*_FIGURES, "robust_ssmd", "cells", *_SOURCES]]
-    table = per_well = per_well.join(figures.rename(columns={n: f"{n}_" for n in columns.values()}))
+    per_well = per_well.join(figures.rename(columns={n: f"{n}_" for n in columns.values()}))
+    contents = _renamed(profiles.contents.iloc[: len(wells)], set(per_well.columns))
+    held = contents[(wells["role"] == SAMPLE).to_numpy()]
+    table = per_well = with_contents(per_well, held)
     if options.treatment:
         bias = PlaceBias.of(differences(screen, negatives, "negative"))
         is_dead = samples[PLATE].isin(dead)
@@ -90,13 +104,37 @@ def call_hits(
         warnings += explain.dead_replicates(samples[left_out])
         table = table[[*_FIGURES, "wells", *_SOURCES]]
         names = [f"{name}_" if name in table else name for name in columns.values()]
-        table = table.rename_axis(names).reset_index()
+        held = _of_treatments(held, samples[list(columns)], table.index)
+        table = with_contents(table.rename_axis(names).reset_index(), held)
         warnings += explain.doses(samples, dose, options)
     warnings += explain.untested(single) + explain.features(single, profiles.features)
     if shape != NullShape():
         warnings += explain.tails(single, called(samples, NullShape(), options))
     warnings += explain.outlying_negatives(plates, profiles)
-    return Hits(table, per_well, reference, warnings)
+    return Hits(table, per_well, reference, warnings, contents)
+
+
+def _renamed(contents: pd.DataFrame, in_use: set[str]) -> pd.DataFrame:
+    """A plate map's `role` or `effect` becomes `role_` or `effect_`."""
+    taken, names = _OWN_COLUMNS | in_use | set(contents.columns), {}
+    for name in _OWN_COLUMNS.intersection(contents.columns):
+        names[name] = name
+        while names[name] in taken:
+            names[name] += "_"
+    return contents.rename(columns=names)
+
+
+def _of_treatments(held: pd.DataFrame, keys: pd.DataFrame, treatments: pd.Index) -> pd.DataFrame:
+    """`held` and `keys` have a row per sample well; the outcome has one per treatment."""
+
+    def folded(table: pd.DataFrame) -> pd.MultiIndex:
+        names = table["treatment"].replace("", EMPTY).map(str.casefold)
+        return pd.MultiIndex.from_frame(table.assign(treatment=names))
+
+    if not len(treatments):
+        return held.iloc[:0]
+    groups, distinct = folded(keys).factorize()
+    return agreed(held, groups).iloc[distinct.get_indexer(folded(treatments.to_frame(index=False)))]
 
 
 def _tested_against_the_better(

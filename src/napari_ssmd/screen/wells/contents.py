@@ -1,0 +1,95 @@
+"""What each well holds: the columns that have one value in all of its rows."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from napari_ssmd.arrays import Array
+from napari_ssmd.screen.wells.placement import Placement, first_rows
+from napari_ssmd.table.columns import KEY_COLUMNS
+from napari_ssmd.table.features import holds_numbers
+from napari_ssmd.table.source import Source
+from napari_ssmd.table.values import text_codes
+
+Texts = dict[str, Array]  # for each column, a text per well
+
+
+def content_columns(source: Source, placement: Placement, features: Collection[str]) -> list[str]:
+    """The columns worth reading. The preview rules out most that vary within a well."""
+    if not placement.has_wells:
+        return []
+    table, options = source.preview, placement.options
+    keys = {*placement.roles.values(), *placement.original_roles.values(), *KEY_COLUMNS.values()}
+    named = [placement.group, options.treatment, placement.dose]
+    bookkeeping = set(placement.identifiers) - {options.pair, *options.where}
+    passed_over = {*keys, *bookkeeping, *features, placement.cell_count}
+    others = [n for n in source.record.annotations if n in table and n not in passed_over]
+    if not others:
+        others = [n for n in table.columns if n not in passed_over and _is_label(table[n])]
+    names = list(dict.fromkeys(name for name in [*named, *others] if name and name not in keys))
+    if len(table) == source.rows:
+        return names
+    return list(constant_texts(table, names, placement.place(table).well))
+
+
+def _is_label(column: pd.Series) -> bool:
+    is_text = column.dtype.kind == "O" and not holds_numbers(column)
+    return is_text or str(column.name).startswith(("Metadata_", "Image_Metadata_"))
+
+
+def constant_texts(table: pd.DataFrame, names: Sequence[str], well: Array) -> Texts:
+    """Of the columns that are constant within each well. `well` is as in `Placed`."""
+    first, kept, found = first_rows(well), np.flatnonzero(well >= 0), {}
+    first_of_row = first[well[kept]]
+    for name in names:
+        try:
+            codes, texts = text_codes(table[name])
+        except TypeError:  # lists or arrays, which are no labels
+            continue
+        same, distinct = pd.factorize(np.array(texts, object))
+        codes = same[codes]
+        if np.array_equal(codes[kept], codes[first_of_row]):
+            found[name] = distinct[codes[first]]
+    return found
+
+
+class Contents:
+    """Gathers the pieces of a table. A column that two pieces disagree on is given up."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._texts: Texts = {name: np.empty(0, object) for name in names}
+        self._wells = 0
+
+    def add(self, wells: Array, texts: Texts) -> None:
+        """`wells` numbers the wells of the whole table in order of appearance."""
+        is_known = wells < self._wells
+        self._wells = max(self._wells, wells.max(initial=-1) + 1)
+        for name, held in list(self._texts.items()):
+            if name not in texts or (held[wells[is_known]] != texts[name][is_known]).any():
+                del self._texts[name]
+                continue
+            if len(held) < self._wells:
+                held = self._texts[name] = np.append(held, np.empty(self._wells, object))
+            held[wells] = texts[name]
+
+    def table(self, order: Sequence[int]) -> pd.DataFrame:
+        columns = {name: held[order] for name, held in self._texts.items()}
+        filled = {name: texts for name, texts in columns.items() if (texts != "").any()}
+        return pd.DataFrame(filled, index=range(len(order)))
+
+
+def agreed(contents: pd.DataFrame, groups: Array) -> pd.DataFrame:
+    """A row per group, numbered from 0. It is empty in a column where its wells disagree."""
+    first = np.unique(groups, return_index=True)[1]
+    table = contents.iloc[first].reset_index(drop=True)
+    for name in contents:
+        codes = pd.factorize(contents[name])[0]
+        table.loc[np.unique(groups[codes != codes[first][groups]]), name] = ""
+    return table
+
+
+def with_contents(table: pd.DataFrame, contents: pd.DataFrame) -> pd.DataFrame:
+    """Row by row, with the columns that the table lacks at its end."""
+    lacking = contents[[name for name in contents if name not in table]]
+    return pd.concat([table, lacking.set_axis(table.index)], axis=1)
