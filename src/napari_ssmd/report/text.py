@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from napari_ssmd.errors import listing
+from napari_ssmd.errors import counted, listing
+from napari_ssmd.report.decision import plate_z_primes
 from napari_ssmd.screen.result import Result
 from napari_ssmd.stats.roc import auroc_from_ssmd
 from napari_ssmd.table.values import EMPTY
@@ -24,27 +25,24 @@ _NORMALIZATIONS = {
 
 
 def estimates(result: Result) -> pd.DataFrame:
-    """Every row says which level it is of."""
+    """What a screener looks for comes first, and the theoretical bounds last."""
     figures, level, details = result.held_out, result.level, result.details
     name = "Held-out SSMD" if result.from_folds else "SSMD"
     per_well, bounds = result.per_well, auroc_from_ssmd(figures.ssmd)
     rows: list[tuple[object, ...]] = [
         (f"{name}, per well", per_well.ssmd, per_well.low, per_well.high)
     ]
+    z_primes = plate_z_primes(result)
+    rows += [
+        ("Z′, median of the plates" if len(z_primes) > 1 else "Z′, per well", z_primes.median()),
+        ("Permutation p-value", figures.p_value),
+    ]
     if level == "cell":
         rows.append((f"{name}, per cell", figures.ssmd, figures.low, figures.high))
     area = "P(difference > 0)" if result.options.design == "paired" else "AUROC"
-    rows += [
-        (f"{area}, per {level}", figures.auroc),
-        ("Permutation p-value", figures.p_value),
-        (
-            f"Φ(SSMD), per {level}",
-            bounds.normal,
-            *(auroc_from_ssmd(x).normal for x in (figures.low, figures.high)),
-        ),
-        (f"Least {area} if symmetric unimodal", bounds.symmetric_unimodal),
-        (f"Least {area} if unimodal", bounds.unimodal),
-    ]
+    rows.append((f"{area}, per {level}", figures.auroc))
+    for grade, wells in result.summary()["wells_needed"].items():
+        rows.append((f"Wells per control to show {grade}", wells or np.nan))
     if not result.from_folds:
         rows += [
             (f"Unbiased SSMD, per {level}", figures.umvue),
@@ -68,8 +66,15 @@ def estimates(result: Result) -> pd.DataFrame:
                     shrunk.high,
                 )
             )
-    for grade, wells in result.summary()["wells_needed"].items():
-        rows.append((f"Wells per control to show {grade}", wells or np.nan))
+    rows += [
+        (
+            f"Φ(SSMD), per {level}",
+            bounds.normal,
+            *(auroc_from_ssmd(x).normal for x in (figures.low, figures.high)),
+        ),
+        (f"Least {area} if symmetric unimodal", bounds.symmetric_unimodal),
+        (f"Least {area} if unimodal", bounds.unimodal),
+    ]
     padded = [(*row, np.nan, np.nan)[:4] for row in rows]
     table = pd.DataFrame(padded, columns=["estimate", "value", "low", "high"])
     return table.dropna(subset="value").reset_index(drop=True)
@@ -97,7 +102,7 @@ def methods_paragraph(result: Result) -> str:
     if details is None:
         sentences.append(
             f"Each {result.level} was scored with a previously fitted linear signature of "
-            f"{count:,} features."
+            f"{counted(count, 'feature')}."
         )
     elif count == 1:
         sentences.append(
@@ -132,7 +137,7 @@ def methods_paragraph(result: Result) -> str:
     if result.left_out:
         sentences.append(f"Failed plates ({listing(result.left_out)}) were left out of the fit.")
     if excluded := int(result.wells["excluded"].sum()):
-        sentences.append(f"{excluded:,} wells were excluded by the analyst.")
+        sentences.append(f"The analyst excluded {counted(excluded, 'well')}.")
     if result.hits["ssmd"].notna().any():
         size = {"both": "|SSMD| ≥ ", "positive": "SSMD ≥ ", "negative": "SSMD ≤ −"}[
             options.hit_direction
@@ -140,9 +145,9 @@ def methods_paragraph(result: Result) -> str:
         reference = "negative controls"
         if result.hit_reference == "samples":
             reference = "inactive sample wells, corrected for position,"
+        tested = counted(len(result.hits), "treatment" if options.treatment else "well")
         sentences.append(
-            f"Hits ({result.hits['hit'].sum():,} of {len(result.hits):,} "
-            f"{'treatments' if options.treatment else 'wells'}) "
+            f"Hits ({result.hits['hit'].sum():,} of {tested}) "
             f"required {size}{options.hit_ssmd:g} against their plate's {reference} and a "
             f"Benjamini-Hochberg q ≤ {options.hit_q:g}."
         )
