@@ -4,11 +4,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from napari_ssmd.report.style import HIT_COLOUR, ROLE_COLOURS, legend, plain, say
+from napari_ssmd.report.style import HIT_COLOUR, ROLE_COLOURS, legend, say, wrapped
 from napari_ssmd.screen.result import Result
 from napari_ssmd.stats.roc import roc_curve
 
 MOST_WEIGHTS = 14
+# For names in the figures' font: half the width goes to them, and the height less the axis.
+LETTERS_PER_INCH, LINES_PER_INCH, AXIS_INCHES = 7, 7, 0.7
 MOST_SCORES_DRAWN = 200_000
 
 
@@ -77,7 +79,14 @@ def weights(figure: Figure, result: Result) -> None:
     if result.details is None:
         return say(figure.subplots(), "Weights are drawn when a signature is fitted.")
     table = result.weights
-    top = table.loc[table["standardized_weight"].abs().nlargest(MOST_WEIGHTS).index[::-1]]
+    top = table.loc[table["standardized_weight"].abs().nlargest(MOST_WEIGHTS).index]
+    width = max(int(LETTERS_PER_INCH * figure.get_figwidth()), LETTERS_PER_INCH)
+    names = [wrapped(name, width) for name in top["feature"]]
+    # Fewer names in full serve better than many that differ only where they are cut.
+    lines = np.maximum.accumulate([name.count("\n") + 1 for name in names])
+    room = LINES_PER_INCH * (figure.get_figheight() - AXIS_INCHES)
+    count = max(int(np.sum(lines * np.arange(1, len(names) + 1) <= room)), 1)
+    top, names = top.iloc[:count].iloc[::-1], names[:count][::-1]
     left, right = figure.subplots(1, 2, sharey=True)
     for axes, column, label in (
         (left, "standardized_weight", "weight per SD"),
@@ -96,9 +105,7 @@ def weights(figure: Figure, result: Result) -> None:
         )
         axes.set(xlabel=label)
         axes.locator_params(axis="x", nbins=3)
-    left.set_yticks(
-        range(len(top)), [plain(name, int(7 * figure.get_figwidth())) for name in top["feature"]]
-    )
+    left.set_yticks(range(len(top)), names)
     right.set_xlim(-1, 1)
     if len(top) < len(table):
         left.set_title(f"{len(top)} largest of {len(table):,}")

@@ -19,6 +19,7 @@ from napari_ssmd.report.style import (
     nearest,
     plain,
     say,
+    wrapped,
 )
 from napari_ssmd.screen.assessment.verdicts import PASSING
 from napari_ssmd.screen.result import Result
@@ -29,6 +30,7 @@ from napari_ssmd.table.well_names import ROW_NAMES, parse_well, plate_shape
 SCORE, CELL_COUNT = "SSMD score", "cells per well"
 MOST_NAMED_PLATES = 16
 MOST_DOSE_SERIES = 6
+LETTERS_PER_INCH = 11  # of the figures' font, with room to spare
 _SERIES_COLOURS = ["#E69F00", "#56B4E9", "#009E73", "#CC79A7", "#D55E00", "#0072B2"]
 _MARKERS = {"sample": ".", "negative": "v", "positive": "^", "excluded": "x"}
 
@@ -88,7 +90,7 @@ def heat_maps(
         aspect=30,
         pad=0.02,
         fraction=0.05,
-    ).set_label(plain(label))
+    ).set_label(wrapped(label, int(LETTERS_PER_INCH * min(figure.get_size_inches()))))
     role = wells["role"][shown].to_numpy()
     for name in ("excluded", "negative", "positive") if is_single else ("excluded",):
         marker = {"positive": "+", "negative": "_", "excluded": "x"}[name]
@@ -105,7 +107,7 @@ def heat_maps(
             range(0, width, -(-width // 12)), map(str, range(1, width + 1, -(-width // 12)))
         )
         axes.set_yticks(range(0, rows, -(-rows // 16)), ROW_NAMES[: rows : -(-rows // 16)])
-        axes.set_xlabel(f"{plain(names[0])}   + positive   − negative   × excluded")
+        axes.set_xlabel(f"{plain(names[0])}\n+ positive   − negative   × excluded")
     else:
         axes.set_axis_off()
         grades = result.plates.set_index(PLATE)["grade"]
@@ -161,7 +163,7 @@ def plate_intervals(figure: Figure, result: Result) -> Picker | None:
             x, [plain(name, 16) for name in plates[PLATE]], rotation=90 if len(x) > 3 else 0
         )
         axes.set_xlabel("")
-    legend(axes)
+    legend(axes, columns=max(int(figure.get_figwidth()) - 1, 2))
     return nearest(
         axes, x, plates["ssmd"].to_numpy(), result.wells.drop_duplicates(PLATE).index.to_numpy()
     )
@@ -262,7 +264,7 @@ def dose_response(figure: Figure, result: Result) -> Picker | None:
     table = pd.DataFrame({"dose": dose, "score": result.well_scores.held_out, "series": series})
     table = table[(wells["role"] == "sample") & (dose > 0)].dropna()
     if table["dose"].nunique() < 2:
-        say(axes, "No dose series found. Choose the dose column under Advanced (--dose).")
+        say(axes, "No dose series found. Choose the dose column under Advanced.")
         return None
     means = table.groupby(["series", "dose"])["score"].mean()
     spans = means.groupby("series").agg(np.ptp)
@@ -276,7 +278,8 @@ def dose_response(figure: Figure, result: Result) -> Picker | None:
             marker + "-",
             color=colour,
             markersize=4,
-            label=" " + plain(name, 24),
+            label=" "
+            + wrapped(name, max(int(LETTERS_PER_INCH * figure.get_figwidth() / 2) - 3, 8), 3),
         )
     for role in ("negative", "positive"):
         axes.axhline(
@@ -285,7 +288,7 @@ def dose_response(figure: Figure, result: Result) -> Picker | None:
             linewidth=0.8,
             linestyle=":",
         )
-    most = f"; the {len(chosen)} steepest of {len(spans):,}" if len(spans) > len(chosen) else ""
+    most = f"\nthe {len(chosen)} steepest of {len(spans):,}" if len(spans) > len(chosen) else ""
     axes.set(
         xlabel=plain(placement.dose) + most,
         ylabel="score (dotted: controls)",

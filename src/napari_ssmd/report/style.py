@@ -1,5 +1,6 @@
 """Colours that colour-blind readers can tell apart (Okabe and Ito), and what figures share."""
 
+import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -46,6 +47,18 @@ def plain(text: object, most: int = 40) -> str:
     text = str(text)
     text = text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-most // 2 :]}"
     return drawable(text).replace("$", r"\$")
+
+
+def wrapped(text: object, width: int, most_lines: int = 4) -> str:
+    """`plain`, on several lines. They break after underscores and spaces where that will do."""
+    lines = [""]
+    for part in re.findall(rf"[^_\s]{{1,{width - 1}}}[_\s]?|[_\s]", str(text)):
+        if len(lines[-1]) + len(part) > width:
+            lines.append("")
+        lines[-1] += part
+    if len(lines) > most_lines:
+        lines[most_lines - 2 : -1] = ["…"]
+    return "\n".join(plain(line.strip(), width) for line in lines)
 
 
 def fixed(value: float) -> str:
