@@ -2,24 +2,30 @@
 
 import base64
 import io
+import re
 from collections.abc import Callable
+from datetime import date
 from functools import partial
 
 import jinja2
-import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
+from napari_ssmd.errors import counted
 from napari_ssmd.progress import Step
 from napari_ssmd.report import fit_figures, screen_figures
+from napari_ssmd.report.decision import key_points, plates_needing_attention, worst_first
 from napari_ssmd.report.fonts import NO_FONT_WARNING
 from napari_ssmd.report.style import Theme, apply_theme, cell_text, heading, lacks_glyphs
 from napari_ssmd.report.text import estimates, methods_paragraph
-from napari_ssmd.screen.assessment.verdicts import RANKED
+from napari_ssmd.screen.columns_taken import columns_taken
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE
 
 PLATES_PER_FIGURE = 48
 MOST_ROWS = 100
+MOST_UNFOLDED_MAPS = 12
+_LONG_DECIMAL = re.compile(r"-?[0-9]+\.[0-9]{7,}")  # a computed dose, such as 10 / 3
 HALF, WHOLE = (5.2, 3.2), (10.6, 3.2)
 
 Drawing = tuple[str, Callable[[Figure], object], tuple[float, float]]
@@ -57,26 +63,55 @@ def _drawings(result: Result) -> dict[str, list[Drawing]]:
     drawings["hits"] = [of("Dual flashlight", screen_figures.flashlight)]
     if "dose" in result.profiles.wells:
         drawings["hits"].append(of("Score against dose", screen_figures.dose_response))
-    drawings["maps"] = []
-    columns = min(len(names), 6)
+    if len(names) <= MOST_UNFOLDED_MAPS:
+        return drawings | {"maps": _heat_maps(result, names, "")}
+    worst = [*plates_needing_attention(result)[PLATE], *worst_first(result.plates)[PLATE]]
+    worst = list(dict.fromkeys(worst))[:MOST_UNFOLDED_MAPS]
+    drawings["maps"] = _heat_maps(result, worst, f", the {len(worst)} plates to look at first")
+    drawings["all maps"] = []
+    for start in range(0, len(names), PLATES_PER_FIGURE):
+        page = names[start : start + PLATES_PER_FIGURE]
+        drawings["all maps"] += _heat_maps(
+            result, page, f", plates {start + 1} to {start + len(page)}"
+        )
+    return drawings
+
+
+def _heat_maps(result: Result, plates: list[str], which: str) -> list[Drawing]:
     shown = [screen_figures.SCORE]
     if result.wells["cells"].nunique() > 1:
         shown.append(screen_figures.CELL_COUNT)
-    for what in shown:
-        values = screen_figures.well_values(result, what)
-        for start in range(0, len(names), PLATES_PER_FIGURE):
-            page = names[start : start + PLATES_PER_FIGURE]
-            height = 0.6 + 8.3 / columns * -(-len(page) // columns)
-            draw = partial(
-                screen_figures.heat_maps, values=values, label=what, plates=page, columns=columns
-            )
-            title = (
-                what if len(names) == 1 else f"{what}, plates {start + 1} to {start + len(page)}"
-            )
-            drawings["maps"].append(
-                of(title, draw, HALF if len(names) == 1 else (WHOLE[0], height))
-            )
-    return drawings
+    columns = min(len(result.plates), 6)
+    height = 0.6 + 8.3 / columns * -(-len(plates) // columns)
+    size = HALF if len(plates) == 1 else (WHOLE[0], height)
+    draw = partial(screen_figures.heat_maps, result=result, plates=plates, columns=columns)
+    return [
+        (
+            what + which,
+            partial(draw, values=screen_figures.well_values(result, what), label=what),
+            size,
+        )
+        for what in shown
+    ]
+
+
+def _rounded(text: str) -> str:
+    return f"{float(text):.4g}" if _LONG_DECIMAL.fullmatch(text) else text
+
+
+def _strongest_hits(result: Result) -> pd.DataFrame:
+    """What each one is stands before its figures."""
+    hits = result.hits[result.hits["hit"]]
+    hits = hits.sort_values("ssmd", key=abs, ascending=False).head(MOST_ROWS)
+    keys = list(hits.columns[: hits.columns.get_loc("ssmd")])
+    held = [name for name in result.described_by if (hits[name] != "").any()]
+    figures = [name for name in hits if name not in (*result.described_by, "hit")]
+    # The control column and the dose lead; a wide plate map must not push the SSMD out of sight.
+    placement = result.profiles.placement
+    leading = [name for name in held if name in (placement.group, placement.dose)]
+    others = [name for name in held if name not in leading]
+    hits[held] = hits[held].map(_rounded)
+    return hits[list(dict.fromkeys([*keys, *leading, "ssmd", *others, *figures]))]
 
 
 def render_report(result: Result, step: Step) -> str:
@@ -92,21 +127,23 @@ def render_report(result: Result, step: Step) -> str:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("napari_ssmd.report", "."), autoescape=True, trim_blocks=True
     )
-    pages.filters.update(cell=cell_text, heading=heading)
-    hits = result.hits[result.hits["hit"]]
-    plates = result.plates.drop(
+    pages.filters.update(cell=cell_text, heading=heading, counted=counted)
+    plates = worst_first(result.plates).drop(
         columns=["n_positive", "n_negative", "low_clears_grade", "borrowed_variance"]
     )
-    rank = {grade: at for at, grade in enumerate(RANKED)}
-    plates = plates.iloc[np.lexsort([plates["ssmd"], -plates["grade"].map(rank).fillna(len(rank))])]
     return pages.get_template("report.html.j2").render(
         result=result,
+        date=date.today().isoformat(),
+        points=key_points(result),
+        inputs=result.source.record.inputs,
+        taken=columns_taken(result),
+        attention=plates_needing_attention(result).drop(columns="flags"),
         warnings=warnings,
         figures=figures,
         estimates=estimates(result),
         methods=methods_paragraph(result),
         plates=plates[[*plates.columns.drop("flags"), "flags"]],
-        hits=hits.sort_values("ssmd", key=abs, ascending=False).head(MOST_ROWS),
-        hit_count=len(hits),
+        hits=_strongest_hits(result),
+        hit_count=int(result.hits["hit"].sum()),
         options=result.options.model_dump(),
     )
