@@ -9,7 +9,7 @@ from napari_ssmd.io.images.folders import find_images
 
 @pytest.fixture
 def shown(tmp_path):
-    for well in ("A01", "B02"):
+    for well in ("A01", "A02", "B01", "B02"):
         tifffile.imwrite(tmp_path / f"P_{well}_s1.tif", np.ones((64, 64), np.uint8))
     viewer, plate = ViewerModel(), PlateLayers(find_images(tmp_path)[0])
     plate.add_to(viewer)
@@ -38,3 +38,10 @@ def test_borders_stay_thin_at_any_zoom(shown):
         viewer.scene.camera.zoom = zoom
         for name in ("wells", "selected well"):
             assert 1 < zoom * viewer.layers[name].edge_width[0] < 3
+
+
+def test_every_well_is_named_only_where_the_names_fit_between_wells(shown):
+    viewer, _ = shown
+    for zoom, names in ((1, ["A01", "A02", "B", ""]), (4, ["A01", "A02", "B01", "B02"])):
+        viewer.scene.camera.zoom = zoom
+        assert viewer.layers["wells"].text.values.tolist() == names

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from string import digits
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,23 @@ from napari_ssmd.report.style import ROLE_COLOURS
 WELLS, SELECTED = "wells", "selected mosaic well"
 BORDER_PIXELS = 2
 NAME_PIXELS = 32  # the smallest well on screen that is named
+ROOMY_PIXELS = 150  # the smallest well on screen whose name fits in the gap above it
 CLEAR = "#00000000"
+
+
+def _headings(wells: list[str]) -> list[str]:
+    """For an overview: the top well of each column is named, and each row has its letter."""
+    headings, rows, columns = [], set(), set()
+    for well in wells:
+        row = well.rstrip(digits)
+        column = well.removeprefix(row)
+        if column not in columns:
+            headings.append(well)
+        else:
+            headings.append("" if row in rows else row)
+        rows.add(row)
+        columns.add(column)
+    return headings
 
 
 class WellOutlines:
@@ -34,7 +51,7 @@ class WellOutlines:
             [self._box(well) for well in wells],
             name="wells",
             edge_color=colours,
-            features={"well": wells},
+            features={"well": wells, "heading": _headings(wells)},
             text={"string": "{well}", "size": 8, "color": "white", "anchor": "upper_left"},
         )
 
@@ -81,7 +98,12 @@ class WellOutlines:
                 layer.edge_width = self._width()
                 layer.refresh()
         if (layer := marked(self._viewer, WELLS)) is not None:
-            layer.text.visible = self._camera.zoom * self._geometry.well_size.min() > NAME_PIXELS
+            pixels = self._camera.zoom * self._geometry.well_size.min()
+            layer.text.visible = pixels > NAME_PIXELS
+            string = "{well}" if pixels > ROOMY_PIXELS else "{heading}"
+            if layer.text.string.format != string:
+                layer.text.string = string
+                layer.refresh_text()
 
     def close(self) -> None:
         self._camera.events.zoom.disconnect(self._fit)
