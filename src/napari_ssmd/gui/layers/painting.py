@@ -12,6 +12,7 @@ from napari.utils import Colormap, DirectLabelColormap
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
+from napari_ssmd.gui.layers.looks import keep_see_through, show_colour_bar
 from napari_ssmd.gui.layers.marks import levels_of, mark, marked, placement
 from napari_ssmd.gui.layers.row_images import FIRST_ROW, NO_ROW, frame_numbers, lazy_map, row_image
 from napari_ssmd.report.style import ROLE_COLOURS, SCORE_COLOURS
@@ -109,7 +110,7 @@ class Painting:
             opacity=0.85,
         )
         self._colour(image)
-        image.colorbar.visible = True
+        show_colour_bar(viewer, image)
         palette = DirectLabelColormap(
             color_dict={None: "transparent", 0: "transparent", **CLASS_COLOURS}
         )
@@ -151,8 +152,8 @@ class Painting:
                 **placement(source),
                 **looks,
             )
-            if kind == "class" and source.ndim == 2:
-                layer.contour = 1  # an outline lets the score and the cell show through
+            if kind == "class":
+                keep_see_through(viewer, layer)
             return layer
         layer.data = data
         for name, value in placement(source).items():
@@ -203,6 +204,8 @@ def write_label_features(
     if times is not None or len(np.unique(own_ids)) < len(own_ids):
         # Ids that repeat across frames cannot be an index; the rows stay as they are.
         time = detect_roles(features).get("time")
+        if times is not None:
+            times, rows, ids = times[ids > 0], rows[ids > 0], ids[ids > 0]
         if not features.shape[1] and times is not None:
             layer.features = pd.DataFrame(
                 {times.name: times.array, "label": ids, **scores.columns(rows)}
