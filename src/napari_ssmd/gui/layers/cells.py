@@ -13,7 +13,9 @@ from napari.utils.colormaps.standardize_color import transform_color
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.gui.layers.label_choice import best_label_column
+from napari_ssmd.gui.layers.label_choice import Match, best_link, telling_images
+from napari_ssmd.gui.layers.label_objects import LabelObjects
+from napari_ssmd.gui.layers.marks import MARK, levels_of, mark, marked, placement
 from napari_ssmd.gui.layers.painting import (
     CLASS_COLOURS,
     Painting,
@@ -22,9 +24,9 @@ from napari_ssmd.gui.layers.painting import (
     time_column,
     write_label_features,
 )
-from napari_ssmd.gui.layers.row_images import FIRST_ROW, Boxes, Mismatch, compare
+from napari_ssmd.gui.layers.row_images import FIRST_ROW, Boxes, Mismatch, RowLookup, frame_numbers
 from napari_ssmd.progress import Step
-from napari_ssmd.table.columns import LABEL, centroid_columns, label_ids
+from napari_ssmd.table.columns import LABEL, label_ids
 
 MOST_PIXELS_SEARCHED = 200_000_000
 POINT_RADIUS = 20
@@ -123,31 +125,47 @@ class LabelCells(PaintedCells):
                 "under Columns."
             )
         own = keys.iloc[rows]
-        if not layer.multiscale and layer.data.size <= MOST_PIXELS_SEARCHED:
-            self.label_column = best_label_column(own, np.asarray(layer.data))
-        self.layer, self.rows, self._ids, self._times = (
-            layer,
-            rows,
-            label_ids(own[self.label_column]),
-            time_column(own, layer),
-        )
-        self.row_levels = layer_rows(layer, self._ids, rows, self._times)
+        self.layer, self.rows, self._times = layer, rows, time_column(own, layer)
         self._mismatch, self.has_frames = Mismatch(), self._times is not None
-        if self.row_levels[0].size <= MOST_PIXELS_SEARCHED:
-            columns = centroid_columns(own, in_pixels=True)
-            # With a scale, centroids may have been measured in pixels or in world units.
-            is_plain = np.allclose(to_world(layer, np.ones((1, layer.ndim))), 1)
-            centroids = own[columns].to_numpy(float) if columns and is_plain else None
-            labels = np.asarray(layer.data[0] if layer.multiscale else layer.data)
-            self._mismatch, is_right = compare(
-                labels, np.asarray(self.row_levels[0]), self._boxes, centroids
+        labels = levels_of(layer)[0]
+        if labels.size <= MOST_PIXELS_SEARCHED:
+            self._ids = self._matched_ids(own, np.asarray(labels))
+        else:
+            self._ids = label_ids(own[LABEL])
+        self.row_levels = layer_rows(layer, self._ids, rows, self._times)
+
+    def _matched_ids(self, own: pd.DataFrame, labels: Array) -> Array:
+        frames = np.zeros(len(own), int)
+        if self._times is None:
+            labels = labels[None]
+        else:
+            frames = frame_numbers(self._times, len(labels))
+        images = [np.flatnonzero(frames == frame) for frame in range(len(labels))]
+        samples = [
+            (own.iloc[at], LabelObjects(one)) for at, one in zip(images, labels, strict=True)
+        ]
+        telling = [samples[at] for at in telling_images(own, images)]
+        link = best_link(telling, self.layer.name, self._from_world)
+        self.label_column, ids = link.column, label_ids(own[link.column]).copy()
+        for at in images:
+            RowLookup(ids[at], at)  # refuses repeated ids, which explain any misses
+        matches = [link.match(*sample) for sample in samples]
+        for at, match in zip(images, matches, strict=True):
+            ids[at] = match.ids
+        self._mismatch = sum((match.mismatch for match in matches), Mismatch())
+        present, held = sum(one.present for one in matches), sum(one.held for one in matches)
+        if not Match(ids, self._mismatch, present, held).is_right:
+            raise InputError(
+                f"The table describes other cells than {self.layer.name!r}, so nothing is painted. "
+                f"{self._mismatch.describe()} Choose the layer that was measured."
             )
-            if not is_right:
-                counts = self._mismatch.describe() or "Its cells lie elsewhere."
-                raise InputError(
-                    f"The table describes other cells than {layer.name!r}, so nothing is painted. "
-                    f"{counts} Choose the layer that was measured."
-                )
+        return ids
+
+    def _from_world(self, points: Array) -> Array:
+        corners = to_world(
+            self.layer, np.vstack([np.zeros(self.layer.ndim), np.eye(self.layer.ndim)[-2:]])
+        )[:, -2:]
+        return (points - corners[0]) @ np.linalg.inv(corners[1:] - corners[0])
 
     @cached_property
     def _boxes(self) -> Boxes:
@@ -175,7 +193,7 @@ class LabelCells(PaintedCells):
 
 
 class PointCells(Cells):
-    """Point i is row `rows[i]`. The points are coloured in place."""
+    """Point i is row `rows[i]`. A user's points keep their colours: the classes go on a copy."""
 
     def __init__(self, layer: Any, rows: Array) -> None:
         if len(layer.data) != len(rows):
@@ -200,13 +218,40 @@ class PointCells(Cells):
         return Places(centres, np.full(len(rows), POINT_RADIUS * np.abs(self.layer.scale[-1])))
 
     def prepare(self, scores: Scores) -> Callable[[Any], None]:
-        return lambda viewer: self.reclassify(viewer, scores)
+        def show(viewer: Any) -> None:
+            if self._class_layer(viewer) is None:
+                active = viewer.layers.selection.active
+                viewer.add_points(
+                    ndim=self.layer.ndim,
+                    name=f"{self.layer.name} class",
+                    metadata=mark("class", self.layer),
+                )
+                viewer.layers.selection.active = active
+            self.reclassify(viewer, scores)
+
+        return show
+
+    def _class_layer(self, viewer: Any) -> Any:
+        return self.layer if MARK in self.layer.metadata else marked(viewer, "class", self.layer)
 
     def reclassify(self, viewer: Any, scores: Scores) -> None:
-        if len(self.layer.data) == len(self.rows):
-            self.layer.face_color = transform_color(list(CLASS_COLOURS.values()))[
-                scores.classes[self.rows] - 1
-            ]
+        layer = self._class_layer(viewer)
+        if layer is None:
+            return
+        if len(self.layer.data) != len(self.rows):
+            viewer.layers.remove(layer)
+            return
+        if layer != self.layer:
+            self._follow(layer)
+        colours = transform_color(list(CLASS_COLOURS.values()))
+        layer.face_color = colours[scores.classes[self.rows] - 1]
+
+    def _follow(self, copy: Any) -> None:
+        if not np.array_equal(copy.data, self.layer.data):
+            copy.data, copy.selected_data = self.layer.data.copy(), set()
+        for name, value in placement(self.layer).items():
+            setattr(copy, name, value)
+        copy.size, copy.shown, copy.editable = self.layer.size, self.layer.shown, False
 
     def write_features(self, scores: Scores) -> None:
         if len(self.layer.data) == len(self.rows):

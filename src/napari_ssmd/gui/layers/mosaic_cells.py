@@ -11,63 +11,36 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.gui.layers.cells import PaintedCells, Places
-from napari_ssmd.gui.layers.label_choice import best_label_column
+from napari_ssmd.gui.layers.field_rows import FieldRows, rows_by_field
+from napari_ssmd.gui.layers.label_choice import Sample, best_link, telling_images
+from napari_ssmd.gui.layers.label_objects import LabelObjects
 from napari_ssmd.gui.layers.painting import Painting, Scores
 from napari_ssmd.gui.layers.plate import PlateLayers
-from napari_ssmd.gui.layers.row_images import NO_ROW, Boxes, Mismatch, RowLookup, compare
-from napari_ssmd.io.images.mosaic import Geometry, Mosaic, priority
+from napari_ssmd.gui.layers.row_images import NO_ROW, Boxes, Mismatch, RowLookup
+from napari_ssmd.io.images.mosaic import Mosaic, priority
 from napari_ssmd.io.images.plate import Field
 from napari_ssmd.progress import Step
-from napari_ssmd.table.columns import LABEL, SITE, TIME, WELL, centroid_columns, label_ids
-
-
-def rows_by_field(keys: pd.DataFrame, rows: Array, geometry: Geometry) -> dict[Field, Array]:
-    if WELL not in keys:
-        raise InputError(
-            "The table has no well column to place its cells on the plate. Choose one under "
-            "Columns."
-        )
-    own = keys.iloc[rows]
-    sites, times = (
-        _axis(own, SITE, "site", geometry.sites),
-        _axis(own, TIME, "time", geometry.times),
-    )
-    groups = pd.Series(rows).groupby([own[WELL].to_numpy(), sites, times]).indices
-    return {
-        Field(well, int(site), int(time)): rows[at] for (well, site, time), at in groups.items()
-    }
-
-
-def _axis(keys: pd.DataFrame, column: str, what: str, known: list[int]) -> Array:
-    numbers = (
-        pd.to_numeric(keys[column], errors="coerce").fillna(-1).to_numpy(int)
-        if column in keys
-        else None
-    )
-    if len(known) == 1 and (column not in keys or keys[column].nunique() <= 1):
-        return np.full(len(keys), known[0])
-    if numbers is None:
-        raise InputError(
-            f"The images have {len(known)} {what}s, and the table no {what} column. Choose one "
-            "under Columns."
-        )
-    # One side may count from 0 and the other from 1; only a complete match shows that.
-    present = np.unique(numbers)
-    shift = known[0] - present[0]
-    return (
-        numbers + shift if abs(shift) == 1 and np.array_equal(present + shift, known) else numbers
-    )
+from napari_ssmd.table.columns import LABEL, centroid_columns, label_ids
+from napari_ssmd.table.objects import is_in_micrometres
 
 
 def centroid_points(keys: pd.DataFrame, rows: Array, plate: PlateLayers) -> tuple[Array, Array]:
     """The rows that can be placed, and their positions on the mosaic."""
-    columns = centroid_columns(keys)
+    columns = centroid_columns(keys, in_pixels=True) or centroid_columns(keys)
     if not columns:
         raise InputError(
             "With neither label images nor centroid columns, cells cannot be shown. Wells still "
             "can."
         )
     zyx = np.hstack([np.zeros((len(keys), 3 - len(columns))), keys[columns].to_numpy(float)])
+    if is_in_micrometres(columns[-1]):
+        if not plate.images.pixel_size or plate.geometry.depth > 1:
+            raise InputError(
+                f"{columns[-1]!r} is in µm, and the images do not give the size of their pixels "
+                "along every axis, so cells cannot be placed. Choose label images, or export "
+                "centroids in pixels."
+            )
+        zyx /= plate.images.pixel_size
     points, fields = np.full((len(keys), len(plate.geometry.shape)), np.nan), plate.images.fields
     for field, own in rows_by_field(keys, rows, plate.geometry).items():
         if field in fields:
@@ -87,13 +60,15 @@ class MosaicCells(PaintedCells):
 
     def __init__(self, plate: PlateLayers, keys: pd.DataFrame, rows: Array) -> None:
         assert plate.labels is not None
+        assert plate.images.labels is not None
         if LABEL not in keys:
             raise InputError(
                 "The table has no label column to find its cells in the label images. Choose one "
                 "under Columns."
             )
         self.layer, self.plate, self._labels = plate.labels_layer, plate, plate.labels
-        fields = rows_by_field(keys, rows, plate.geometry)
+        self._keys, self._labels_name = keys, plate.images.labels.name
+        fields = rows_by_field(keys, rows, plate.geometry, self._evidence)
         self._fields = {field: own for field, own in fields.items() if field in self._labels.fields}
         if not self._fields:
             raise InputError(
@@ -103,20 +78,29 @@ class MosaicCells(PaintedCells):
             )
         self.rows = np.sort(np.concatenate(list(self._fields.values())))
         self._unimaged = len(rows) - len(self.rows)
-        fullest = max(self._fields, key=lambda field: len(self._fields[field]))
-        self.label_column = best_label_column(
-            keys.iloc[self._fields[fullest]], self._stack(fullest)
-        )
-        self._ids, self._field_of = label_ids(keys[self.label_column]), np.full(len(keys), -1)
+        self._link = best_link(self._samples(self._fields), self._labels_name)
+        self.label_column, self._field_of = self._link.column, np.full(len(keys), -1)
         for index, own in enumerate(self._fields.values()):
             self._field_of[own] = index
-        columns = centroid_columns(keys, in_pixels=True)
-        self._centroids = keys[columns].to_numpy(float) if columns else None
         self.has_frames = len(plate.geometry.times) > 1
         self._verdicts: dict[Field, _Verdict] = {}
         self.mosaic = Mosaic(plate.geometry, self._labels.fields, np.int32, self._row_plane)
         self.row_levels = self.mosaic.levels
         self.mosaic.warm()
+
+    def _samples(self, fields: FieldRows) -> list[Sample]:
+        imaged = [field for field in fields if field in self._labels.fields]
+        chosen = [imaged[at] for at in telling_images(self._keys, [fields[f] for f in imaged])]
+        return [(self._keys.iloc[fields[f]], LabelObjects(self._stack(f))) for f in chosen]
+
+    def _evidence(self, fields: FieldRows) -> float:
+        """The share of centroids on their object, or else of fields with just the table's ids."""
+        if not (samples := self._samples(fields)):
+            return 0
+        link = best_link(samples, self._labels_name)
+        if link.centroids:
+            return link.share_held(samples)
+        return float(np.mean([link.match(*sample).mismatch == Mismatch() for sample in samples]))
 
     def _name(self, field: Field) -> str:
         geometry, name = self.plate.geometry, field.well
@@ -137,30 +121,22 @@ class MosaicCells(PaintedCells):
 
     def _verdict(self, field: Field) -> _Verdict:
         if field not in self._verdicts:
-            rows, labels = self._fields.get(field, np.empty(0, int)), self._stack(field)
-            nowhere = Boxes(*np.full((2, len(rows), 3), np.nan))
-            try:
-                lookup = RowLookup(self._ids[rows], rows)
-            except InputError:
-                verdict = _Verdict(
-                    None, nowhere, Mismatch(unpainted=(f"{self._name(field)} (ids repeat)",))
-                )
-            else:
-                pixels = lookup(labels)
-                boxes = Boxes.of(pixels, rows)
-                mismatch, is_right = compare(
-                    labels,
-                    pixels,
-                    boxes,
-                    None if self._centroids is None else self._centroids[rows],
-                )
-                verdict = _Verdict(lookup, boxes, mismatch)
-                if not is_right:
-                    verdict = _Verdict(
-                        None, nowhere, mismatch._replace(unpainted=(self._name(field),))
-                    )
-            self._verdicts[field] = verdict
+            self._verdicts[field] = self._compare(field)
         return self._verdicts[field]
+
+    def _compare(self, field: Field) -> _Verdict:
+        rows, labels = self._fields.get(field, np.empty(0, int)), self._stack(field)
+        own, nowhere = self._keys.iloc[rows], Boxes(*np.full((2, len(rows), 3), np.nan))
+        try:
+            RowLookup(label_ids(own[self.label_column]), rows)
+        except InputError:
+            repeats = Mismatch(unpainted=(f"{self._name(field)} (ids repeat)",))
+            return _Verdict(None, nowhere, repeats)
+        match = self._link.match(own, LabelObjects(labels))
+        if not match.is_right:
+            return _Verdict(None, nowhere, match.mismatch._replace(unpainted=(self._name(field),)))
+        lookup = RowLookup(match.ids, rows)
+        return _Verdict(lookup, Boxes.of(lookup(labels), rows), match.mismatch)
 
     def _rows_of(self, field: Field, labels: Array) -> Array:
         lookup = self._verdict(field).lookup

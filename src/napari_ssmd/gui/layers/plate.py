@@ -78,10 +78,10 @@ class PlateLayers:
                     **shared,
                 )
             )
-        if self.labels:
+        if self.labels and self.images.labels:
             self.labels_layer = viewer.add_labels(
                 self.labels.levels,
-                name="cells",
+                name=self.images.labels.name,
                 opacity=0.3,
                 metadata=mark("plate labels"),
                 **shared,

@@ -88,6 +88,7 @@ class Mismatch(NamedTuple):
     rows_without_cell: int = 0
     cells_without_row: int = 0
     unpainted: tuple[str, ...] = ()
+    misplaced: int = 0
 
     def __add__(self, other: Any) -> "Mismatch":
         return Mismatch(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
@@ -98,6 +99,10 @@ class Mismatch(NamedTuple):
             facts.append(f"{self.rows_without_cell:,} rows have no cell in the labels")
         if self.cells_without_row:
             facts.append(f"{self.cells_without_row:,} cells have no row and are shown as unscored")
+        if self.misplaced:
+            facts.append(
+                f"{self.misplaced:,} rows are not painted, because their centroid misses their cell"
+            )
         if self.unpainted:
             facts.append(
                 f"not painted, because the table describes other cells: {listing(self.unpainted)}"
@@ -128,19 +133,3 @@ class Boxes(NamedTuple):
     @property
     def centres(self) -> Array:
         return (self.low + self.high) / 2
-
-
-def compare(
-    labels: Array, row_pixels: Array, boxes: Boxes, centroids: Array | None
-) -> tuple[Mismatch, bool]:
-    """What differs, and whether the table is of these cells at all.
-
-    Another segmentation has the same small ids, so only positions can give it away.
-    """
-    present = np.isfinite(boxes.low[:, 0])
-    mismatch = Mismatch(int((~present).sum()), len(np.unique(labels[row_pixels == NO_ROW])))
-    is_right = not len(present) or present.mean() >= 0.5
-    if centroids is not None and (placed := present & np.isfinite(centroids).all(axis=1)).any():
-        low, high, own = boxes.low[placed, -2:], boxes.high[placed, -2:], centroids[placed, -2:]
-        is_right = is_right and ((own >= low - 2) & (own <= high + 2)).all(axis=1).mean() >= 0.8
-    return mismatch, bool(is_right)
