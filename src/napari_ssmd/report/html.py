@@ -21,6 +21,7 @@ from napari_ssmd.report.text import estimates, methods_paragraph
 from napari_ssmd.screen.columns_taken import columns_taken
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE
+from napari_ssmd.table.values import as_text
 
 PLATES_PER_FIGURE = 48
 MOST_ROWS = 100
@@ -95,7 +96,8 @@ def _heat_maps(result: Result, plates: list[str], which: str) -> list[Drawing]:
     ]
 
 
-def _rounded(text: str) -> str:
+def _label(value: object) -> str:
+    text = as_text(value)
     return f"{float(text):.4g}" if _LONG_DECIMAL.fullmatch(text) else text
 
 
@@ -104,13 +106,13 @@ def _strongest_hits(result: Result) -> pd.DataFrame:
     hits = result.hits[result.hits["hit"]]
     hits = hits.sort_values("ssmd", key=abs, ascending=False).head(MOST_ROWS)
     keys = list(hits.columns[: hits.columns.get_loc("ssmd")])
+    hits[result.described_by] = hits[result.described_by].map(_label)
     held = [name for name in result.described_by if (hits[name] != "").any()]
     figures = [name for name in hits if name not in (*result.described_by, "hit")]
     # The control column and the dose lead; a wide plate map must not push the SSMD out of sight.
     placement = result.profiles.placement
     leading = [name for name in held if name in (placement.group, placement.dose)]
     others = [name for name in held if name not in leading]
-    hits[held] = hits[held].map(_rounded)
     return hits[list(dict.fromkeys([*keys, *leading, "ssmd", *others, *figures]))]
 
 

@@ -62,10 +62,10 @@ class Result:
     scores, wells, plates, positive_controls, hits, well_hits, weights, cutoffs : pandas.DataFrame
         The tables that `write_results` writes under these names.
     described_by : list of str
-        The columns of `wells`, `hits` and `well_hits` that say, as text, what a well holds: the
+        The columns of `wells`, `hits` and `well_hits` that say what a well holds: the
         control column, the treatment, the dose and the plate map's columns, or without a map the
         text and ``Metadata_`` columns. One that varies within a well is left out. A treatment's
-        entry is empty where its wells disagree.
+        entry is missing where its wells disagree.
     shown_grade : str
         The grade that the lower limit earns.
     hit_reference : {"negative", "samples"}
@@ -183,7 +183,10 @@ class Result:
                 table.insert(2, column, wells[what])
         if not placement.has_wells:
             return table.iloc[:0]
-        return with_contents(table, self.assessment.hits.contents)
+        # Floats would pass for measurements, as in the X of wells.h5ad.
+        contents = self.assessment.hits.contents
+        floats = contents.select_dtypes("floating").columns
+        return with_contents(table, contents.astype(dict.fromkeys(floats, object)))
 
     @cached_property
     def scores(self) -> pd.DataFrame:

@@ -10,9 +10,9 @@ from napari_ssmd.screen.wells.placement import Placement, first_rows
 from napari_ssmd.table.columns import KEY_COLUMNS
 from napari_ssmd.table.features import holds_numbers
 from napari_ssmd.table.source import Source
-from napari_ssmd.table.values import text_codes
+from napari_ssmd.table.values import text_codes, text_column
 
-Texts = dict[str, Array]  # for each column, a text per well
+Values = dict[str, Array]  # for each column, a value per well
 
 
 def content_columns(source: Source, placement: Placement, features: Collection[str]) -> list[str]:
@@ -30,7 +30,7 @@ def content_columns(source: Source, placement: Placement, features: Collection[s
     names = list(dict.fromkeys(name for name in [*named, *others] if name and name not in keys))
     if len(table) == source.rows:
         return names
-    return list(constant_texts(table, names, placement.place(table).well))
+    return list(constant_values(table, names, placement.place(table).well))
 
 
 def _is_label(column: pd.Series) -> bool:
@@ -38,7 +38,7 @@ def _is_label(column: pd.Series) -> bool:
     return is_text or str(column.name).startswith(("Metadata_", "Image_Metadata_"))
 
 
-def constant_texts(table: pd.DataFrame, names: Sequence[str], well: Array) -> Texts:
+def constant_values(table: pd.DataFrame, names: Sequence[str], well: Array) -> Values:
     """Of the columns that are constant within each well. `well` is as in `Placed`."""
     first, kept, found = first_rows(well), np.flatnonzero(well >= 0), {}
     first_of_row = first[well[kept]]
@@ -47,10 +47,9 @@ def constant_texts(table: pd.DataFrame, names: Sequence[str], well: Array) -> Te
             codes, texts = text_codes(table[name])
         except TypeError:  # lists or arrays, which are no labels
             continue
-        same, distinct = pd.factorize(np.array(texts, object))
-        codes = same[codes]
+        codes = pd.factorize(np.array(texts, object))[0][codes]
         if np.array_equal(codes[kept], codes[first_of_row]):
-            found[name] = distinct[codes[first]]
+            found[name] = table[name].iloc[first].to_numpy(object)
     return found
 
 
@@ -58,34 +57,39 @@ class Contents:
     """Gathers the pieces of a table. A column that two pieces disagree on is given up."""
 
     def __init__(self, names: Sequence[str]) -> None:
-        self._texts: Texts = {name: np.empty(0, object) for name in names}
+        self._values: Values = {name: np.empty(0, object) for name in names}
         self._wells = 0
 
-    def add(self, wells: Array, texts: Texts) -> None:
+    def add(self, wells: Array, values: Values) -> None:
         """`wells` numbers the wells of the whole table in order of appearance."""
         is_known = wells < self._wells
         self._wells = max(self._wells, wells.max(initial=-1) + 1)
-        for name, held in list(self._texts.items()):
-            if name not in texts or (held[wells[is_known]] != texts[name][is_known]).any():
-                del self._texts[name]
+        for name, held in list(self._values.items()):
+            if name not in values or _differ(held[wells[is_known]], values[name][is_known]):
+                del self._values[name]
                 continue
             if len(held) < self._wells:
-                held = self._texts[name] = np.append(held, np.empty(self._wells, object))
-            held[wells] = texts[name]
+                held = self._values[name] = np.append(held, np.empty(self._wells, object))
+            held[wells] = values[name]
 
     def table(self, order: Sequence[int]) -> pd.DataFrame:
-        columns = {name: held[order] for name, held in self._texts.items()}
-        filled = {name: texts for name, texts in columns.items() if (texts != "").any()}
-        return pd.DataFrame(filled, index=range(len(order)))
+        """With the table's own values, so that a merge on all shared columns loses no well."""
+        columns = {name: held[order] for name, held in self._values.items()}
+        filled = {name: own for name, own in columns.items() if pd.notna(own).any()}
+        return pd.DataFrame(filled, index=range(len(order))).infer_objects()
+
+
+def _differ(first: Array, second: Array) -> bool:
+    return not np.array_equal(text_column(pd.Series(first)), text_column(pd.Series(second)))
 
 
 def agreed(contents: pd.DataFrame, groups: Array) -> pd.DataFrame:
-    """A row per group, numbered from 0. It is empty in a column where its wells disagree."""
+    """A row per group, numbered from 0. It is missing in a column where its wells disagree."""
     first = np.unique(groups, return_index=True)[1]
     table = contents.iloc[first].reset_index(drop=True)
     for name in contents:
         codes = pd.factorize(contents[name])[0]
-        table.loc[np.unique(groups[codes != codes[first][groups]]), name] = ""
+        table[name] = table[name].mask(table.index.isin(groups[codes != codes[first][groups]]))
     return table
 
 

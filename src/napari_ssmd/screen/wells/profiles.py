@@ -15,7 +15,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, suggestion
 from napari_ssmd.progress import Step
 from napari_ssmd.screen.options import RowOptions
-from napari_ssmd.screen.wells.contents import Contents, Texts, constant_texts, content_columns
+from napari_ssmd.screen.wells.contents import Contents, Values, constant_values, content_columns
 from napari_ssmd.screen.wells.placement import Placement, WellKey, first_rows
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.features import feature_matrix
@@ -40,7 +40,7 @@ class WellProfiles:
     group_values: set[str] = field(default_factory=set)
     times: set[str] = field(default_factory=set)
     filtered_plates: tuple[str, ...] = ()  # none of whose rows passes the filter
-    contents: pd.DataFrame = field(default_factory=pd.DataFrame)  # as text, in the wells' order
+    contents: pd.DataFrame = field(default_factory=pd.DataFrame)  # in the wells' order
 
     def has_role(self, *roles: str) -> Array:
         return np.isin(self.wells["role"].to_numpy(object), roles)
@@ -91,7 +91,7 @@ class _Tally(NamedTuple):
     group_values: set[str]
     times: set[str]
     plates: set[str]
-    contents: Texts
+    contents: Values
 
 
 def sum_by(codes: Array, size: int, values: Array) -> Array:
@@ -130,7 +130,7 @@ def _tally(
     plates = set()
     if "plate" in placement.roles and placement.options.where:
         plates = set(text_codes(table[placement.roles["plate"]])[1]) - {""}
-    held = constant_texts(table, labels, well)
+    held = constant_values(table, labels, well)
     return _Tally(keys, counts, sums, observed, annotations, len(table), seen, times, plates, held)
 
 
