@@ -1,7 +1,7 @@
 """OME-Zarr plates (NGFF 0.4 and 0.5): their images, labels and Fractal feature tables."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,15 +14,35 @@ from napari_ssmd.errors import InputError, import_extra, listing, suggestion
 from napari_ssmd.io.content import Content, Facts, Format, Loaded, Part, Reading
 from napari_ssmd.io.formats.h5ad import anndata_frame, anndata_module
 from napari_ssmd.table.columns import PLATE, SITE, WELL
-from napari_ssmd.table.well_names import canonical_well, joined_well
+from napari_ssmd.table.well_names import (
+    canonical_well,
+    joined_well,
+    parse_well,
+    uses_quadrants,
+)
+
+LABEL_SET = "Metadata_LabelSet"  # the column that names the label image which a table measures
 
 
 class ZarrField(NamedTuple):
-    """Sites count a well's images from 1."""
+    """Sites count from 1 within a well and acquisition, which is 0 unless wells have several."""
 
     well: str
     site: int
     path: Path
+    acquisition: int
+
+
+class AcquisitionNames:
+    """A name belongs to the first acquisition that uses it; later ones add their number."""
+
+    def __init__(self) -> None:
+        self._first: dict[str, int] = {}
+
+    def __call__(self, name: str, field: ZarrField) -> str:
+        if self._first.setdefault(name, field.acquisition) == field.acquisition:
+            return name
+        return f"{name} (acquisition {field.acquisition})"
 
 
 class ZarrImage(NamedTuple):
@@ -59,18 +79,62 @@ def plate_name(path: Path) -> str:
     return path.name.removesuffix(".zarr").removesuffix(".ome")
 
 
-def plate_fields(path: Path) -> Iterator[ZarrField]:
+def plate_fields(path: Path) -> list[ZarrField]:
+    """In the order of their acquisitions."""
     plate = _attributes(path).get("plate")
     if not plate:
         raise InputError(
             f"{path} is no OME-Zarr plate. Choose the plate's top folder, which ends in .zarr."
         )
-    for entry in plate["wells"]:
-        well = canonical_well(joined_well(*entry["path"].split("/")[-2:]))
-        images = _attributes(path / entry["path"]).get("well", {}).get("images")
-        found = sorted(child.name for child in (path / entry["path"]).glob("*") if is_zarr(child))
-        for site, name in enumerate([image["path"] for image in images] if images else found, 1):
-            yield ZarrField(well, site, path / entry["path"] / str(name))
+    fields: list[ZarrField] = []
+    is_multiplexed = False
+    for entry, well in zip(plate["wells"], _well_names(plate["wells"], path), strict=True):
+        folder = path / entry["path"]
+        images = _attributes(folder).get("well", {}).get("images") or [
+            {"path": child.name} for child in sorted(folder.glob("*")) if is_zarr(child)
+        ]
+        sites: Counter[int] = Counter()
+        for image in images:
+            acquisition = image.get("acquisition") or 0
+            sites[acquisition] += 1
+            image_path = folder / str(image["path"])
+            fields.append(ZarrField(well, sites[acquisition], image_path, acquisition))
+        is_multiplexed |= len(sites) > 1
+    if not is_multiplexed:
+        return [field._replace(acquisition=0) for field in fields]
+    return sorted(fields, key=lambda field: field.acquisition)
+
+
+def _well_names(entries: list[dict[str, Any]], path: Path) -> list[str]:
+    """Names go before indices, which count only the rows and columns in use: B/03 may be 0, 0."""
+    places = [entry["path"].split("/")[-2:] for entry in entries]
+    spellings = [
+        [_in_a_block(row, column) for row, column in places],
+        [joined_well(row, column) for row, column in places],
+        _counted_from_zero(places),
+        [f"r{one.get('rowIndex', -1) + 1}c{one.get('columnIndex', -1) + 1}" for one in entries],
+    ]
+    for names in spellings:
+        quadrants = uses_quadrants(names)
+        if all(parse_well(name, quadrants) for name in names):
+            return [canonical_well(name, quadrants) for name in names]
+    raise InputError(
+        f"The wells of {path} ({listing(entry['path'] for entry in entries)}) fit no plate of up "
+        "to 1536 wells. Name their rows and columns as in B/03."
+    )
+
+
+def _in_a_block(row: str, column: str) -> str:
+    """Fractal writes the 1536-well name A01.a1 as Aa/011, which ngio shortens to Aa/11."""
+    column = column.zfill(3)
+    return f"{row[0]}{column[:2]}.{row[1]}{column[2:]}" if len(row) == 2 else ""
+
+
+def _counted_from_zero(places: list[list[str]]) -> list[str]:
+    if not all(row.isdecimal() and column.isdecimal() for row, column in places):
+        return [""] * len(places)
+    shift = int(any(int(column) == 0 for _, column in places))
+    return [f"r{int(row) + 1}c{int(column) + shift}" for row, column in places]
 
 
 def open_image(path: Path) -> ZarrImage:
@@ -98,8 +162,23 @@ def open_image(path: Path) -> ZarrImage:
     return ZarrImage(levels, axes, names, math.prod(scales), unit)
 
 
-def label_names(field: ZarrField) -> list[str]:
-    return list(_attributes(field.path / "labels").get("labels", []))
+def label_images(fields: list[ZarrField]) -> dict[ZarrField, dict[str, str]]:
+    """For each field the folders of its label images, with the names of their sets."""
+    named = AcquisitionNames()
+    return {field: {name: named(name, field) for name in _label_folders(field)} for field in fields}
+
+
+def _label_folders(field: ZarrField) -> list[str]:
+    try:
+        return list(_attributes(field.path / "labels").get("labels", []))
+    except InputError:  # the other fields still open, and the count of labelled fields shows it
+        return []
+
+
+def measured_labels(attributes: dict[str, Any], label_sets: dict[str, str]) -> str:
+    """The label set that a table's `region` names, given those of its field."""
+    folder = Path((attributes.get("region") or {}).get("path", "")).name
+    return label_sets.get(folder, folder)
 
 
 def feature_tables(field: ZarrField, also: str | None = None) -> dict[str, dict[str, Any]]:
@@ -114,7 +193,14 @@ def feature_tables(field: ZarrField, also: str | None = None) -> dict[str, dict[
 
 
 def _read_feature_tables(path: Path, wanted: str | None) -> Loaded:
-    fields = {field: feature_tables(field, wanted) for field in plate_fields(path)}
+    places, named = plate_fields(path), AcquisitionNames()
+    fields = {
+        field: {
+            named(folder, field): (field.path / "tables" / folder, attributes)
+            for folder, attributes in feature_tables(field, wanted).items()
+        }
+        for field in places
+    }
     names = sorted({name for tables in fields.values() for name in tables})
     if not names:
         raise InputError(
@@ -127,13 +213,17 @@ def _read_feature_tables(path: Path, wanted: str | None) -> Loaded:
             f"{suggestion(wanted or '', names)}"
         )
     name, frames, facts = wanted or names[0], [], Facts()
-    for field, tables in fields.items():
-        if name in tables:
-            frame, facts = _read_table(field.path / "tables" / name, tables[name])
-            frames.append(
-                frame.assign(**{PLATE: plate_name(path), WELL: field.well, SITE: field.site})
-            )
-    if lacking := [field.well for field, tables in fields.items() if name not in tables]:
+    having = [field for field, tables in fields.items() if name in tables]
+    label_sets = label_images(places)
+    for field in having:
+        folder, attributes = fields[field][name]
+        frame, facts = _read_table(folder, attributes)
+        keys = {PLATE: plate_name(path), WELL: field.well, SITE: field.site}
+        if measured := measured_labels(attributes, label_sets[field]):
+            keys[LABEL_SET] = measured
+        frames.append(frame.assign(**keys))
+    sites = {(field.well, field.site) for field in having}
+    if lacking := {one.well: None for one in places if (one.well, one.site) not in sites}:
         facts = facts.warned(f"These wells have no table {name!r}: {listing(lacking)}.")
     return Loaded(pd.concat(frames, ignore_index=True), facts)
 
@@ -154,16 +244,24 @@ def _read_table(folder: Path, attributes: dict[str, Any]) -> Loaded:
             table = table.reset_index(drop=table.index.name is None)
         elif text := next(folder.glob("*.csv"), None):
             table = pd.read_csv(text)
+        elif is_zarr(folder / "table"):  # ngio's JSON backend
+            table = pd.DataFrame(_attributes(folder / "table")).reset_index(drop=True)
         else:
             table, facts = anndata_frame(anndata_module().read_zarr(folder))
-    except (OSError, KeyError, ValueError) as error:
+    except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"The table {folder} cannot be read ({error}). Measure it again."
         ) from error
     key = attributes.get("instance_key") or attributes.get("index_key") or "label"
     if key in table:
         table = table.assign(label=pd.to_numeric(table[key].astype(str)))
-    return Loaded(table, facts)
+    # ngio keeps only floats in AnnData's X, so whole numbers in `obs` are measurements too.
+    annotations = [name for name in facts.annotations if table[name].dtype.kind not in "iu"]
+    if key in table:
+        annotations.append(key)
+    for kind in ("metadata_columns", "categorical_columns"):
+        annotations += attributes.get(kind) or []
+    return Loaded(table, Facts(annotations=tuple(annotations)))
 
 
 def read_plane(image: ZarrImage, at: dict[str, int], shape: tuple[int, int], step: int) -> Array:

@@ -47,6 +47,8 @@ def find_images(
     """
     folder = Path(images)
     if ome_zarr.is_zarr(folder):
+        if not labels and table is not None and ome_zarr.LABEL_SET in table:
+            label_set = label_set or table[ome_zarr.LABEL_SET].iloc[0]
         return [zarr_plate(folder, label_set or (None if labels is None else Path(labels).name))]
     label_folder = None if labels is None else Path(labels)
     files, notes = _match_folder(folder, pattern, table, label_folder)

@@ -14,40 +14,47 @@ from napari_ssmd.io.images.plate import Channel, Field, Plane, PlateImages, no_s
 def zarr_plate(path: Path, label_name: str | None) -> PlateImages:
     channels: dict[str, Channel] = {}
     labels: dict[str, Channel] = {}
-    label_sets: dict[str, None] = {}
     unreadable, pixel_size = [], None
-    for place in ome_zarr.plate_fields(path):
+    places, named = ome_zarr.plate_fields(path), ome_zarr.AcquisitionNames()
+    label_images = ome_zarr.label_images(places)
+    label_sets = list(dict.fromkeys(name for own in label_images.values() for name in own.values()))
+    label_name = label_name or _default_labels(label_images)
+    for place in places:
         try:
             image = ome_zarr.open_image(place.path)
-            _add_zarr(channels, image, image, place)
+            names = [named(name, place) for name in image.channels]
+            _add_zarr(channels, image._replace(channels=names), image, place)
             pixel_size = pixel_size or in_micrometres(image.pixel_width, image.unit)
-            measured = [
-                Path(t.get("region", {}).get("path", "")).name
-                for t in ome_zarr.feature_tables(place).values()
-            ]
-            names = ome_zarr.label_names(place)
-            label_sets.update(dict.fromkeys(names))
-            label_name = label_name or next(
-                (name for name in [*measured, *names] if name in names), None
-            )
-            if label_name and label_name in names:
-                own = ome_zarr.open_image(place.path / "labels" / label_name)
-                _add_zarr(labels, own._replace(channels=[label_name]), image, place)
+            for folder, name in label_images[place].items():
+                if name == label_name:
+                    own = ome_zarr.open_image(place.path / "labels" / folder)
+                    _add_zarr(labels, own._replace(channels=[name]), image, place)
         except (OSError, KeyError, ValueError):
             unreadable.append(place.path.relative_to(path).as_posix())
     if not channels:
         raise InputError(f"No image of {path} can be read. Copy or export it again.")
     notes = [f"Unreadable: {listing(unreadable)}."] if unreadable else []
     if label_name and not labels:
-        notes.append(no_such_labels(label_name, list(label_sets)))
+        notes.append(no_such_labels(label_name, label_sets))
     return PlateImages(
         ome_zarr.plate_name(path),
         list(channels.values()),
         next(iter(labels.values()), None),
         notes,
-        list(label_sets),
+        label_sets,
         pixel_size,
     )
+
+
+def _default_labels(label_images: dict[ome_zarr.ZarrField, dict[str, str]]) -> str | None:
+    """Before a table is read: the first set that some table measures, or else the first."""
+    for place, own in label_images.items():
+        for attributes in ome_zarr.feature_tables(place).values():
+            if (name := ome_zarr.measured_labels(attributes, own)) in own.values():
+                return name
+        if own:
+            return next(iter(own.values()))
+    return None
 
 
 def _add_zarr(
