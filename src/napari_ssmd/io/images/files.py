@@ -6,44 +6,84 @@ import shutil
 import threading
 from collections import OrderedDict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.io.images.ome_tiff import own_series, read_pages
 
 IMAGE_SUFFIXES = {".tif", ".tiff", ".png", ".bmp"}
 AXES = "tczyx"
 CACHE_BYTES = 128 << 20
 
-_cache: OrderedDict[tuple[Path, int], Array] = OrderedDict()
+
+class Pixels(NamedTuple):
+    """`values` has the axes t, c, z, y, x."""
+
+    values: Array
+    is_rgb: bool
+    is_grey: bool  # saved as RGB, with equal colours
+
+
+_cache: OrderedDict[tuple[Path, int, bool, int], Pixels] = OrderedDict()
 _cache_lock = threading.Lock()
 
 
-def cached_image(path: Path, is_labels: bool) -> Array:
+def cached_image(path: Path, is_labels: bool, series: int) -> Pixels:
     """`read_image`, keeping the most recently used files up to a fixed size."""
-    key = path, path.stat().st_mtime_ns
+    key = path, path.stat().st_mtime_ns, is_labels, series
     with _cache_lock:
         if key in _cache:
             _cache.move_to_end(key)
             return _cache[key]
-    pixels = read_image(path, is_labels)
+    pixels = read_image(path, is_labels, series)
     with _cache_lock:
         _cache[key] = pixels
-        size = sum(image.nbytes for image in _cache.values())
+        size = sum(image.values.nbytes for image in _cache.values())
         while size > CACHE_BYTES and len(_cache) > 1:
-            size -= _cache.popitem(last=False)[1].nbytes
+            size -= _cache.popitem(last=False)[1].values.nbytes
     return pixels
 
 
-def read_image(path: Path, is_labels: bool) -> Array:
-    """Always with the axes t, c, z, y, x. A stack that does not name its axis is taken for z."""
-    if path.suffix.lower() in (".tif", ".tiff"):
-        import tifffile
+def series_wells(path: Path) -> list[str]:
+    """For each series of an OME-TIFF its well or an empty text; nothing for other files."""
+    import tifffile
 
+    try:
         with tifffile.TiffFile(path) as file:
-            series = file.series[0]
-            pixels, axes = series.asarray(), series.axes.lower()
+            return [series.well for series in own_series(file, path)]
+    except Exception:  # no TIFF, or a damaged one, which is named when its field is shown
+        return []
+
+
+def page_count(path: Path) -> int:
+    import tifffile
+
+    try:
+        with tifffile.TiffFile(path) as file:
+            return len(file.pages)
+    except Exception:  # as in series_wells
+        return 0
+
+
+def _read_tiff(path: Path, series: int) -> tuple[Array, str]:
+    import tifffile
+
+    with tifffile.TiffFile(path) as file:
+        if own := own_series(file, path):
+            return read_pages(file, own[series].pages)
+        if not file.is_ome:
+            return file.series[0].asarray(), file.series[0].axes.lower()
+    # The metadata is about other files, as after renaming.
+    with tifffile.TiffFile(path, is_ome=False) as file:
+        return file.series[0].asarray(), file.series[0].axes.lower()
+
+
+def read_image(path: Path, is_labels: bool, series: int = 0) -> Pixels:
+    """A stack that does not name its axis is taken for z."""
+    if path.suffix.lower() in (".tif", ".tiff"):
+        pixels, axes = _read_tiff(path, series)
     else:
         from PIL import Image
 
@@ -53,9 +93,10 @@ def read_image(path: Path, is_labels: bool) -> Array:
                 image.convert("RGB") if image.mode == "P" and not is_labels else image
             )
         axes = "yxs"[: pixels.ndim]
-    if axes.endswith("s"):
+    is_rgb, is_grey = axes.endswith("s"), False
+    if is_rgb:
         pixels = pixels[..., : 3 if pixels.shape[-1] > 2 else 1]
-        pixels = pixels[..., :1] if (pixels == pixels[..., :1]).all() else pixels
+        is_grey = bool((pixels == pixels[..., :1]).all())
     elif is_labels:
         axes = axes.replace("s", "q")  # tifffile stores three or four planes as colours
     axes = axes.replace("s", "c")
@@ -64,7 +105,7 @@ def read_image(path: Path, is_labels: bool) -> Array:
         axes = axes[:at] + next(axis for axis in "ztc" if axis not in axes) + axes[at + 1 :]
     pixels = pixels.reshape(pixels.shape + (1,) * (len(AXES) - len(axes)))
     axes += "".join(axis for axis in AXES if axis not in axes)
-    return pixels.transpose([axes.index(axis) for axis in AXES])
+    return Pixels(pixels.transpose([axes.index(axis) for axis in AXES]), is_rgb, is_grey)
 
 
 def write_tiff(path: Path, pixels: Any) -> None:

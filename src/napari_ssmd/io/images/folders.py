@@ -1,37 +1,24 @@
-"""Which image file belongs to which plate, well, site, time and channel."""
+"""The plates in a folder of images, each with its labels."""
 
 from __future__ import annotations
 
-import os
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import PathLike
-from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.file_names import EXAMPLE_PATTERN, parse_names, plate_key, plate_named_in
+from napari_ssmd.errors import InputError, counted
 from napari_ssmd.io.formats import ome_zarr
-from napari_ssmd.io.images.files import IMAGE_SUFFIXES, cached_image, read_image
+from napari_ssmd.io.images.channels import channels_of
+from napari_ssmd.io.images.masks import holds_masks, image_paths, is_mask, without_segmented_images
+from napari_ssmd.io.images.matching import Hints, ImageFile, Matched, known_plate, match_files
 from napari_ssmd.io.images.pixel_size import file_pixel_size
-from napari_ssmd.io.images.plate import Channel, Field, Plane, PlateImages, no_such_labels
+from napari_ssmd.io.images.plate import Channel, PlateImages, no_such_labels
 from napari_ssmd.io.images.zarr_plate import zarr_plate
-from napari_ssmd.table.columns import PLATE, SITE, TIME, WELL, words
+from napari_ssmd.table.columns import PLATE, SITE
 from napari_ssmd.table.values import as_text, natural_key
-from napari_ssmd.table.well_names import parse_well
 
-
-class _File(NamedTuple):
-    path: Path
-    plate: str
-    field: Field
-    channel: str
-    z: int
+__all__ = ["find_images", "holds_masks"]
 
 
 def find_images(
@@ -41,205 +28,92 @@ def find_images(
     table: pd.DataFrame | None = None,
     label_set: str | None = None,
 ) -> list[PlateImages]:
-    """Match files to fields, opening only one per channel.
+    """Match files to fields, reading the pixels of about one per channel.
 
-    `table` lends plate and file names. `label_set` names the label images to use.
+    `table` lends the names of plates, files and labels. `label_set` names the label images to use.
     """
-    folder = Path(images)
+    folder, label_folder = Path(images), None if labels is None else Path(labels)
     if ome_zarr.is_zarr(folder):
-        if not labels and table is not None and ome_zarr.LABEL_SET in table:
-            label_set = label_set or table[ome_zarr.LABEL_SET].iloc[0]
-        return [zarr_plate(folder, label_set or (None if labels is None else Path(labels).name))]
-    label_folder = None if labels is None else Path(labels)
-    files, notes = _match_folder(folder, pattern, table, label_folder)
-    label_files: list[_File] = []
+        if label_folder and label_folder.resolve() != folder.resolve():
+            label_set = label_set or label_folder.name
+        measured = _values(table, ome_zarr.LABEL_SET)
+        return [zarr_plate(folder, label_set or next(iter(measured), None))]
+    paths = image_paths(folder, without=label_folder)
+    masks = [path for path in paths if is_mask(path)]
+    own_paths = [path for path in paths if not is_mask(path)] or paths
+    hints = Hints(pattern, table, _values(table, PLATE), len(_values(table, SITE)) > 1)
+    found = match_files(folder, own_paths, hints)
+    names = sorted({file.plate for file in found.files}, key=natural_key)
+    label_files: list[ImageFile] = []
+    notes: list[str] = []
+    are_images_too = False
     if label_folder:
-        try:
-            label_files, label_notes = _match_folder(label_folder, pattern, table, None)
-        except InputError:  # a pattern written for the images need not suit the labels
-            label_files, label_notes = _match_folder(label_folder, None, table, None)
-        notes += label_notes[1:]
-    plates, names = [], sorted({file.plate for file in files}, key=natural_key)
-    one_plate = len(names) == 1 and len({file.plate for file in label_files}) == 1
+        if label_folder.resolve() == folder.resolve():
+            label_folder, label_paths, are_images_too = folder, masks or paths, not masks
+        else:
+            label_paths = without_segmented_images(image_paths(label_folder))
+        label_hints = hints._replace(plates=[*hints.plates, *names], has_sites=True)
+        label_files, _, notes = _match_labels(label_folder, label_paths, label_hints)
+        if not hints.has_sites and not are_images_too and _sites(label_files) > _sites(found.files):
+            found = match_files(folder, own_paths, hints._replace(has_sites=True))
+    elif len(own_paths) < len(paths):
+        notes = [f"{counted(len(masks), 'mask')} can be shown by choosing this folder as labels."]
+    plates = []
     for name in names:
-        channels = _channels([file for file in files if file.plate == name], False)
-        sets = _channels([file for file in label_files if one_plate or file.plate == name], True)
-        label_sets = [one.name for one in sets]
-        sets.sort(key=lambda channel: "cell" not in channel.name.lower())
-        chosen = next((one for one in sets if label_set in (None, one.name)), None)
-        plate = PlateImages(name, channels, None, [*notes], label_sets)
+        channels = channels_of([file for file in found.files if file.plate == name], False)
+        plate = PlateImages(name, channels, None, [f"Matched by {found.scheme}."])
+        plate.notes += found.notes + notes
         plate.pixel_size = file_pixel_size(next(iter(channels[0].stacks.values()))[0].origin)
-        if chosen:
-            plate.labels = _aligned(chosen, channels[0])
-        elif label_set:
-            plate.notes.append(no_such_labels(label_set, label_sets))
+        own_labels = _labels_of_plate(name, label_files, folder, is_alone=len(names) == 1)
+        _choose_labels(plate, channels_of(own_labels, True), label_set, are_images_too)
         plates.append(plate)
     return plates
 
 
-def _match_folder(
-    folder: Path, pattern: str | None, table: pd.DataFrame | None, without: Path | None
-) -> tuple[list[_File], list[str]]:
-    if not folder.is_dir():
-        raise InputError(f"{folder} is no folder. Choose the folder that holds the images.")
-    paths = [
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.suffix.lower() in IMAGE_SUFFIXES
-        and not path.name.startswith(".")
-        and "_thumb" not in path.name.lower()
-        if without in (None, folder) or without not in path.parents
-    ]
-    if not paths:
-        raise InputError(f"{folder} holds no TIFF, PNG or BMP image. Choose another folder.")
-    scheme, files = (
-        "the table's FileName columns",
-        [] if table is None or pattern else _by_table(paths, table),
-    )
-    if not files:
-        plates = [] if table is None or PLATE not in table else table[PLATE].unique()
-        scheme, files = _by_name(folder, paths, pattern, plates)
-    if not files:
-        raise InputError(
-            f"No well was found in names such as {paths[0].name}. Give a pattern, as in "
-            f"{EXAMPLE_PATTERN}."
-        )
-    places = Counter(file[1:] for file in files)
-    if twins := [file.path.name for file in files if places[file[1:]] > 1]:
-        raise InputError(
-            f"Several images in {folder} show the same well, site and channel "
-            f"({listing(twins, 2)}). "
-            "Give a pattern that tells them apart, or choose a narrower folder."
-        )
-    notes = [f"Matched by {scheme}."]
-    if unmatched := sorted({*paths} - {file.path for file in files}):
-        notes.append(f"Not matched: {listing((path.name for path in unmatched), 3)}.")
-    return files, notes
-
-
-def _whole_number(value: object) -> int:
-    text = as_text(value)
-    return int(text) if text.isdecimal() else 0
-
-
-def _by_table(paths: list[Path], table: pd.DataFrame) -> list[_File]:
-    columns = [
-        name
-        for name in table.columns
-        if "file_name_" in words(name) and "illum" not in name.lower()
-    ]
-    if not columns or WELL not in table:
+def _values(table: pd.DataFrame | None, column: str) -> list[str]:
+    if table is None or column not in table:
         return []
-    by_name: dict[str, list[Path]] = {}
-    for path in paths:
-        by_name.setdefault(path.name, []).append(path)
-    keys = [name for name in (PLATE, WELL, SITE, TIME) if name in table]
-    files, has_plates = [], PLATE in table and table[PLATE].nunique() > 1
-    for row in table[[*keys, *columns]].drop_duplicates(keys).to_dict("records"):
-        plate, place = (
-            as_text(row.get(PLATE)),
-            Field(row[WELL], _whole_number(row.get(SITE)), _whole_number(row.get(TIME))),
-        )
-        for column in columns if parse_well(place.well) else ():
-            found = by_name.get(as_text(row[column]), [])
-            # The same name on several plates is settled by the folder.
-            if len(found) > 1 or has_plates:
-                found = [path for path in found if plate_named_in(str(path), {plate_key(plate)})]
-            if len(found) == 1:
-                files.append(_File(found[0], plate, place, column.split("FileName_")[-1], 0))
-    return files
+    return [as_text(value) for value in table[column].dropna().unique()]
 
 
-def _by_name(
-    folder: Path, paths: list[Path], pattern: str | None, plates: Iterable[str]
-) -> tuple[str, list[_File]]:
-    names = [path.relative_to(folder).as_posix() for path in paths]
-    scheme, parsed = parse_names(
-        names if pattern else [os.path.splitext(name)[0] for name in names], pattern
-    )
-    known = {plate_key(plate): plate for plate in plates if plate}
-    files, rests = [], []
-    for path, parts in zip(paths, parsed, strict=True):
-        if parts:
-            named = plate_named_in(
-                f"{folder.absolute().parent.name}/{folder.name}/{parts.rest[0]}", set(known)
-            )
-            place = Field(parts.well, parts.site or 0, parts.time or 0)
-            files.append(
-                _File(
-                    path,
-                    parts.plate or known.get(named or "", ""),
-                    place,
-                    parts.channel,
-                    parts.z or 0,
-                )
-            )
-            rests.append([rest.strip("_-/ .") for rest in parts.rest])
-    # What follows the well tells channels apart; what precedes it, plates if channels are known.
-    for side in (1, 0):
-        is_ambiguous = len({file[1:] for file in files}) < len(files)
-        labels = {rest[side] for rest in rests}
-        has_channels = any(file.channel for file in files)
-        if is_ambiguous and 1 < len(labels) <= max(12, len(files) // 4):
-            files = [
-                file._replace(plate=f"{file.plate} {rest[side]}".strip())
-                if side == 0 and has_channels
-                else file._replace(channel=f"{file.channel} {rest[side]}".strip())
-                for file, rest in zip(files, rests, strict=True)
-            ]
-    return (scheme if pattern or " in the " in scheme else f"{scheme} names"), files
+def _sites(files: list[ImageFile]) -> int:
+    return len({file.field.site for file in files})
 
 
-def _channels(files: Sequence[_File], is_labels: bool) -> list[Channel]:
-    channels, unnamed = [], "labels" if is_labels else "image"
-    for name in sorted({file.channel for file in files}, key=natural_key):
-        own = sorted((file for file in files if file.channel == name), key=lambda file: file.z)
-        probe = _first_readable(own, is_labels)
-        times, colours, depth = probe.shape[:3]
-        if is_labels and (colours > 1 or (probe % 1).any()):
-            raise InputError(
-                f"{own[0].path} is no label image. Save one whole number per cell, not colours."
-            )
-        # Files may differ in type, as 8-bit labels do where a field has few cells.
-        dtype = (
-            np.result_type(np.uint32, probe.dtype if probe.dtype.kind != "f" else np.uint32)
-            if is_labels
-            else probe.dtype
-        )
-        for colour in range(colours):
-            title = f"{name} {colour + 1}".strip() if colours > 1 else name or unnamed
-            channel = Channel(
-                f"channel {title}" if title.isdigit() else title, dtype, probe.shape[3:]
-            )
-            for file in own:
-                for time in range(times):
-                    stack = channel.stacks.setdefault(
-                        file.field._replace(time=file.field.time + time), []
-                    )
-                    stack += [
-                        Plane(
-                            partial(_file_plane, file.path, is_labels, (time, colour, z)), file.path
-                        )
-                        for z in range(depth)
-                    ]
-            channels.append(channel)
-    return channels
+def _match_labels(folder: Path, paths: list[Path], hints: Hints) -> Matched:
+    try:
+        return match_files(folder, paths, hints)
+    except InputError:  # a pattern written for the images need not suit the labels
+        return match_files(folder, paths, hints._replace(pattern=None))
 
 
-def _first_readable(files: Sequence[_File], is_labels: bool) -> Array:
-    for file in files:
-        try:
-            return read_image(file.path, is_labels)
-        except Exception:  # named later, when its field is shown
-            continue
-    raise InputError(
-        f"None of {listing((file.path.name for file in files), 3)} can be read. Export the images "
-        "again."
-    )
+def _labels_of_plate(
+    name: str, files: list[ImageFile], folder: Path, is_alone: bool
+) -> list[ImageFile]:
+    """One plate of images and one of labels belong together, unless their names differ."""
+    plates = {file.plate for file in files}
+    if is_alone and len(plates) == 1 and "" in {name, *plates}:
+        return files
+    name = name or known_plate(folder, plates)
+    return [file for file in files if file.plate == name]
 
 
-def _file_plane(path: Path, is_labels: bool, at: tuple[int, int, int], step: int) -> Array:
-    return cached_image(path, is_labels)[at][::step, ::step]
+def _choose_labels(
+    plate: PlateImages, sets: list[Channel], wanted: str | None, are_images_too: bool
+) -> None:
+    plate.label_sets = [one.name for one in sets]
+    if wanted:
+        chosen = [one for one in sets if one.name == wanted]
+        if not chosen:
+            plate.notes.append(no_such_labels(wanted, plate.label_sets))
+    elif are_images_too and len(sets) > 1:
+        chosen = [one for one in sets if one.name.lower() in ("cell", "cells")]
+        if not chosen:
+            plate.notes.append("No file is named as a mask, such as B02_mask.tif; choose a set.")
+    else:
+        chosen = sorted(sets, key=lambda one: "cell" not in one.name.lower())
+    if chosen:
+        plate.labels = _aligned(chosen[0], plate.channels[0])
 
 
 def _aligned(labels: Channel, image: Channel) -> Channel:

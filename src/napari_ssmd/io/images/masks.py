@@ -1,0 +1,47 @@
+"""Which files of a folder are images, and which are masks that were saved beside them."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from napari_ssmd.atomic import PathLike
+from napari_ssmd.errors import InputError
+from napari_ssmd.io.images.files import IMAGE_SUFFIXES
+
+MASK_ENDING = re.compile(r"[_ .-]+(?:cp_)?(?:masks?|seg|segmentation|labels?)(?:\.ome)?$", re.I)
+# Thumbnails of ImageXpress, and Cellpose's pictures of its work.
+_BY_PRODUCT = re.compile(r"_thumb|_(?:cp_output|cp_outlines|flows|dP)\.\w+$", re.I)
+
+
+def holds_masks(folder: PathLike) -> bool:
+    """Whether any image in or below the folder is named as a mask, as `B02_cp_masks.png` is."""
+    return any(map(is_mask, _images_below(Path(folder))))
+
+
+def is_mask(path: Path) -> bool:
+    return bool(MASK_ENDING.search(path.stem))
+
+
+def image_paths(folder: Path, without: Path | None = None) -> list[Path]:
+    """`without` is a folder inside it to leave out."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is no folder. Choose the folder that holds the images.")
+    paths = sorted(_images_below(folder))
+    if without and folder in without.parents:
+        paths = [path for path in paths if without not in path.parents]
+    if not paths:
+        raise InputError(f"{folder} holds no TIFF, PNG or BMP image. Choose another folder.")
+    return paths
+
+
+def without_segmented_images(paths: list[Path]) -> list[Path]:
+    """Leave out each image whose mask lies beside it."""
+    segmented = {(path.parent, MASK_ENDING.sub("", path.stem)) for path in paths if is_mask(path)}
+    return [path for path in paths if (path.parent, path.stem) not in segmented]
+
+
+def _images_below(folder: Path) -> Iterator[Path]:
+    for path in folder.rglob("*"):
+        is_image = path.suffix.lower() in IMAGE_SUFFIXES and not path.name.startswith(".")
+        if is_image and not _BY_PRODUCT.search(path.name):
+            yield path

@@ -1,0 +1,122 @@
+"""Where the well stands in the names of a folder's images."""
+
+import re
+from collections.abc import Sequence
+
+from napari_ssmd.io.file_names import SCHEMES, NameParts, parse_name
+from napari_ssmd.table.well_names import canonical_well, parse_well
+
+MOST = 0.7  # the share of names that must agree; the others may be strays
+MOST_CHANNELS = 8
+PRIORS = {
+    **{name: SCHEMES[name] for name in ("Opera", "Yokogawa", "ArrayScan", "BBBC013", "IN Cell")},
+    # Read, channel number, site, channel and time. The read stays in the rest of the name.
+    "Cytation": r"(?<![^\W_])(?P<well>[A-Z]{1,2}\d{1,2})"
+    r"(?=_-?\d+_\d+_(?P<site>\d+)(?:Z(?P<z>\d+))?_(?P<channel>[^\W\d][^_]*)_(?P<time>\d{3})(?!\d))",
+}
+_WELL_LIKE = re.compile(r"(?<![^\W_])(?:well)?((?:[a-z]|a[a-f])\d{1,2})(?![^\W_])", re.I | re.A)
+# Letters that number plates, replicates, sites, times, wavelengths and planes, and are seldom rows.
+_COUNTING_LETTERS = "PRSTWZ"
+# Channel, day and field: rows too, unless they count from the start.
+_AMBIGUOUS_LETTERS = "CDF"
+
+Found = list[NameParts | None]
+
+
+def find_wells(names: Sequence[str]) -> tuple[str, Found]:
+    """The name of the scheme, and each name's well with what stands before and after it."""
+    by_variation = _by_variation(names)
+    sample = slice(None, None, max(1, len(names) // 200))
+    matched = _count(by_variation[sample])
+    for scheme, pattern in PRIORS.items():
+        count = _count(_by_scheme(names[sample], pattern))
+        if count and count >= MOST * matched:
+            return f"{scheme} names", _without_repeats(_by_scheme(names, pattern))
+    # These names are too plain to overrule the variation.
+    image_xpress = _by_scheme(names, SCHEMES["ImageXpress"])
+    if _wells(image_xpress) == _wells(by_variation):
+        return "ImageXpress names", _without_repeats(image_xpress)
+    return "the well in the name", _without_repeats(by_variation)
+
+
+def _by_scheme(names: Sequence[str], pattern: str) -> Found:
+    return [parse_name(name, pattern, with_tokens=False) for name in names]
+
+
+def _count(found: Sequence[object]) -> int:
+    return sum(one is not None for one in found)
+
+
+def _wells(found: Found) -> list[str | None]:
+    return [parts.well if parts else None for parts in found]
+
+
+def _by_variation(names: Sequence[str]) -> Found:
+    """Try the first, second and later tokens that look like wells, counted from either end."""
+    tokens = [list(_WELL_LIKE.finditer(name)) for name in names]
+    most = max(map(len, tokens), default=0)
+    slots = [[_well_at(own, at) for own in tokens] for at in range(-most, most)]
+    fullest = max(map(_count, slots), default=0)
+    if not fullest:
+        return [None] * len(names)
+    best = max((slot for slot in slots if _count(slot) >= MOST * fullest), key=_likeness_to_wells)
+    return [_parts(token) if token else None for token in best]
+
+
+def _well_at(tokens: list[re.Match[str]], at: int) -> re.Match[str] | None:
+    if -len(tokens) <= at < len(tokens) and parse_well(tokens[at][1]):
+        return tokens[at]
+    return None
+
+
+def _parts(token: re.Match[str]) -> NameParts:
+    rest = token.string[: token.start()], token.string[token.end() :]
+    return NameParts(canonical_well(token[1]), None, "", None, None, "", rest)
+
+
+def _likeness_to_wells(slot: list[re.Match[str] | None]) -> tuple[int, ...]:
+    """The well accounts for more of the variation than any token but a counter."""
+    tokens = [token for token in slot if token]
+    wells = {canonical_well(token[1]) for token in tokens}
+    rows = {well[:-2] for well in wells}
+    counting = _counting(rows, {int(well[-2:]) for well in wells})
+    remainders = {token.string.replace(token[1], "") for token in tokens}
+    first = tokens[0]
+    return (
+        -counting,
+        0 if counting else -len(remainders) - slot.count(None),
+        len(rows),
+        first[1] in wells,  # spelled as A01
+        "/" not in first.string[first.end() :],
+        # A plate's name comes before the well, and counters come after it.
+        -first.start() if counting else first.start(),
+    )
+
+
+def _counting(rows: set[str], numbers: set[int]) -> int:
+    """2 for a likely counter such as T01, 1 for a possible one such as F01, and else 0."""
+    if len(rows) > 1:
+        return 0
+    (letter,) = rows
+    if letter in _COUNTING_LETTERS:
+        return 2
+    if letter == "C" and len(numbers) > MOST_CHANNELS:
+        return 0
+    return int(letter in _AMBIGUOUS_LETTERS and max(numbers) == len(numbers))
+
+
+def _without_repeats(found: Found) -> Found:
+    """A folder per well repeats the well, which must not pass for channel C02 or field F03."""
+    matched = [parts for parts in found if parts]
+    shortened = [_without_well(parts) for parts in matched]
+    if sum(old != new for old, new in zip(matched, shortened, strict=True)) < MOST * len(matched):
+        return found
+    remaining = iter(shortened)
+    return [next(remaining) if parts else None for parts in found]
+
+
+def _without_well(parts: NameParts) -> NameParts:
+    def blanked(token: re.Match[str]) -> str:
+        return "" if canonical_well(token[1]) == parts.well else token[0]
+
+    return parts._replace(rest=(_WELL_LIKE.sub(blanked, parts.rest[0]), parts.rest[1]))
