@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from napari_ssmd.gui.layers.marks import MARK
+from napari_ssmd.gui.layers.removal import guard_removals
 
 BAR_PIXELS = 100  # napari's colour bar with its tick labels and margins
 VOLUME_OPACITY = 0.25
@@ -15,6 +16,7 @@ VOLUME_OPACITY = 0.25
 
 def show_colour_bar(viewer: Any, image: Any) -> None:
     """Layers that share a scale share one bar."""
+    guard_removals(viewer)
     was_visible = image.colorbar.visible
     image.colorbar.visible = not any(
         layer != image

@@ -14,6 +14,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.gui.layers.marks import mark, marked
+from napari_ssmd.gui.layers.removal import remove_layers
 from napari_ssmd.gui.layers.well_outlines import WellOutlines
 from napari_ssmd.io.images.folders import find_images
 from napari_ssmd.io.images.mosaic import ChannelReader, Geometry, Mosaic
@@ -103,9 +104,8 @@ class PlateLayers:
             if self.labels
             else []
         )
-        for layer in [*self.layers, *derived, marked(viewer, "wells"), marked(viewer, "centroids")]:
-            if layer is not None and layer in viewer.layers:
-                viewer.layers.remove(layer)
+        others = [marked(viewer, "wells"), marked(viewer, "centroids")]
+        remove_layers(viewer, [*self.layers, *derived, *others])
 
     def _redraw(self, viewer: Any, timer: QTimer) -> None:
         """Show thumbnails as they arrive, until the last of these layers is gone."""
