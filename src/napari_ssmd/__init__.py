@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from napari_ssmd.gui.launch import launch
     from napari_ssmd.gui.layers.painting import add_score_layers
     from napari_ssmd.gui.layers.plate import open_plate
+    from napari_ssmd.gui.layers.wells import add_well_layers
     from napari_ssmd.io.analysis import Analysis
     from napari_ssmd.screen.options import FitOptions
     from napari_ssmd.screen.result import Result
@@ -24,6 +25,7 @@ __all__ = [
     "Result",
     "Signature",
     "add_score_layers",
+    "add_well_layers",
     "apply",
     "fit",
     "launch",
@@ -42,6 +44,7 @@ _HOMES = {
     "Result": "screen.result",
     "Signature": "screen.scoring.signature",
     "add_score_layers": "gui.layers.painting",
+    "add_well_layers": "gui.layers.wells",
     "launch": "gui.launch",
     "open_plate": "gui.layers.plate",
     "write_results": "export",
