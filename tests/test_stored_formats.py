@@ -103,3 +103,10 @@ def test_missing_features_are_named():
     signature = ns.fit(plate(), **CONTROLS).signature
     with pytest.raises(ns.InputError, match="lacks 2 of the 4 features: 'f1', 'f3'"):
         signature.score(plate().drop(columns=["f1", "f3"]))
+
+
+def test_an_analysis_that_holds_a_signature_keeps_its_scores():
+    folder = Path(__file__).parent / "data" / "format-2"
+    result = ns.run(folder / "applied.json")
+    assert result.details is None
+    assert_allclose(result.scores["ssmd_score"], pd.read_csv(folder / "scores.csv")["ssmd_score"])

@@ -20,6 +20,7 @@ from napari_ssmd.progress import Progress, quiet
 from napari_ssmd.screen.apply import apply_source
 from napari_ssmd.screen.fit import fit_source
 from napari_ssmd.screen.options import (
+    FITTING_OPTIONS,
     ControlStrength,
     FitOptions,
     IntervalMethod,
@@ -310,7 +311,7 @@ def apply(
 def run(
     analysis: Analysis | PathLike, *, scheduler: str | None = None, progress: Progress = quiet
 ) -> Result:
-    """Fit a saved analysis.
+    """Fit a saved analysis, or apply the signature that it holds.
 
     Parameters
     ----------
@@ -336,6 +337,11 @@ def run(
     if saved.picks:
         loaded = load_files(files)
         table = FrameSource(saved.picks.mark(loaded.table), loaded.record)
+    if saved.applied:
+        changes = saved.options.model_dump(exclude=set(FITTING_OPTIONS))
+        return apply(
+            saved.applied.signature, table, scheduler=scheduler, progress=progress, **changes
+        )
     return fit(table, options=saved.options, scheduler=scheduler, progress=progress)
 
 

@@ -23,6 +23,7 @@ from napari_ssmd.documents import (
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.screen.options import FitOptions
+from napari_ssmd.screen.scoring.signature import Signature
 
 PICKED = "Metadata_Picked"
 # What JSON makes of the backslashes in data\table.csv, data\new.csv and the like.
@@ -74,6 +75,15 @@ class Picks(BaseModel):
         return table.assign(**{PICKED: marks})
 
 
+class AppliedSignature(BaseModel):
+    """A copy, so that the analysis still gives its result once the file has changed."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: str
+    signature: Signature
+
+
 class Analysis(BaseModel):
     """All that it takes to repeat a fit, for `run`, the command line and the dock.
 
@@ -84,11 +94,17 @@ class Analysis(BaseModel):
     platemap : path or list of paths, optional
         Plate maps, folders of maps or a barcode table.
     reading : dict, optional
-        What the files leave open: separator, decimal, encoding, header_row, sheet.
+        What the files leave open: the reading options of `read_table`.
     images, labels : path, optional
         Where the dock finds the images and the label images.
     image_pattern : str, optional
         How the dock reads the names of the image files.
+    label_set, shown_plate : str, optional
+        Which label images the dock uses, and which plate of images it opens.
+    image_plates : dict, optional
+        The table's plate for each plate of images whose name does not say.
+    applied : dict, optional
+        The `name` and the `signature` that are applied in place of a fit.
     picks : dict, optional
         Controls picked on the image: `positive` and `negative` row numbers, from 0, in a table
         of `rows` rows.
@@ -107,6 +123,10 @@ class Analysis(BaseModel):
     images: PortablePath | None = None
     labels: PortablePath | None = None
     image_pattern: str | None = None
+    label_set: str | None = None
+    image_plates: dict[str, str] = {}
+    shown_plate: str | None = None
+    applied: AppliedSignature | None = None
     picks: Picks | None = None
     options: FitOptions = FitOptions()
 
