@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from napari_ssmd.io.images.folders import find_images, holds_masks
+from napari_ssmd.io.images.folders import find_images
 
 
 def write(folder, names):
@@ -43,9 +43,7 @@ def test_lzw_tiffs_open(tmp_path):
 @pytest.mark.parametrize("ending", ["cp_masks", "mask", "seg", "labels"])
 def test_masks_beside_the_images_are_the_labels(tmp_path, ending):
     write(tmp_path, ["B02_DNA.tif", "B02_GFP.tif"])
-    assert not holds_masks(tmp_path)
     write(tmp_path, ["B02_DNA.tif", "B02_GFP.tif", f"B02_DNA_{ending}.png"])
-    assert holds_masks(tmp_path)
     (plate,) = find_images(tmp_path, tmp_path)
     assert [channel.name for channel in plate.channels] == ["DNA", "GFP"]
     assert values(plate.labels) == {"B02": 3}

@@ -10,15 +10,13 @@ from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError, counted
 from napari_ssmd.io.formats import ome_zarr
 from napari_ssmd.io.images.channels import channels_of
-from napari_ssmd.io.images.masks import holds_masks, image_paths, is_mask, without_segmented_images
+from napari_ssmd.io.images.masks import image_paths, is_mask, without_segmented_images
 from napari_ssmd.io.images.matching import Hints, ImageFile, Matched, known_plate, match_files
 from napari_ssmd.io.images.pixel_size import file_pixel_size
 from napari_ssmd.io.images.plate import Channel, PlateImages, no_such_labels
 from napari_ssmd.io.images.zarr_plate import zarr_plate
 from napari_ssmd.table.columns import PLATE, SITE
 from napari_ssmd.table.values import as_text, natural_key
-
-__all__ = ["find_images", "holds_masks"]
 
 
 def find_images(

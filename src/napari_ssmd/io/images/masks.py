@@ -4,18 +4,12 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.images.files import IMAGE_SUFFIXES
 
 MASK_ENDING = re.compile(r"[_ .-]+(?:cp_)?(?:masks?|seg|segmentation|labels?)(?:\.ome)?$", re.I)
 # Thumbnails of ImageXpress, and Cellpose's pictures of its work.
 _BY_PRODUCT = re.compile(r"_thumb|_(?:cp_output|cp_outlines|flows|dP)\.\w+$", re.I)
-
-
-def holds_masks(folder: PathLike) -> bool:
-    """Whether any image in or below the folder is named as a mask, as `B02_cp_masks.png` is."""
-    return any(map(is_mask, _images_below(Path(folder))))
 
 
 def is_mask(path: Path) -> bool:
