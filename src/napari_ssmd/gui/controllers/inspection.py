@@ -71,6 +71,6 @@ def explain_cell(result: Result, row: int, step: Step) -> tuple[str, pd.DataFram
     )
     verdict = "no score"
     if np.isfinite(score):
-        verdict = f"score {score:.2f}, {result.signature.classify(np.array([score]))[0]}"
+        verdict = f"score {score:z.2f}, {result.signature.classify(np.array([score]))[0]}"
     features = features.sort_values("adds to score", key=abs, ascending=False)
     return f"Row {row + 1:,}: {verdict}. {facts}", features

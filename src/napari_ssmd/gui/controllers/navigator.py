@@ -73,6 +73,9 @@ class Navigator:
             and not data.origin.layers
             and well in self.painter.plate.geometry.wells
         ):
+            self.painter.plate.mark_well(
+                self.viewer, well if self.painter.shows_plate(plate) else None
+            )
             if self.painter.shows_plate(plate):
                 box = self.painter.plate.well_box(well)
                 self._look_at(box.mean(axis=0), 1.15 * (box[1] - box[0]).max())

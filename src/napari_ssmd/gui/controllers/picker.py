@@ -110,6 +110,8 @@ class Picker:
             self.state.mark_rows([row])
         elif row is not None:
             self.navigator.go_to_cell(row, move=False)
+        else:
+            self.painter.wells.click(world)
 
 
 def _picked_places(

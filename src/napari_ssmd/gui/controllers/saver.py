@@ -97,7 +97,14 @@ class Saver:
         self._save_file(path, partial(self.state.result.signature.save, path))
 
     def save_analysis(self, path: Path) -> None:
-        inputs, (images, labels, pattern) = self.state.shown_inputs, self.workspace.image_choice
+        inputs, result, applied = self.state.shown_inputs, self.workspace.painter.result, None
+        choice, pairs, shown = (
+            self.workspace.images.choice,
+            self.workspace.images.pairs,
+            self.workspace.images.shown,
+        )
+        if self.state.applied and result is not None:  # with the cutoff as it was dragged
+            applied = self.state.applied.model_copy(update={"signature": result.signature})
 
         def save() -> None:
             options, data = fit_request(inputs)[1], inputs.data
@@ -112,9 +119,13 @@ class Saver:
                 tables=list(tables),
                 platemap=list(platemap),
                 reading=data.origin.reading,
-                images=images,
-                labels=labels,
-                image_pattern=pattern,
+                images=choice.images,
+                labels=choice.labels,
+                image_pattern=choice.pattern,
+                label_set=choice.label_set,
+                image_plates=pairs,
+                shown_plate=shown.name if shown else None,
+                applied=applied,
                 picks=inputs.picks,
                 options=options,
             ).save(path)

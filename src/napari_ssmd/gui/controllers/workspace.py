@@ -2,50 +2,39 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from napari.layers import Labels, Points
-from psygnal import Signal
 
 from napari_ssmd import api
 from napari_ssmd.errors import InputError
+from napari_ssmd.gui.controllers.images import ImageChoice, Images
 from napari_ssmd.gui.controllers.jobs import Runner
 from napari_ssmd.gui.controllers.navigator import Navigator
 from napari_ssmd.gui.controllers.painter import Painter
 from napari_ssmd.gui.controllers.picker import Picker
 from napari_ssmd.gui.layers.marks import MARK
-from napari_ssmd.gui.layers.plate import PlateLayers
 from napari_ssmd.gui.model.loaded_table import LoadedTable, Origin, layer_table, load
 from napari_ssmd.gui.model.state import State, fit_request
-from napari_ssmd.io.analysis import Analysis
-from napari_ssmd.io.images.folders import find_images
-from napari_ssmd.io.images.plate import PlateImages
+from napari_ssmd.io.analysis import Analysis, AppliedSignature
+from napari_ssmd.io.inputs import FoundInputs, find_inputs
 from napari_ssmd.progress import Progress
 from napari_ssmd.screen.options import FITTING_OPTIONS, FitOptions
 from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.scoring.signature import Signature
 from napari_ssmd.table.columns import PLATE, WELL, Roles
+from napari_ssmd.table.features import numeric_columns
 
 SUGGESTED_OPTIONS = "napari-ssmd options"  # layer metadata with which a layer proposes its controls
-_NAMES_A_MAP = re.compile(r"plate.?map|layout|barcode", re.I)
 _workspaces: dict[int, Workspace] = {}
 
 
-class ImageChoice(NamedTuple):
-    images: Path | None = None
-    labels: Path | None = None
-    pattern: str | None = None
-
-
 class Workspace:
-    images_changed = Signal()
-
     @classmethod
     def of(cls, viewer: Any) -> Workspace:
         """Each dock gets its own proxy of the viewer; the hash is the viewer's."""
@@ -61,10 +50,10 @@ class Workspace:
         self.navigator, self.gallery_jobs = Navigator(self.painter), Runner()
         self.picker = Picker(self.painter, self.navigator)
         self.attempted = Origin()  # kept when loading fails, to try again with reading options
-        self.image_choice = ImageChoice()
-        self.found_plates: list[PlateImages] = []
+        self.image_jobs = Runner()
+        self.images = Images(self.painter, self.image_jobs.start)
         self._docks = 0
-        self._applied: Signature | None = None
+        self._served: set[object] = set()  # layers that a table from a file was painted on
         for runner in self.runners:
             runner.failed.connect(self.complain)
         self.state.well_selected.connect(self._go_to_well)
@@ -73,7 +62,7 @@ class Workspace:
     @property
     def runners(self) -> list[Runner]:
         others = (self.navigator.runner, self.picker.runner, *self.painter.runners)
-        return [self.jobs, self.gallery_jobs, *others]
+        return [self.jobs, self.gallery_jobs, self.image_jobs, *others]
 
     def release(self) -> None:
         """When the last dock closes, work stops and the viewer is left as it is."""
@@ -84,6 +73,7 @@ class Workspace:
                     runner.blockSignals(True)
                     runner.cancel()
             self.picker.close()
+            self.painter.close()
             self.viewer.layers.events.inserted.disconnect(self.adopt_layer)
             self._watch([])
             del _workspaces[hash(self.viewer)]
@@ -107,7 +97,11 @@ class Workspace:
         return self.state.data.origin if self.state.data else Origin()
 
     def load(
-        self, origin: Origin, roles: Roles | None = None, options: FitOptions | None = None
+        self,
+        origin: Origin,
+        roles: Roles | None = None,
+        options: FitOptions | None = None,
+        then: Callable[[], None] = lambda: None,
     ) -> None:
         self.attempted = origin
         chosen = self.state.options.roles if roles is None else roles
@@ -115,6 +109,7 @@ class Workspace:
         def done(data: LoadedTable) -> None:
             self.state.options = self.state.options.updated(roles=chosen)
             self._set_data(data, options)
+            then()
 
         self.start(lambda progress: load(origin, chosen, partial(progress, "Reading")), done)
 
@@ -123,12 +118,42 @@ class Workspace:
     ) -> None:
         self._watch([layer for layer, _ in data.origin.layers])
         self.attempted = data.origin
+        is_first, is_another = self.state.data is None, not self.state.is_same_table(data)
+        if is_another:
+            self.painter.chosen_layer, self.painter.asks_for_wells = self._lone_labels(data), False
+        self.painter.wells.show(None)
         self.state.set_data(data, options, analysis.picks if analysis else None)
-        self.painter.update()
+        folder = self.images.choice.images
+        # Images chosen before any table are its own, and an OME-Zarr table names its labels.
+        if folder and (is_first or folder in data.origin.tables):
+            self.images.choose(self.images.choice)
+        else:
+            self.images.follow_table(is_another)
+
+    def _lone_labels(self, data: LoadedTable) -> Any:
+        """The one Labels layer, unless it has cells of its own or was another table's."""
+        layers = [
+            one
+            for one in self.viewer.layers
+            if isinstance(one, Labels) and MARK not in one.metadata
+        ]
+        if self.painter.chosen_layer is not None:
+            self._served.add(self.painter.chosen_layer.unique_id)
+        if len(layers) != 1 or data.origin.layers or not data.may_be_of_one_image:
+            return None
+        is_taken = (
+            layers[0].unique_id in self._served or len(numeric_columns(layers[0].features)) > 2
+        )
+        return None if is_taken else layers[0]
 
     def open_tables(self, paths: Sequence[Path]) -> None:
         """The plate map and the column roles belonged to the last table, and go with it."""
-        self.load(Origin(paths, reading=self.attempted.reading), {})
+        if paths[0].suffix == ".json":
+            self.open_analysis(paths[0])
+        else:
+            # Of a folder whose tables were refused, the map still holds.
+            maps = () if self.attempted is self.origin else self.attempted.platemap
+            self.load(Origin(paths, maps, self.attempted.reading), {})
 
     def open_platemap(self, paths: Sequence[Path]) -> None:
         if self.state.data is None:
@@ -137,18 +162,23 @@ class Workspace:
             self.load(replace(self.origin, platemap=paths))
 
     def open_dropped(self, paths: Sequence[Path]) -> None:
-        """An analysis, or tables with any plate map; a lone map joins the current table."""
+        """An analysis, or whatever these files and folders hold."""
         if paths[0].suffix == ".json":
             self.open_analysis(paths[0])
             return
-        maps = [path for path in paths if _NAMES_A_MAP.search(path.name)]
-        if len(maps) < len(paths):
-            self.load(
-                Origin([path for path in paths if path not in maps], maps, self.attempted.reading),
-                {},
-            )
-        else:
-            self.open_platemap(maps)
+
+        def done(found: FoundInputs) -> None:
+            choice = ImageChoice(found.images, found.labels)
+            show = partial(self.images.choose, choice, {}) if found.images else lambda: None
+            if found.tables:
+                origin = Origin(found.tables, found.platemap, self.attempted.reading)
+                self.load(origin, {}, then=show)
+                return
+            if found.platemap and (self.state.data or not found.images):
+                self.open_platemap(found.platemap)
+            show()
+
+        self.start(lambda progress: find_inputs(paths), done)
 
     def feature_layers(self) -> list[Any]:
         layers = [layer for layer in self.viewer.layers if isinstance(layer, Labels | Points)]
@@ -178,77 +208,59 @@ class Workspace:
                 replace(self.origin, layers=_snapshots([layer for layer, _ in self.origin.layers]))
             )
 
-    # Images
+    def show_wells(self, colour_by: str) -> None:
+        self.state.colour_by, self.painter.asks_for_wells = colour_by, True
+        self.images.hide()
 
-    def match_images(self, choice: ImageChoice) -> None:
-        """Show what matches; nothing is loaded until `show_images`."""
-        self.image_choice, self.found_plates = choice, []
-        self.images_changed.emit()
-        if images := choice.images:
-            table = self.state.data.table if self.state.data else None
-            self.start(lambda progress: find_images(images, *choice[1:], table), self._set_found)
-
-    def _set_found(self, plates: list[PlateImages]) -> None:
-        self.found_plates = plates
-        self.images_changed.emit()
-
-    def show_images(self, name: str | None = None, then: Callable[[], None] = lambda: None) -> None:
-        """`name` is one of the found plates, or the table's plate that unnamed images show."""
-        images = next(
-            (plate for plate in self.found_plates if plate.name == name), self.found_plates[0]
+    def show_images(self) -> None:
+        """Of the selected well's plate, or else of the first plate that the table has."""
+        result, well, found = self.painter.result, self.state.well, self.images.found
+        own = (
+            self.images.of_plate(result.wells[PLATE][well]) if result and well is not None else None
         )
-
-        def done(plate: PlateLayers) -> None:
-            self.painter.chosen_layer = None
-            self.painter.show_plate(plate, name or images.name or None)
-            self.images_changed.emit()
-            then()
-
-        self.start(lambda progress: PlateLayers(images), done)
+        self.painter.asks_for_wells = False
+        if found:
+            self.images.show(own or min(found, key=lambda one: self.images.plate_of(one) is None))
+        else:
+            self.painter.update()
+            self.viewer.reset_view()
 
     def _go_to_well(self) -> None:
-        assert self.state.result is not None
-        plate, well = self.state.result.wells.iloc[self.state.well][[PLATE, WELL]]
+        result = self.painter.result
+        if result is None:
+            return
+        plate, well = result.wells.iloc[self.state.well][[PLATE, WELL]]
         go = partial(self.navigator.go_to_well, plate, well)
-        if (
-            self.painter.plate
-            and plate != self.painter.plate_name
-            and plate in [one.name for one in self.found_plates]
-        ):
-            self.show_images(plate, go)
+        if images := self.images.of_plate(plate):
+            self.images.show(images, go)
         else:
             go()
 
     # Results
 
-    def fit(self, signature: Signature | None = None) -> None:
+    def fit(self, applied: AppliedSignature | None = None) -> None:
         """Fit, or apply the given signature to the table."""
         inputs = self.state.inputs
 
         def work(progress: Progress) -> Result:
             source, options = fit_request(inputs)
-            if signature is None:
+            if applied is None:
                 return api.fit(source, options=options, progress=progress)
-            changes = options.model_dump(exclude_defaults=True, exclude=set(FITTING_OPTIONS))
-            if not (options.positive and options.negative):
-                changes = {
-                    k: v for k, v in changes.items() if k not in ("group", "positive", "negative")
-                }
-            return api.apply(signature, source, progress=progress, **changes)
+            changes = options.model_dump(exclude=set(FITTING_OPTIONS))
+            return api.apply(applied.signature, source, progress=progress, **changes)
 
-        def done(result: Result) -> None:
-            self._applied = signature
-            self.state.set_result(result, inputs)
-            self.painter.update()
-
-        self.start(work, done)
+        self.start(work, lambda result: self.state.set_result(result, inputs, applied))
 
     def repeat(self) -> None:
         """Do again what gave the current result, as after an exclusion."""
-        self.fit(self._applied)
+        self.fit(self.state.applied)
 
     def apply_signature(self, path: Path) -> None:
-        self.start(lambda progress: Signature.load(path), self.fit)
+        def done(signature: Signature) -> None:
+            self.state.adopt_options_of(signature)
+            self.fit(AppliedSignature(name=path.name, signature=signature))
+
+        self.start(lambda progress: Signature.load(path), done)
 
     def open_analysis(self, given: Path | Analysis) -> None:
         def work(progress: Progress) -> tuple[Analysis, LoadedTable]:
@@ -259,27 +271,21 @@ class Workspace:
                 for role, name in analysis.options.roles.items()
                 if name or not analysis.picks
             }
-            data = load(
-                Origin(analysis.tables, analysis.platemap, analysis.reading),
-                roles,
-                partial(progress, "Reading"),
-            )
+            origin = Origin(analysis.tables, analysis.platemap, analysis.reading)
+            data = load(origin, roles, partial(progress, "Reading"))
             if analysis.picks:
                 analysis.picks.mark(data.table)
             return analysis, data
 
-        def show(plates: list[PlateImages]) -> None:
-            self._set_found(plates)
-            self.show_images()
-
         def done(loaded: tuple[Analysis, LoadedTable]) -> None:
             analysis, data = loaded
             self._set_data(data, analysis.options, analysis)
-            choice = self.image_choice = ImageChoice(
-                analysis.images, analysis.labels, analysis.image_pattern
+            choice = ImageChoice(
+                analysis.images, analysis.labels, analysis.image_pattern, analysis.label_set
             )
-            if images := choice.images:
-                self.start(lambda progress: find_images(images, *choice[1:], data.table), show)
+            self.images.choose(choice, analysis.image_plates, analysis.shown_plate)
+            if analysis.applied:
+                self.fit(analysis.applied)
 
         self.start(work, done)
 

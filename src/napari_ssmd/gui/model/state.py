@@ -11,11 +11,12 @@ import pandas as pd
 from psygnal import Signal
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.errors import InputError
+from napari_ssmd.errors import InputError, counted
 from napari_ssmd.gui.model.loaded_table import LoadedTable
-from napari_ssmd.io.analysis import PICKED, Picks
-from napari_ssmd.screen.options import FitOptions
+from napari_ssmd.io.analysis import PICKED, AppliedSignature, Picks
+from napari_ssmd.screen.options import FITTING_OPTIONS, FitOptions
 from napari_ssmd.screen.result import Result
+from napari_ssmd.screen.scoring.signature import Signature
 from napari_ssmd.screen.wells.carry_over import carried_over
 from napari_ssmd.table.columns import KEY_COLUMNS, WELL, words
 from napari_ssmd.table.source import FrameSource, Source
@@ -23,6 +24,7 @@ from napari_ssmd.table.values import EMPTY, matches, text_codes
 
 Mark = Literal["positive", "negative", "clear"]
 _NAMES_GROUPS = re.compile(r"treatment|compound|control|group|condition|sample|type|layer")
+_OF_ONE_TABLE = ("exclude_wells", "exclude_plates", "roles")
 _OBVIOUS = {
     "positive": ["positive", "pos", "poscon"],
     "negative": ["negative", "neg", "negcon", "DMSO", "vehicle"],
@@ -51,7 +53,9 @@ class State:
         self.fitted: Inputs | None = None
         self.well: int | None = None  # a position in result.wells
         self.brush: Mark = "positive"
-        self.is_picking_cells = False
+        self.is_picking_cells = self.is_picking_wells = False
+        self.applied: AppliedSignature | None = None  # what the result came from, if no fit
+        self.colour_by = "score"
         self._exclusions: list[dict[str, list[str]]] = []
 
     @property
@@ -62,13 +66,17 @@ class State:
     def is_stale(self) -> bool:
         return self.result is not None and self.fitted != self.inputs
 
+    def is_same_table(self, data: LoadedTable) -> bool:
+        """As after a plate map was added, or a column's role was changed."""
+        return (
+            self.data is not None and self.data.rows == data.rows and _same_origin(self.data, data)
+        )
+
     def set_data(
         self, data: LoadedTable, options: FitOptions | None = None, picks: Picks | None = None
     ) -> None:
         """Choices are kept as far as the new table has their columns."""
-        is_same_table = (
-            self.data is not None and self.data.rows == data.rows and _same_origin(self.data, data)
-        )
+        is_same_table, self.well = self.is_same_table(data), None
         self.picks = picks or (self.picks if is_same_table and options is None else None)
         if options is None and not is_same_table:
             # Exclusions and a typed cutoff were about the last table.
@@ -94,8 +102,21 @@ class State:
         self.options_changed.emit()
         return True
 
-    def set_result(self, result: Result, inputs: Inputs) -> None:
-        self.result, self.fitted, self.well = result, inputs, None
+    def adopt_options_of(self, signature: Signature) -> None:
+        """The signature's choices, except where the user has made one for this table."""
+        assert self.data is not None
+        own = self.options.model_dump(exclude_defaults=True, exclude=set(FITTING_OPTIONS))
+        if not (self.options.positive and self.options.negative):
+            own = {k: v for k, v in own.items() if k not in ("group", "positive", "negative")}
+        saved = signature.options.model_dump(exclude={*FITTING_OPTIONS, *_OF_ONE_TABLE})
+        present = [*self.data.source.preview.columns, *([PICKED] if self.picks else [])]
+        self.options = carried_over(self.options.updated(**saved | own), present)
+        self.options_changed.emit()
+
+    def set_result(
+        self, result: Result, inputs: Inputs, applied: AppliedSignature | None = None
+    ) -> None:
+        self.result, self.fitted, self.applied, self.well = result, inputs, applied, None
         self.result_changed.emit()
 
     def set_cutoff(self, value: float) -> None:
@@ -186,9 +207,9 @@ class State:
                 len(np.unique(self.data.well_of_row[side == sign])),
                 self.data.counts[side == sign].sum(),
             )
-            counts = [f"{wells:,} wells"] if WELL in self.data.table else []
+            counts = [counted(wells, "well")] if WELL in self.data.table else []
             if rows != wells or not counts:
-                counts.append(f"{rows:,} rows")
+                counts.append(counted(rows, "row"))
             lines.append(f"{role}: {', '.join(counts)}.")
         return "\n".join(lines)
 
