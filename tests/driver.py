@@ -1,8 +1,9 @@
 """Works the docks with mouse and key events. Only file dialogs are answered in their place."""
 
 import numpy as np
-from qtpy.QtCore import QPoint, Qt
-from qtpy.QtWidgets import QFileDialog, QWidget
+from qtpy.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
+from qtpy.QtGui import QDragEnterEvent, QDropEvent
+from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
 
 from napari_ssmd.gui.layers.marks import marked
 
@@ -84,10 +85,19 @@ class Driver:
         self.browse(self.tab("Data").open_table, folder / "t.csv")
         self.state.change(**options)
 
-    def menu(self, title, path):
+    def drop(self, *paths):
+        content = QMimeData()
+        content.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
+        how = (Qt.DropAction.CopyAction, content, LEFT, Qt.KeyboardModifier(0))
+        QApplication.sendEvent(self.dock, QDragEnterEvent(self.dock.rect().center(), *how))
+        QApplication.sendEvent(self.dock, QDropEvent(QPointF(9, 9), *how))
+        self.settle()
+
+    def menu(self, title, path, button=None):
         self.answer(path)
-        menu = self.dock.files.menu()
-        menu.popup(self.dock.files.mapToGlobal(QPoint(0, 0)))
+        button = self.dock.files if button is None else button
+        menu = button.menu()
+        menu.popup(button.mapToGlobal(QPoint(0, 0)))
         action = next(action for action in menu.actions() if title in action.text())
         assert action.isEnabled()
         self.click(menu, menu.actionGeometry(action).center())
@@ -98,11 +108,19 @@ class Driver:
         left, bottom = plot.figure.axes[0].transData.transform((x, y))
         return QPoint(round(left), round(plot.canvas.height() - bottom))
 
-    def click_image(self, world):
+    def _canvas_at(self, world):
         camera = self.viewer.scene.camera
         camera.center, camera.zoom = tuple(world), 4
         widgets = self.window.findChildren(QWidget)
-        self.click(next(w for w in widgets if type(w).__name__ == "CanvasBackendDesktop"))
+        return next(w for w in widgets if type(w).__name__ == "CanvasBackendDesktop")
+
+    def click_image(self, world):
+        self.click(self._canvas_at(world))
+
+    def hover(self, world):
+        canvas = self._canvas_at(world)
+        self.qtbot.mouseMove(canvas, canvas.rect().center() + QPoint(1, 1))
+        self.qtbot.wait(50)
 
     def layer(self, kind):
         return marked(self.viewer, kind, self.workspace.painter.cells[0].layer)

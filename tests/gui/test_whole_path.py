@@ -6,9 +6,7 @@ import pandas as pd
 import pytest
 import tifffile
 from numpy.testing import assert_allclose
-from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
-from qtpy.QtGui import QDragEnterEvent, QDropEvent
-from qtpy.QtWidgets import QApplication
+from qtpy.QtCore import Qt
 from simulated import CONTROLS, plate, screen
 
 import napari_ssmd as ns
@@ -33,8 +31,6 @@ def test_from_files_to_coloured_cells_and_exports(ui, sample, tmp_path):
     ui.browse(ui.tab("Data").choose_images, sample.images)
     ui.browse(data.choose_labels, sample.labels)
     assert "96 wells" in data.matches.text()
-    assert not ui.viewer.layers
-    ui.click(data.show_plate)
 
     controls = ui.tab("Controls")
     values = controls.values.frame_model.frame["value"].tolist()
@@ -178,20 +174,13 @@ def test_the_picker_takes_any_plate(qtbot, last, shape):
 
 
 def test_a_dropped_table_and_map_show_the_plate(ui, inputs):
-    content = QMimeData()
-    names = ("no-treatments.csv", "platemap-grid.csv")
-    content.setUrls([QUrl.fromLocalFile(str(inputs / name)) for name in names])
-    how = (Qt.DropAction.CopyAction, content, Qt.MouseButton.LeftButton, Qt.KeyboardModifier(0))
-    QApplication.sendEvent(ui.dock, QDragEnterEvent(ui.dock.rect().center(), *how))
-    QApplication.sendEvent(ui.dock, QDropEvent(QPointF(9, 9), *how))
-    ui.settle()
-    assert ui.dock.controls.picker.isVisible()
+    ui.drop(inputs / "no-treatments.csv", inputs / "platemap-grid.csv")
     assert list(ui.dock.controls.picker.roles.values()).count("negative") == 12
 
 
 def test_columns_and_options_can_be_changed(ui, tmp_path):
     table = pd.concat([plate(effect=3 * t).assign(Timepoint=t) for t in (0, 1)])
-    open_table(ui, table.rename(columns={"well": "spot"}), tmp_path)
+    open_table(ui, table.rename(columns={"well": "spot"}).assign(other="A01"), tmp_path)
     data = ui.tab("Data")
     data.columns.expand(animate=False)
     ui.choose(data.roles["well"], "spot")

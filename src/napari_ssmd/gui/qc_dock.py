@@ -47,7 +47,7 @@ class QcDock(Dock):
         self.exclude_plate = button("Exclude plate", partial(self._exclude, False))
         self.undo = button("Undo", self._undo, "Take back the last exclusion")
         self.add(self.plates, stretch=2)
-        self.add(row(self.views.chooser, self.shows, self.page))
+        self.add(row(self.views.chooser, self.shows, self.page, self.views.more))
         self.add(self.views, stretch=5)
         self.add(self.about)
         self.add(self.exclude_well, self.exclude_plate, self.undo)
@@ -165,7 +165,7 @@ class QcDock(Dock):
             ]
             lines.append(
                 f"{self._well}: {', '.join(filter(None, [well['role'], *annotations]))}, score "
-                f"{well['mean_score']:.2f}."
+                f"{well['mean_score']:z.2f}."
             )
         self.about.setText("\n".join(lines))
 

@@ -34,7 +34,7 @@ class SignatureDock(Dock):
             tab = getattr(self, name)
             self._pages[name] = scrolling(tab) if name in ("data", "advanced") else tab
             self.tabs.addTab(self._pages[name], name.capitalize())
-        self.fit = button("Fit", workspace.fit, "Fit the signature and judge it on held-out wells")
+        self.fit = button("Fit", self._fit, "Fit the signature and judge it on held-out wells")
         self.fit.setStyleSheet("font-weight: bold;")
         self.files = QPushButton("Open, save, export")
         self.files.setMenu(self._file_menu())
@@ -52,15 +52,17 @@ class SignatureDock(Dock):
         self.tabs.setCurrentWidget(self._pages[name])
 
     def _data_arrived(self) -> None:
-        """Move on to the plate, unless the user is adjusting columns or there are notes to read."""
+        """The tab stays, since the user may have more to open or to correct."""
         data = self.state.data
         assert data is not None
-        if not self.data.columns.isExpanded():
-            message = data.describe()
-            if data.source.record.warnings:
-                message += " See the notes under Data."
-            self.state.said.emit(message, False)
+        notes = " See the notes under Data." if data.source.record.warnings else ""
+        self.state.said.emit(data.describe() + notes, False)
+
+    def _fit(self) -> None:
+        options = self.state.options
+        if self.state.data is not None and not (options.positive and options.negative):
             self.show_tab("controls")
+        self.workspace.fit()
 
     def _cell_arrived(self, *_: object) -> None:
         if not self.result.views.table.hasFocus():
@@ -109,7 +111,7 @@ class SignatureDock(Dock):
 
     def _open_qc(self) -> None:
         holder, _ = self.workspace.viewer.window.add_plugin_dock_widget(
-            "napari-ssmd", "Plate QC and hits", tabify=True
+            "napari-ssmd", "Plate QC and hits"
         )
         holder.show()
         holder.raise_()

@@ -35,17 +35,18 @@ def test_the_sample_opens_from_the_menu_and_is_ready_to_fit(ui, sample):
     assert ui.fit().signature.features == result.signature.features
 
 
-def test_points_are_coloured_in_place(ui):
+def test_points_keep_their_colours_under_a_layer_of_classes(ui):
     table = plate(cells=3)
     table.loc[5, "f0":"f3"] = np.nan
     points = ui.viewer.add_points(np.arange(144).reshape(72, 2), features=table)
     ui.settle()
     ui.state.change(**CONTROLS)
     classes = ui.fit().scores["ssmd_class"].cat.codes
-    assert len(ui.viewer.layers) == 1
+    assert len(np.unique(points.face_color, axis=0)) == 1
     assert points.features["ssmd_class"].cat.codes.equals(classes)
-    assert len({(code, *rgb) for code, rgb in zip(classes, points.face_color, strict=True)}) == 3
-    assert len(np.unique(points.face_color, axis=0)) == 3
+    colours = ui.layer("class").face_color
+    assert len({(code, *rgb) for code, rgb in zip(classes, colours, strict=True)}) == 3
+    assert len(np.unique(colours, axis=0)) == 3
 
 
 def test_controls_are_picked_by_clicks_and_shapes(ui, cells, tmp_path):
@@ -105,3 +106,33 @@ def test_a_table_from_a_file_paints_a_chosen_layer(ui, cells, tmp_path):
         "cells_class.tif",
         "cells_score.tif",
     }
+
+
+def test_points_without_wells_are_cells_and_get_no_grade(ui):
+    table = plate(60).drop(columns=["plate", "well"])
+    ui.viewer.add_points(np.arange(240).reshape(120, 2), features=table)
+    ui.settle()
+    ui.state.change(**CONTROLS)
+    assert "too few wells for a grade" in ui.fit().verdict()
+
+
+def test_layers_that_are_named_after_wells(ui):
+    for well, cells in plate(3, cells=4).groupby("well"):
+        features = cells.drop(columns=["plate", "well"]).reset_index(drop=True)
+        ui.viewer.add_labels(np.arange(1, 5).reshape(2, 2), features=features, name=well)
+    ui.settle()
+    ui.choose(ui.tab("Data").layer, "all of these")
+    ui.state.change(**CONTROLS)
+    assert ui.fit().wells["Metadata_Well"].tolist() == [f"A0{n}" for n in range(1, 7)]
+
+
+def test_a_lone_layer_is_painted_unasked_and_cleared_for_another_table(ui, tmp_path):
+    layer = ui.viewer.add_labels(np.arange(1, 25).reshape(4, 6))
+    table = plate().drop(columns=["plate", "well"]).assign(label=range(1, 25))
+    ui.open_table(table, tmp_path, **CONTROLS)
+    assert ui.fit().scores["ssmd_score"][0] == pytest.approx(ui.pixel("score", (0, 0)))
+    (tmp_path / "other").mkdir()
+    ui.open_table(table[::-1], tmp_path / "other", **CONTROLS)
+    ui.fit()
+    assert list(ui.viewer.layers) == [layer]
+    assert "ssmd_score" not in layer.features

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QFormLayout, QLabel, QSizePolicy
 
 from napari_ssmd.errors import InputError
 from napari_ssmd.gui.controllers.workspace import Workspace
-from napari_ssmd.gui.widgets.common import Panel, button, text_label
+from napari_ssmd.gui.widgets.common import Panel, button, ignore_wheel, text_label
 from napari_ssmd.screen.options import FitOptions, choices_of
 from napari_ssmd.stats.inference.planning import wells_needed
 
@@ -64,8 +64,10 @@ class AdvancedTab(Panel):
                 field = self.fields[name] = self._field(name)
                 field.tooltip = FitOptions.model_fields[name].description
                 field.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+                ignore_wheel(field.native)
                 form.addRow(_TITLES.get(name, name.replace("_", " ")), field.native)
         self.expected = widgets.FloatSpinBox(value=5, min=0, max=1000, step=0.5)
+        ignore_wheel(self.expected.native)
         self.expected.changed.connect(self._plan)
         self.plan = text_label()
         form.addRow(QLabel("<b>Wells needed</b>"))

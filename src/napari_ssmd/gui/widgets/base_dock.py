@@ -3,15 +3,17 @@
 from functools import partial
 from typing import Any
 
-from qtpy.QtCore import QEvent, QSize
-from qtpy.QtWidgets import QMessageBox, QProgressBar
+from qtpy.QtCore import QEvent, QSize, QTimer
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QMessageBox, QProgressBar
 
 from napari_ssmd.gui.controllers.workspace import Workspace
+from napari_ssmd.gui.model.wording import for_the_window
+from napari_ssmd.gui.widgets.canvas_choice import CanvasChoice
 from napari_ssmd.gui.widgets.common import Panel, button, row, text_label
 from napari_ssmd.report.style import GRADE_COLOURS, ROLE_COLOURS
 from napari_ssmd.screen.options import FitOptions
 
-DOCK_WIDTH = 400
+DOCK_WIDTH, LEAST_HEIGHT = 400, 120
 LONGEST_MESSAGE = 420
 _BAR = "QLabel {{ border-left: 5px solid {}; border-radius: 0; padding: 2px 4px; {} }}"
 
@@ -27,7 +29,10 @@ class Dock(Panel):
 
     def __init__(self, viewer: Any) -> None:
         super().__init__(Workspace.of(viewer))
-        self.setMinimumWidth(DOCK_WIDTH)
+        self._docking = QTimer(self, singleShot=True, interval=0)
+        self._docking.timeout.connect(self._take_a_tab)
+        # Left to their contents, two docks would push the window off a small screen.
+        self.setMinimumSize(DOCK_WIDTH, LEAST_HEIGHT)
         self.verdict, self.message, self.progress = text_label(), text_label(), QProgressBar()
         self.cancel = button("Cancel", self._cancel)
         self.progress_row = row(self.progress, self.cancel)
@@ -35,6 +40,7 @@ class Dock(Panel):
         self.message.hide()
         self.workspace.jobs.progressed.connect(self._show_progress)
         self.workspace.jobs.busy_changed.connect(self._show_busy)
+        self.workspace.image_jobs.busy_changed.connect(self._show_busy)
         self._options_at_error: FitOptions | None = None
         self.follow(self._say, self.state.said)
         self.follow(self._drop_old_error, self.state.options_changed)
@@ -47,14 +53,33 @@ class Dock(Panel):
         return QSize(DOCK_WIDTH, 700)
 
     def add_status(self) -> None:
-        for widget in (self.verdict, self.message, self.progress_row):
+        self.canvas = CanvasChoice(self.workspace)
+        for widget in (self.canvas, self.verdict, self.message, self.progress_row):
             self.column.addWidget(widget)
 
     def event(self, event: QEvent) -> bool:
         # napari takes a closed dock's widget out of the window without deleting it.
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
             _release(self._lease)
+        elif event.type() == QEvent.Type.ParentChange:
+            self._docking.start()
         return bool(super().event(event))
+
+    def _take_a_tab(self) -> None:
+        """Replace an earlier copy of this dock, and share one place with the other dock."""
+        holder = self.parent()
+        window = holder.parent() if isinstance(holder, QDockWidget) else None
+        if not isinstance(window, QMainWindow) or not self._lease:
+            return
+        for other in window.findChildren(Dock):
+            if other is self or not isinstance(other.parent(), QDockWidget):
+                continue
+            if not other.parent().isFloating():
+                window.tabifyDockWidget(other.parent(), holder)
+            if type(other) is type(self):
+                self.workspace.viewer.window.remove_dock_widget(other.parent())
+        holder.show()
+        holder.raise_()
 
     def confirm(self, question: str) -> bool:
         box = QMessageBox(
@@ -69,6 +94,7 @@ class Dock(Panel):
 
     def _cancel(self) -> None:
         self.workspace.jobs.cancel()
+        self.workspace.image_jobs.cancel()
         self.state.said.emit("Cancelled. Nothing was changed.", False)
 
     def _show_progress(self, stage: str, share: float) -> None:
@@ -76,10 +102,13 @@ class Dock(Panel):
         self.progress.setValue(round(100 * share))
 
     def _show_busy(self, is_busy: bool) -> None:
-        self.progress_row.setVisible(is_busy)
+        self.progress_row.setVisible(
+            self.workspace.jobs.is_busy or self.workspace.image_jobs.is_busy
+        )
         self._show_progress("Working", 0)
 
     def _say(self, text: str, is_error: bool) -> None:
+        text = for_the_window(text)
         half = LONGEST_MESSAGE // 2  # the cause stands first and the remedy last
         self.message.setText(
             text if len(text) <= LONGEST_MESSAGE else f"{text[:half]} … {text[-half:]}"
@@ -98,7 +127,9 @@ class Dock(Panel):
         result, is_stale = self.state.result, self.state.is_stale
         self.verdict.setVisible(result is not None)
         if result is not None:
-            verdict = result.verdict()
+            verdict, applied = result.verdict(), self.state.applied
+            if applied:
+                verdict = f"With the saved signature {applied.name}: {verdict}"
             self.verdict.setText(f"Out of date: fit again. {verdict}" if is_stale else verdict)
             colour = (
                 ROLE_COLOURS["sample"]

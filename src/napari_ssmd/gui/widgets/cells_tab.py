@@ -73,7 +73,7 @@ class CellsTab(Panel):
                 score = result.store.read(row, 1)["score"][0]
                 well = data.keys[WELL].iloc[row] if WELL in data.keys else ""
                 crops.append(
-                    (row, f"{well} {score:.2f}".strip(), crop(layers, centre, np.median(radii)))
+                    (row, f"{well} {score:z.2f}".strip(), crop(layers, centre, np.median(radii)))
                 )
             return crops
 

@@ -1,11 +1,12 @@
 """Pieces that the tabs share."""
 
+import weakref
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import (
     QComboBox,
     QFileDialog,
@@ -39,7 +40,7 @@ class Panel(QWidget):
         """The other dock may keep the workspace alive after Qt has deleted this panel."""
         for signal in signals:
             signal.connect(slot)
-            self.destroyed.connect(partial(_disconnect, signal, slot))
+            self.destroyed.connect(partial(_disconnect, weakref.ref(self.workspace), signal, slot))
 
     def add(self, *widgets: QWidget | str, stretch: int = 0) -> None:
         """Add one widget, or several as a row."""
@@ -48,8 +49,12 @@ class Panel(QWidget):
         )
 
 
-def _disconnect(signal: Any, slot: Callable[..., None], *_: object) -> None:
-    signal.disconnect(slot)
+def _disconnect(
+    workspace: Callable[[], Any], signal: Any, slot: Callable[..., None], *_: object
+) -> None:
+    """The workspace and its signals may be collected together with the panel."""
+    if workspace() is not None:
+        signal.disconnect(slot)
 
 
 def row(*widgets: QWidget | str) -> QWidget:
@@ -79,6 +84,19 @@ def button(text: str, action: Callable[[], object], tip: str = "") -> QPushButto
     return widget
 
 
+class _WheelFilter(QObject):
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Wheel:
+            event.ignore()  # which passes it on to the scroll area
+        return bool(event.type() == QEvent.Type.Wheel)
+
+
+def ignore_wheel(widget: QWidget) -> None:
+    """Scrolling past an option must not change it."""
+    widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+    widget.installEventFilter(_WheelFilter(widget))
+
+
 class Choice(QComboBox):
     """Calls `action` with the value when the user, not the program, chooses."""
 
@@ -89,6 +107,7 @@ class Choice(QComboBox):
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self.setMinimumContentsLength(6)
         self.setMaxVisibleItems(20)
+        ignore_wheel(self)
         self.offer(values)
         self.activated.connect(lambda index: action(self.values[index]))
 
@@ -144,10 +163,9 @@ class Dialogs:
 
     @classmethod
     def save(cls, parent: QWidget, title: str, name: str, action: Callable[[Path], None]) -> None:
-        suggested = str(Path(cls.folder) / name)
-        for path in cls._chosen(
-            [QFileDialog.getSaveFileName(parent, title, suggested, "JSON (*.json)")[0]]
-        ):
+        suggested, suffix = str(Path(cls.folder) / name), Path(name).suffix
+        kinds = f"{suffix[1:].upper()} (*{suffix})"
+        for path in cls._chosen([QFileDialog.getSaveFileName(parent, title, suggested, kinds)[0]]):
             action(path)
 
     @classmethod

@@ -88,6 +88,14 @@ class ControlsTab(Panel):
         self.follow(self._show, self.state.options_changed)
         self._show()
 
+    def showEvent(self, event: Any) -> None:
+        self.state.is_picking_wells = True
+        super().showEvent(event)
+
+    def hideEvent(self, event: Any) -> None:
+        self.state.is_picking_wells = False
+        super().hideEvent(event)
+
     def _set_brush(self, mark: Mark, *_: object) -> None:
         self.state.brush = mark
 

@@ -13,7 +13,9 @@ from napari_ssmd.errors import InputError, listing
 from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.layers.marks import MARK
 from napari_ssmd.gui.model.loaded_table import Origin
+from napari_ssmd.gui.model.wording import for_the_window
 from napari_ssmd.gui.widgets.common import Choice, Dialogs, Panel, button, row, text_label
+from napari_ssmd.io.images.plate import PlateImages
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.table.columns import ColumnRole
 from napari_ssmd.table.values import EMPTY, natural_key, text_codes
@@ -50,10 +52,10 @@ class DataTab(Panel):
             partial(
                 Dialogs.directory,
                 self,
-                "Open a folder of tables",
-                lambda path: workspace.open_tables([path]),
+                "Open a folder",
+                lambda path: workspace.open_dropped([path]),
             ),
-            "A folder of tables, a CellProfiler export or an OME-Zarr plate",
+            "Finds the tables, plate map, images and labels in it",
         )
         self.open_platemap = button(
             "Plate map…",
@@ -104,7 +106,6 @@ class DataTab(Panel):
                 Dialogs.directory, self, "Folder of label images", partial(self._choose, "labels")
             ),
         )
-        self.show_plate = button("Show plate", lambda: workspace.show_images(self.plate.value))
         self.pattern = QLineEdit(placeholderText="name pattern, if wells are not recognised")
         self.pattern.setToolTip(
             r"A regular expression such as (?P&lt;well&gt;[A-P]\d+)_(?P&lt;site&gt;\d+)<br>"
@@ -113,13 +114,25 @@ class DataTab(Panel):
         self.pattern.editingFinished.connect(
             lambda: self._choose("pattern", self.pattern.text() or None)
         )
-        self.plate, self.paint_on = Choice(lambda name: None), Choice(self._paint_on)
-        self.plate_row = row("images show plate", self.plate)
+        self.image_plate, self.plate = Choice(self._show_plate), Choice(self._pair)
+        self.label_set = Choice(partial(self._choose, "label_set"))
+        self.paint_on = Choice(self._paint_on)
+        self.image_plate_row = row("images of", self.image_plate)
+        self.plate_row = row("show the table's plate", self.plate)
+        self.label_set_row = row("label images", self.label_set)
         self.paint_row = row("or paint on the layer", self.paint_on)
         self.matches, self.mismatch = text_label(), text_label()
         self.column.addSpacing(8)
-        self.add(self.choose_images, self.choose_labels, self.show_plate)
-        for widget in (self.pattern, self.plate_row, self.paint_row, self.matches, self.mismatch):
+        self.add(self.choose_images, self.choose_labels)
+        for widget in (
+            self.pattern,
+            self.image_plate_row,
+            self.plate_row,
+            self.label_set_row,
+            self.paint_row,
+            self.matches,
+            self.mismatch,
+        ):
             self.column.addWidget(widget)
         self.column.addStretch()
 
@@ -131,8 +144,9 @@ class DataTab(Panel):
             events.renamed,
             self.state.data_changed,
         )
+        self.follow(self._show_layers, workspace.painter.cells_changed)
         self.follow(self._show_data, self.state.data_changed)
-        self.follow(self._show_images, workspace.images_changed, self.state.data_changed)
+        self.follow(self._show_images, workspace.images.changed, self.state.data_changed)
         self.follow(self._show_mismatch, workspace.painter.checked)
         self._show_data()
         self._show_images()
@@ -165,8 +179,8 @@ class DataTab(Panel):
         self.columns.setEnabled(data is not None)
         if data is None:
             self.summary.setText(
-                "Open or drop a table with one row per cell or per well. To try things out, use "
-                "File > Open Sample > SSMD."
+                "Drop a folder here, or open a table with one row per cell or per well. To try "
+                "things out, use File > Open Sample > SSMD."
             )
             return
         names = [path.name for path in data.origin.tables] or [
@@ -180,12 +194,13 @@ class DataTab(Panel):
             + (", ".join(f"{role} = {name}" for role, name in data.roles.items()) or "none")
             + "."
         ]
-        self.summary.setText("\n".join([*lines, *data.source.record.warnings[:5]]))
+        self.summary.setText(for_the_window("\n".join([*lines, *data.source.record.warnings[:5]])))
         columns = [NONE, *data.table.columns]
         for role, choice in self.roles.items():
             choice.offer(columns, data.roles.get(role, NONE))
         for name, edit in self.reading.items():
-            edit.setText(str(getattr(data.origin.reading, name) or ""))
+            value = getattr(data.origin.reading, name)
+            edit.setText("" if value is None else str(value))
         column, values = next(iter(self.state.options.where.items()), (NONE, [None]))
         self.filter_column.offer(columns, column)
         self._offer_filter_values(column, values[0])
@@ -223,33 +238,54 @@ class DataTab(Panel):
                 self.workspace.load(self.workspace.attempted)
 
     def _choose(self, what: str, value: Any) -> None:
-        choice = self.workspace.image_choice
+        choice = self.workspace.images.choice
         if what != "pattern" or value != choice.pattern:
             # Labels belong to the images that they were chosen with.
-            dropped = {"labels": None} if what == "images" and choice.images else {}
-            self.workspace.match_images(choice._replace(**{what: value}, **dropped))
+            dropped: dict[str, Any] = {"label_set": None} if what in ("images", "labels") else {}
+            if what == "images" and choice.images:
+                dropped["labels"] = None
+            self.workspace.images.choose(choice._replace(**{what: value}, **dropped))
+
+    @property
+    def _images(self) -> PlateImages:
+        return self.workspace.images.found[self.image_plate.value]
+
+    def _show_plate(self, at: int) -> None:
+        self.workspace.images.show(self._images)
+
+    def _pair(self, plate: str | None) -> None:
+        self.workspace.images.pair(self._images, plate)
 
     def _show_images(self) -> None:
-        plates, data = self.workspace.found_plates, self.state.data
-        names: list[str | None] = [plate.name for plate in plates if plate.name]
-        if plates and not names and data and len(data.plates) > 1:
-            names = [None, *data.plates]
-        self.plate.offer(
-            names, self.workspace.painter.plate_name, [name or "(choose)" for name in names]
+        images, data = self.workspace.images, self.state.data
+        found, choice = images.found, images.choice
+        shown = next((at for at, one in enumerate(found) if one is images.shown), None)
+        self.image_plate.offer(range(len(found)), shown, [one.name for one in found])
+        self.image_plate_row.setVisible(len(found) > 1)
+        self.pattern.setText(choice.pattern or "")
+        self.pattern.setVisible(choice.images is not None)
+        self.label_set_row.setVisible(bool(found) and len(self._images.label_sets) > 1)
+        paired = images.plate_of(self._images) if found else None
+        plates = data.plates if data else []
+        self.plate_row.setVisible(bool(found and plates) and (paired is None or len(plates) > 1))
+        if not found:
+            self.matches.setText(
+                "To see the cells, choose the folders of images and of label images."
+            )
+            return
+        self.plate.offer([None, *plates], None, ["(choose)", *plates])
+        self.plate.setCurrentIndex(self.plate.values.index(paired))
+        self.label_set.offer(
+            self._images.label_sets, self._images.labels and self._images.labels.name
         )
-        self.plate_row.setVisible(len(names) > 1)
-        self.show_plate.setEnabled(bool(plates))
-        self.pattern.setText(self.workspace.image_choice.pattern or "")
-        self.matches.setText(
-            plates[0].describe()
-            if plates
-            else "To see the cells, choose the folders of images and of label images."
-        )
+        folders = {"Images": choice.images, "Labels": choice.labels}
+        lines = [f"{what}: {folder.name}." for what, folder in folders.items() if folder]
+        self.matches.setText(" ".join([*lines, self._images.describe()]))
 
     def _show_mismatch(self, text: str) -> None:
-        self.mismatch.setText(text)
-        if text:
-            self.state.said.emit(text, True)
+        if text or self.mismatch.text():
+            self.state.said.emit(text, bool(text))
+        self.mismatch.setText(for_the_window(text))
 
     def _paint_on(self, layer: Any) -> None:
         self.workspace.painter.chosen_layer = layer

@@ -7,10 +7,11 @@ import pandas as pd
 
 from napari_ssmd.errors import counted
 from napari_ssmd.gui.controllers.workspace import Workspace
+from napari_ssmd.gui.model.wording import for_the_window
 from napari_ssmd.gui.widgets.common import Panel, button, text_label
-from napari_ssmd.gui.widgets.table_view import TableView
 from napari_ssmd.gui.widgets.views import Plot, Table, View, Views
 from napari_ssmd.report import fit_figures, screen_figures
+from napari_ssmd.report.decision import key_points
 from napari_ssmd.report.text import estimates, methods_paragraph
 from napari_ssmd.screen.columns_taken import columns_taken
 from napari_ssmd.screen.result import Result
@@ -38,6 +39,7 @@ class ResultTab(Panel):
             {
                 "Scores": plot_of(fit_figures.histogram),
                 "Plate": self._plate,
+                "Estimates": lambda result: Table(estimates(result)),
                 "ROC curve": plot_of(fit_figures.roc),
                 "Weights": plot_of(fit_figures.weights),
                 "Eigenvalues": plot_of(fit_figures.spectrum),
@@ -60,16 +62,17 @@ class ResultTab(Panel):
                 "Methods paragraph": methods_paragraph,
             },
         )
-        self.estimates, self.classes = TableView(), text_label()
-        self.estimates.setSortingEnabled(False)
+        self.decision, self.classes = text_label(), text_label()
         self.warnings = button("", lambda: self.show_view("Warnings"))
         self.open_qc = button("Plate QC and hits", open_qc)
         self.taken = text_label()
-        self.add(self.taken)
-        self.add(self.estimates, stretch=2)
-        self.add(self.views.chooser, self.warnings, self.open_qc)
+        self.taken.setStyleSheet("font-size: 8pt;")
+        self.add(self.decision)
+        self.add(self.warnings, self.open_qc)
+        self.add(self.views.chooser, self.views.more)
         self.add(self.views, stretch=5)
         self.add(self.classes)
+        self.add(self.taken)
         self.follow(self._show, self.state.result_changed)
         self.follow(self._show_classes, self.state.cutoff_changed)
         self._show()
@@ -84,8 +87,7 @@ class ResultTab(Panel):
         if result:
             self.warnings.setText(counted(len(result.warnings), "warning"))
             self.taken.setText(" ".join(columns_taken(result, MOST_GUESSES)))
-            self.estimates.show_frame(estimates(result))
-            self.estimates.stretch_first_column()
+            self.decision.setText(for_the_window("\n".join(key_points(result))))
             self._show_classes()
 
     def _show_classes(self) -> None:
@@ -93,7 +95,7 @@ class ResultTab(Panel):
         assert result is not None
         cutoff = result.signature.cutoff
         text = (
-            f"Cutoff {cutoff.value:.2f} ({cutoff.method}): {result.count_positive():,} of "
+            f"Cutoff {cutoff.value:z.2f} ({cutoff.method}): {result.count_positive():,} of "
             f"{result.well_scores.scored.sum():,.0f} rows are positive."
         )
         for own in result.cutoffs.itertuples():

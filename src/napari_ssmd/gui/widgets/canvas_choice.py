@@ -1,0 +1,38 @@
+"""What the canvas shows: the images, or the wells coloured by something."""
+
+from napari_ssmd.gui.controllers.workspace import Workspace
+from napari_ssmd.gui.layers.well_picture import SCORE, colourings
+from napari_ssmd.gui.widgets.common import Choice, Panel
+
+IMAGES = ""
+
+
+class CanvasChoice(Panel):
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self.choice = Choice(self._choose)
+        self.column.setContentsMargins(0, 0, 0, 0)
+        self.add("Canvas", self.choice)
+        self.follow(self._show, workspace.painter.cells_changed, workspace.images.changed)
+        self._show()
+
+    def _show(self) -> None:
+        painter, data = self.workspace.painter, self.state.data
+        result, picture = painter.result, painter.wells.picture
+        texts = {}
+        if self.workspace.images.found or painter.shown:
+            texts[IMAGES] = "images"
+        if result is not None and result.profiles.placement.has_wells:
+            texts |= {what: f"wells by {what}" for what in colourings(result)}
+        elif data is not None and data.has_wells:
+            texts[SCORE] = "wells"
+        self.choice.offer(
+            texts, (picture.what or SCORE) if picture else IMAGES, list(texts.values())
+        )
+        self.choice.parentWidget().setVisible(len(texts) > 1)
+
+    def _choose(self, what: str) -> None:
+        if what == IMAGES:
+            self.workspace.show_images()
+        else:
+            self.workspace.show_wells(what)
