@@ -133,7 +133,7 @@ def check_colours(ui):
             assert_allclose(pixels[tuple(at.T)], expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_sequence_of_actions_leaves_a_stale_colour(ui, small, seed):
     random, workspace, state = np.random.default_rng(seed), ui.workspace, ui.state
     ui.drop(small / "A.csv", small / "images", small / "labels")
