@@ -242,3 +242,12 @@ def test_the_wheel_changes_no_option(ui):
 )
 def test_the_window_speaks_of_its_own_controls(message, shown):
     assert for_the_window(message) == shown
+
+
+def test_a_result_goes_with_its_table(ui, tmp_path):
+    ui.open_table(plate(), tmp_path, **CONTROLS)
+    ui.fit()
+    ui.open_table(screen(), tmp_path)
+    assert ui.state.result is None
+    assert not ui.dock.verdict.isVisible()
+    assert not ui.dock.result.decision.text()

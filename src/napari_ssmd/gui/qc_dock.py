@@ -60,7 +60,11 @@ class QcDock(Dock):
 
     def _show(self) -> None:
         result = self.state.result
-        if result is not None:
+        if result is None:
+            self._plate = self._well = None
+            self.plates.show_frame(pd.DataFrame())
+            self.about.clear()
+        else:
             first = [PLATE, "grade", "shown_grade", "ssmd", "low", "high", "z_prime", "flags"]
             self.plates.show_frame(result.plates[[*first, *result.plates.columns.drop(first)]])
             names = result.plates[PLATE].tolist()

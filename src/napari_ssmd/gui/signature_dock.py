@@ -44,12 +44,16 @@ class SignatureDock(Dock):
         self.setAcceptDrops(True)
         workspace.jobs.busy_changed.connect(self.fit.setDisabled)
         self.follow(self._data_arrived, self.state.data_changed)
-        self.follow(partial(self.show_tab, "result"), self.state.result_changed)
+        self.follow(self._result_arrived, self.state.result_changed)
         self.follow(self._cell_arrived, workspace.navigator.cell_explained)
         workspace.adopt_layer()
 
     def show_tab(self, name: str) -> None:
         self.tabs.setCurrentWidget(self._pages[name])
+
+    def _result_arrived(self) -> None:
+        if self.state.result is not None:
+            self.show_tab("result")
 
     def _data_arrived(self) -> None:
         """The tab stays, since the user may have more to open or to correct."""

@@ -131,7 +131,7 @@ def _hit_point(result: Result) -> str:
     reference = "the negative controls"
     if result.hit_reference == "samples":
         reference = "the inactive sample wells"
-    point = f"{counted(int(hits['hit'].sum()), 'hit')} among {counted(tested, unit)}"
+    point = f"{counted(int(hits['hit'].sum()), 'hit')} among {counted(tested, unit)} tested"
     if result.options.treatment and hits.columns.get_loc("ssmd") > 1:
         point += " (each dose counts as one)"
     point += f", against {reference}"

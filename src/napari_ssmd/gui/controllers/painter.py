@@ -66,7 +66,7 @@ class Painter:
         self._watched: list[Any] = []
         self.runners = self._linker, self._checker = Runner(), Runner()
         state.cutoff_changed.connect(self._reclassify)
-        state.result_changed.connect(self.update)
+        state.result_changed.connect(self._result_changed)
         viewer.layers.events.removed.connect(self._layer_removed)
         guard_removals(viewer)
 
@@ -109,6 +109,11 @@ class Painter:
                 self.viewer.reset_view()
         self.plate, self.plate_name = plate, name
         self.update()
+
+    def _result_changed(self) -> None:
+        """A result that went with its table is redrawn once the images have followed."""
+        if self.state.result is not None:
+            self.update()
 
     def update(self) -> None:
         data, result = self.state.data, self.result

@@ -18,6 +18,7 @@ from napari_ssmd.gui.layers.cells import Cells, Places, locate
 from napari_ssmd.gui.layers.marks import MARK, mark, marked
 from napari_ssmd.gui.layers.painting import CLASS_COLOURS, NEGATIVE, POSITIVE
 from napari_ssmd.progress import Progress
+from napari_ssmd.table.columns import PLATE, WELL
 
 CLICK_PIXELS = 4
 
@@ -41,6 +42,11 @@ class Picker:
         if self.painter.plate and data and marked(self.viewer, "wells") is not None:
             roles = self.state.well_roles().items()
             own = {well: role for (plate, well), role in roles if self.painter.shows_plate(plate)}
+            if (result := self.painter.result) is not None:
+                excluded = result.wells.loc[result.wells["excluded"], [PLATE, WELL]].to_numpy()
+                own |= {
+                    well: "excluded" for plate, well in excluded if self.painter.shows_plate(plate)
+                }
             self.painter.plate.outline_wells(self.viewer, own)
         if picks and self.painter.shown:
             self.runner.start(

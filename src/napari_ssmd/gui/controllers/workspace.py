@@ -169,7 +169,8 @@ class Workspace:
 
         def done(found: FoundInputs) -> None:
             choice = ImageChoice(found.images, found.labels)
-            show = partial(self.images.choose, choice, {}) if found.images else lambda: None
+            is_whole = found.images or any(path.is_dir() for path in paths)
+            show = partial(self.images.choose, choice, {}) if is_whole else lambda: None
             if found.tables:
                 origin = Origin(found.tables, found.platemap, self.attempted.reading)
                 self.load(origin, {}, then=show)

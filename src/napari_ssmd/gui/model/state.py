@@ -86,7 +86,12 @@ class State:
         if not is_same_table:
             self._exclusions.clear()
         self.data, self.options = data, _fitting(options, data, self.picks is not None)
+        is_outdated = not is_same_table and self.result is not None
+        if is_outdated:
+            self.result = self.fitted = self.applied = None
         self.data_changed.emit()
+        if is_outdated:
+            self.result_changed.emit()
         self.options_changed.emit()
 
     def change(self, **changes: object) -> bool:

@@ -21,7 +21,9 @@ class CanvasChoice(Panel):
         result, picture = painter.result, painter.wells.picture
         texts = {}
         if self.workspace.images.found or painter.shown:
-            texts[IMAGES] = "images"
+            shown = self.workspace.images.shown
+            name = shown and (shown.name or (data and len(data.plates) > 1 and painter.plate_name))
+            texts[IMAGES] = f"images of {name}" if name else "images"
         if result is not None and result.profiles.placement.has_wells:
             texts |= {what: f"wells by {what}" for what in colourings(result)}
         elif data is not None and data.has_wells:

@@ -118,7 +118,7 @@ class DataTab(Panel):
         self.label_set = Choice(partial(self._choose, "label_set"))
         self.paint_on = Choice(self._paint_on)
         self.image_plate_row = row("images of", self.image_plate)
-        self.plate_row = row("show the table's plate", self.plate)
+        self.plate_row = row("they belong to plate", self.plate)
         self.label_set_row = row("label images", self.label_set)
         self.paint_row = row("or paint on the layer", self.paint_on)
         self.matches, self.mismatch = text_label(), text_label()
@@ -267,7 +267,10 @@ class DataTab(Panel):
         self.label_set_row.setVisible(bool(found) and len(self._images.label_sets) > 1)
         paired = images.plate_of(self._images) if found else None
         plates = data.plates if data else []
-        self.plate_row.setVisible(bool(found and plates) and (paired is None or len(plates) > 1))
+        is_named = paired is not None and self._images.name not in images.pairs
+        self.plate_row.setVisible(
+            bool(found and plates) and not is_named and (paired is None or len(plates) > 1)
+        )
         if not found:
             self.matches.setText(
                 "To see the cells, choose the folders of images and of label images."

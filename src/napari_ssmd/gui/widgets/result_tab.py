@@ -84,6 +84,8 @@ class ResultTab(Panel):
     def _show(self) -> None:
         result = self.state.result
         self.warnings.setVisible(bool(result and result.warnings))
+        for label in (self.decision, self.classes, self.taken):
+            label.clear()
         if result:
             self.warnings.setText(counted(len(result.warnings), "warning"))
             self.taken.setText(" ".join(columns_taken(result, MOST_GUESSES)))
