@@ -5,8 +5,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.screen.assessment.grades import Graded
-from napari_ssmd.screen.assessment.hits import choice, explain
+from napari_ssmd.screen.assessment.hits import choice, explain, triage
 from napari_ssmd.screen.assessment.hits.baseline import (
     find_plates,
     from_negatives,
@@ -39,7 +40,7 @@ _SOURCES = ["on_failed_plate", "reference", "top_feature", "top_feature_share"]
 # What the tables of hits and `Result.wells` call their own columns.
 _OWN_COLUMNS = {
     *_FIGURES, *_SOURCES, "robust_ssmd", "cells", "wells", "role", "mean_score", "median_score",
-    "fraction_positive", "held_out_score", "excluded",
+    "fraction_positive", "held_out_score", "excluded", *triage.COLUMNS,
 }  # fmt: skip
 
 
@@ -47,6 +48,7 @@ class Hits(NamedTuple):
     """`table` is per treatment where one is named, and otherwise it is `wells`.
 
     `contents` has what every well holds, controls included, under the tables' names for it.
+    `likeness` and `percent`, which is taken from the negatives, cover every well too.
     """
 
     table: pd.DataFrame
@@ -54,6 +56,10 @@ class Hits(NamedTuple):
     reference: Reference
     warnings: list[str]
     contents: pd.DataFrame
+    likeness: pd.DataFrame
+    percent: Array
+    treatment: str | None
+    dose: str | None
 
 
 def call_hits(
@@ -94,7 +100,9 @@ def call_hits(
     per_well = per_well.join(figures.rename(columns={n: f"{n}_" for n in columns.values()}))
     contents = _renamed(profiles.contents.iloc[: len(wells)], set(per_well.columns))
     held = contents[(wells["role"] == SAMPLE).to_numpy()]
-    table = per_well = with_contents(per_well, held)
+    treatment, helps = triage.treatment_column(screen, contents), triage.Triage.of(screen)
+    holds = held[[name for name in dict.fromkeys([treatment, treatment and dose]) if name in held]]
+    table = per_well = with_contents(per_well.join(helps.of_wells(single, holds)), held)
     if options.treatment:
         bias = PlaceBias.of(differences(screen, negatives, "negative"))
         is_dead = samples[PLATE].isin(dead)
@@ -104,14 +112,19 @@ def call_hits(
         warnings += explain.dead_replicates(samples[left_out])
         table = table[[*_FIGURES, "wells", *_SOURCES]]
         names = [f"{name}_" if name in table else name for name in columns.values()]
-        held = _of_treatments(held, samples[list(columns)], table.index)
-        table = with_contents(table.rename_axis(names).reset_index(), held)
+        groups = _treatment_rows(samples[list(columns)], table.index)
+        table = table.rename_axis(names).reset_index()
+        table = table.join(helps.of_treatments(table, single, np.where(left_out, -1, groups)))
+        table = with_contents(table, agreed(held, groups))
         warnings += explain.doses(samples, dose, options)
     warnings += explain.untested(single) + explain.features(single, profiles.features)
     if shape != NullShape():
         warnings += explain.tails(single, called(samples, NullShape(), options))
     warnings += explain.outlying_negatives(plates, profiles)
-    return Hits(table, per_well, reference, warnings, contents)
+    is_measurable = (window != 0) & ~wells[PLATE].isin(dead)
+    percent = 100 * (score - negatives.centre) / np.where(is_measurable, window, np.nan)
+    likeness = helps.wells[["similarity", "off_axis_distance"]]
+    return Hits(table, per_well, reference, warnings, contents, likeness, percent, treatment, dose)
 
 
 def _renamed(contents: pd.DataFrame, in_use: set[str]) -> pd.DataFrame:
@@ -124,17 +137,16 @@ def _renamed(contents: pd.DataFrame, in_use: set[str]) -> pd.DataFrame:
     return contents.rename(columns=names)
 
 
-def _of_treatments(held: pd.DataFrame, keys: pd.DataFrame, treatments: pd.Index) -> pd.DataFrame:
-    """`held` and `keys` have a row per sample well; the outcome has one per treatment."""
+def _treatment_rows(keys: pd.DataFrame, treatments: pd.Index) -> Array:
+    """For each sample well, the position of its treatment."""
 
     def folded(table: pd.DataFrame) -> pd.MultiIndex:
         names = table["treatment"].replace("", EMPTY).map(str.casefold)
         return pd.MultiIndex.from_frame(table.assign(treatment=names))
 
     if not len(treatments):
-        return held.iloc[:0]
-    groups, distinct = folded(keys).factorize()
-    return agreed(held, groups).iloc[distinct.get_indexer(folded(treatments.to_frame(index=False)))]
+        return np.empty(0, int)
+    return folded(treatments.to_frame(index=False)).get_indexer(folded(keys))
 
 
 def _tested_against_the_better(
