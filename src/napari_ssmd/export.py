@@ -80,13 +80,14 @@ def check_output(
     inputs: Sequence[PathLike],
     has_comparison: bool,
     has_treatments: bool,
+    has_doses: bool = False,
 ) -> None:
     """Raise what would stop `write_into`, so that it can be known before a long fit."""
     if format not in get_args(Format):
         raise InputError(f"Unknown format {format!r}. Use csv, parquet, xlsx or h5ad.")
     if format == "h5ad":
         anndata_module()
-    tables = _table_files(format, has_comparison, has_treatments)
+    tables = _table_files(format, has_comparison, has_treatments, has_doses)
     output.check(
         [f"scores.{format}", *tables, "signature.json", "summary.json", "report.html"], inputs
     )
@@ -105,14 +106,15 @@ def write_into(
     inputs = [*keep, *result.source.record.inputs]
     has_comparison = result.comparison is not None
     has_treatments = result.well_hits is not result.hits
-    check_output(output, format, inputs, has_comparison, has_treatments)
+    optional = has_comparison, has_treatments, result.dose_response is not None
+    check_output(output, format, inputs, *optional)
 
     warnings = []
 
     def write(stage: Path) -> None:
         scores = result.score_pieces(partial(progress, "Writing scores"))
         write_table(scores, stage / f"scores.{format}", [SCORE])
-        for file_name, table in _table_files(format, has_comparison, has_treatments).items():
+        for file_name, table in _table_files(format, *optional).items():
             write_table([getattr(result, table)], stage / file_name)
         result.signature.save(stage / "signature.json")
         summary = json.dumps(result.summary(), indent=1, allow_nan=False)
@@ -125,12 +127,16 @@ def write_into(
     return output.replace(write, inputs) + warnings
 
 
-def _table_files(format: Format, has_comparison: bool, has_treatments: bool) -> dict[str, str]:
+def _table_files(
+    format: Format, has_comparison: bool, has_treatments: bool, has_doses: bool
+) -> dict[str, str]:
     """The name of each file, and the table of the result that goes into it."""
     tables = [*_ANY_FORMAT, *_CSV_ONLY]
     if has_comparison:
         tables.append("comparison")
     if has_treatments:
         tables.append("well_hits")
+    if has_doses:
+        tables.append("dose_response")
     files = {f"{table}.csv": table for table in tables}
     return files | {f"{table}.{format}": table for table in _ANY_FORMAT}

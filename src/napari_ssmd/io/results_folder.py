@@ -29,7 +29,9 @@ _WRITTEN_PER_FORMAT = [
     {f"scores.{suffix}", f"wells.{suffix}", f"weights.{suffix}"}
     for suffix in ("csv", "parquet", "xlsx", "h5ad")
 ]
-_EVER_WRITTEN = _ALWAYS_WRITTEN.union(*_WRITTEN_PER_FORMAT, {"comparison.csv", "well_hits.csv"})
+_EVER_WRITTEN = _ALWAYS_WRITTEN.union(
+    *_WRITTEN_PER_FORMAT, {"comparison.csv", "well_hits.csv", "dose_response.csv"}
+)
 # That release wrote the tables, then the summary, and then took a while to draw the report.
 SECONDS_AFTER_SUMMARY = {"report.html": 900}
 USUAL_SECONDS_AFTER_SUMMARY = 2
@@ -42,6 +44,7 @@ _TELLTALE_COLUMNS = {
     "positive_controls": b"low_clears_grade",
     "hits": b"on_failed_plate",
     "well_hits": b"on_failed_plate",
+    "dose_response": b"ec50_low",
     "weights": b"standardized_weight",
     "cutoffs": b"true_negative",
 }

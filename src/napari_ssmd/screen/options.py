@@ -135,6 +135,9 @@ class AssessmentOptions(BaseModel):
     hit_direction: Literal["both", "positive", "negative"] = _option(
         "both", "Hits towards the positive control, away from it, or both."
     )
+    dose_bottom: Literal["negative", "free"] = _option(
+        "negative", "Whether dose curves start from the negative controls, or where they fit best."
+    )
     seed: int = _option(0, "Fixes folds, resamples and permutations.", ge=0)
 
     @model_validator(mode="after")

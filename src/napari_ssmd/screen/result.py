@@ -66,6 +66,9 @@ class Result:
         control column, the treatment, the dose and the plate map's columns, or without a map the
         text and ``Metadata_`` columns. One that varies within a well is left out. A treatment's
         entry is missing where its wells disagree.
+    dose_response : pandas.DataFrame or None
+        For each treatment its `status`, and if that is ``fitted`` its `ec50` with limits, `hill`,
+        `top` and `bottom`. None without doses. `dose_points` has the wells behind it.
     shown_grade : str
         The grade that the lower limit earns.
     hit_reference : {"negative", "samples"}
@@ -145,6 +148,18 @@ class Result:
         return list(self.assessment.hits.contents.columns)
 
     @property
+    def treatment_column(self) -> str | None:
+        return self.assessment.hits.treatment
+
+    @property
+    def dose_response(self) -> pd.DataFrame | None:
+        return self.assessment.curves[0] if self.assessment.curves else None
+
+    @property
+    def dose_points(self) -> pd.DataFrame | None:
+        return self.assessment.curves[1] if self.assessment.curves else None
+
+    @property
     def hit_reference(self) -> str:
         return self.assessment.hits.reference
 
@@ -183,6 +198,7 @@ class Result:
                 table.insert(2, column, wells[what])
         if not placement.has_wells:
             return table.iloc[:0]
+        table = table.join(self.assessment.hits.likeness)
         # Floats would pass for measurements, as in the X of wells.h5ad.
         contents = self.assessment.hits.contents
         floats = contents.select_dtypes("floating").columns

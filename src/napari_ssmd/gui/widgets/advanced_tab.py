@@ -27,6 +27,7 @@ SECTIONS = {
         "hit_q",
         "hit_estimator",
         "hit_direction",
+        "dose_bottom",
     ],
 }
 _TITLES = {

@@ -14,6 +14,7 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
 from napari_ssmd.screen.assessment.across_plates import screen_warnings
+from napari_ssmd.screen.assessment.dose import DoseSeries, fit_series
 from napari_ssmd.screen.assessment.grades import Graded, PlateHistory, grade_plates
 from napari_ssmd.screen.assessment.headline import ControlWells, headline, headline_of_cells
 from napari_ssmd.screen.assessment.hits.call import Hits, call_hits
@@ -200,6 +201,14 @@ class Assessment:
             self._real_wells, self.graded, self.options, self.profiles, self.scorer, self.store
         )
 
+    @cached_property
+    def dose_series(self) -> DoseSeries | None:
+        return DoseSeries.of(self._real_wells, self.hits)
+
+    @cached_property
+    def curves(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+        return self.dose_series and fit_series(self.dose_series, self.options)
+
     @property
     def _real_wells(self) -> pd.DataFrame:
         return self.wells if self.profiles.placement.has_wells else self.wells.iloc[:0]
@@ -243,4 +252,6 @@ class Assessment:
             )
         if unscored := int(self.profiles.wells["rows"].sum() - self.tallies.scored.sum()):
             warnings.append(f"{unscored:,} rows have no score. They stay in the output.")
-        return warnings + self.hits.warnings
+        return (
+            warnings + self.hits.warnings + (self.dose_series.warnings if self.dose_series else [])
+        )

@@ -1,0 +1,122 @@
+"""A curve for each treatment that was given in a series of doses."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from napari_ssmd.errors import listing
+from napari_ssmd.screen.assessment.hits.call import Hits
+from napari_ssmd.screen.options import FitOptions
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
+from napari_ssmd.stats.dose import FEWEST_DOSES, Curve, Noise, fit_curve
+from napari_ssmd.table.columns import PLATE, WELL, words
+from napari_ssmd.table.doses import read_doses
+from napari_ssmd.table.values import natural_key, text_column
+
+_NAMES_UNITS = re.compile(r"(^|_)units?$")
+
+
+class DoseSeries(NamedTuple):
+    """`points` has a row for each well of a series, and `names` a row for each series."""
+
+    names: pd.DataFrame
+    points: pd.DataFrame
+    sd: float
+    negatives: pd.Series
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, wells: pd.DataFrame, hits: Hits) -> "DoseSeries | None":
+        """None without doses. `wells` has the profiles' columns."""
+        if not hits.dose or not hits.treatment:
+            return None
+        texts, contents = wells["dose"], hits.contents
+        if unit := next((name for name in contents if _NAMES_UNITS.search(words(name))), None):
+            texts = texts.mask(
+                texts.str[-1:].str.isdigit(), texts + " " + text_column(contents[unit])
+            )
+        name = pd.Series(text_column(contents[hits.treatment]))
+        is_used = wells["role"].isin([SAMPLE, POSITIVE]) & (name != "") & (wells["dose"] != "")
+        doses = read_doses(texts[is_used].tolist())
+        points = pd.DataFrame(
+            {"well": np.flatnonzero(is_used), "dose": doses.value, "unit": doses.unit}
+        ).assign(
+            name=name[is_used].to_numpy(),
+            key=name[is_used].str.casefold().to_numpy(),
+            percent=hits.percent[is_used],
+            is_sample=(wells["role"] == SAMPLE)[is_used].to_numpy(),
+        )
+        by_name = points.groupby("key")
+        is_series = by_name["dose"].transform("nunique") >= FEWEST_DOSES
+        points = points[is_series | by_name["is_sample"].transform("any")]
+        points, warnings = _usable(points, wells, hits.dose)
+        if points.groupby("key")["dose"].nunique().max() < 2 or not len(points):
+            return None
+        if doses.converted:
+            warnings.append(f"Doses in {hits.dose!r} were converted: {listing(doses.converted)}.")
+        names = points.sort_values("dose").groupby("key").agg({"name": "first", "unit": "last"})
+        names = names.loc[sorted(names.index, key=natural_key)]
+        points = points.assign(series=names.index.get_indexer(points["key"]))
+        points = points.sort_values(["series", "dose"], kind="stable", ignore_index=True)
+        counts = (wells["role"] == NEGATIVE).groupby(wells[PLATE]).transform("sum")
+        return cls(
+            names.set_axis([hits.treatment, "unit"], axis=1).reset_index(drop=True),
+            points[["series", "well", "dose", "percent"]].assign(
+                plate=wells[PLATE].to_numpy()[points["well"]]
+            ),
+            _control_spread(wells, hits),
+            counts.groupby(wells[PLATE]).first(),
+            warnings,
+        )
+
+
+def _usable(
+    points: pd.DataFrame, wells: pd.DataFrame, column: str
+) -> tuple[pd.DataFrame, list[str]]:
+    units = points[points["dose"] > 0].groupby(["key", "unit"]).size().sort_values(kind="stable")
+    usual = dict(units.index.tolist())
+    has_other_unit = (points["dose"] > 0) & (points["unit"] != points["key"].map(usual))
+    lacks_percent = points["percent"].isna()
+    problems = {
+        f"their dose in {column!r} cannot be read": points["dose"].isna(),
+        "their unit does not convert to that of their other doses": has_other_unit,
+        "they have no score, or their plate has no working controls": lacks_percent,
+    }
+    warnings = []
+    for problem, has_it in problems.items():
+        if has_it.any():
+            own = wells.iloc[points.loc[has_it, "well"]]
+            names = (
+                f"{plate}:{well} ({dose})".lstrip(":")
+                for plate, well, dose in own[[PLATE, WELL, "dose"]].to_numpy()
+            )
+            warnings.append(
+                f"These wells are in no dose curve, because {problem}: {listing(names)}."
+            )
+    return points[~pd.concat(problems, axis=1).any(axis=1)], warnings
+
+
+def _control_spread(wells: pd.DataFrame, hits: Hits) -> float:
+    """In percent. The two controls count equally, as a series runs from one to the other."""
+    controls = wells.assign(percent=hits.percent)[wells["role"].isin([NEGATIVE, POSITIVE])]
+    variances = controls.groupby([PLATE, "role", "control"])["percent"].var()
+    return float(np.nan_to_num(np.sqrt(variances.groupby("role").mean().mean())))
+
+
+def fit_series(series: DoseSeries, options: FitOptions) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for each treatment, and the points with those marked that were set aside."""
+    points, curves, outlying = series.points, [], np.zeros(len(series.points), bool)
+    dose, percent, plate = (points[name].to_numpy() for name in ("dose", "percent", "plate"))
+    negatives = series.negatives.to_dict()
+    for at in points.groupby("series").indices.values():
+        anchor = sum(map(negatives.get, set(plate[at]))) if options.dose_bottom == "negative" else 0
+        curve = fit_curve(dose[at], percent[at], Noise(series.sd, anchor), options.confidence)
+        if curve.outlying is not None:
+            outlying[at[curve.outlying]] = True
+        curves.append(curve)
+    figures = pd.DataFrame(curves, columns=Curve._fields).drop(columns="outlying")
+    counts = points.groupby("series")["dose"].agg(doses="nunique", wells="size")
+    table = pd.concat([series.names.iloc[:, :1], figures, series.names["unit"], counts], axis=1)
+    return table, points.drop(columns="plate").assign(outlying=outlying)

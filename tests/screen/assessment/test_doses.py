@@ -1,0 +1,76 @@
+import numpy as np
+import pandas as pd
+import pytest
+from simulated import CONTROLS, plate
+
+import napari_ssmd as ns
+from napari_ssmd.io.demo import sample_analysis
+from napari_ssmd.stats.dose import logistic
+from napari_ssmd.table.doses import read_doses
+
+DOSES = [0, 0.01, 0.03, 0.1, 0.3, 1, 3, 10]
+
+
+def dosed(spell=str, seed=0, name="P1"):
+    """Compound x has an EC50 of 0.2, and y is inactive."""
+    table = plate(8, samples=16, effect=30, seed=seed, name=name)
+    table.loc[16:, "treatment"] = np.repeat(["x", "y"], 8)
+    table.loc[16:23, ["f0", "f1"]] += logistic(np.array(DOSES), 0.2, 1.2, 30, 0)[:, None]
+    return table.assign(dose=[None] * 16 + [spell(dose) for dose in DOSES] * 2)
+
+
+def test_the_simulated_plates_compounds(tmp_path):
+    result = ns.run(sample_analysis())
+    ns.write_results(result, tmp_path)
+    curves = pd.read_csv(tmp_path / "dose_response.csv", index_col="treatment")
+    assert curves["status"].tolist() == ["fitted"] * 3 + ["inactive"]
+    assert (curves["ec50"][:3] / [0.2, 3, 1]).between(1 / 3, 3).all()
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        float,
+        "{} µM".format,
+        lambda dose: str(dose).replace(".", ","),
+        lambda d: f"{d} uM" if d > 0.05 else f"{1000 * d:g}nM",
+    ],
+)
+def test_doses_as_people_type_them(spell):
+    curves = ns.fit(dosed(spell), **CONTROLS).dose_response
+    assert curves["status"].tolist() == ["fitted", "inactive"]
+    assert curves["ec50_low"][0] < 0.2 < curves["ec50_high"][0] < 0.3
+
+
+def test_doses_that_cannot_be_used_are_named():
+    table = dosed("{} µM".format)
+    table.loc[[18, 19], "dose"] = ["high", "2 mg/ml"]
+    result = ns.fit(table, **CONTROLS)
+    warnings = " ".join(result.warnings)
+    assert "cannot be read: P1:B07 (high)" in warnings
+    assert "does not convert to that of their other doses: P1:B08" in warnings
+    assert result.dose_response["wells"].tolist() == [6, 8]
+
+
+def test_units_convert_to_the_commonest():
+    doses = read_doses(["1 µM", "3μM", "100 nM", "1,000"])
+    assert doses.value.tolist() == pytest.approx([1, 3, 0.1, np.nan], nan_ok=True)
+    assert doses.converted == ["nM to µM"]
+
+
+def test_plates_are_pooled_in_percent_of_their_own_controls():
+    second = dosed(seed=1, name="P2")
+    second[["f0", "f1"]] = 2 * second[["f0", "f1"]] + 50
+    curves = ns.fit(pd.concat([dosed(), second]), **CONTROLS).dose_response
+    assert curves["wells"].tolist() == [16, 16]
+    assert [curves["ec50"][0], curves["top"][0]] == pytest.approx([0.2, 100], rel=0.15)
+
+
+def test_a_column_of_roles_does_not_pool_the_compounds():
+    table = dosed().rename(columns={"treatment": "compound"})
+    table["role"] = table["compound"].map({"drug": "pos", "DMSO": "neg"}).fillna("sample")
+    assert ns.fit(table, "role", "pos", "neg").dose_response["compound"].tolist() == ["x", "y"]
+
+
+def test_without_doses_there_are_no_curves():
+    assert ns.fit(plate(samples=8), **CONTROLS).dose_response is None
