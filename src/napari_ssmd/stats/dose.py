@@ -167,7 +167,7 @@ def _judged(series: _Series, noise: Noise, largest: float, confidence: float) ->
     ec50, freedom = float(np.exp(log_ec50)), max(series.groups - 4, 0)
     fitted = logistic(series.dose, ec50, float(hill), bottom + rise, bottom)
     worst = np.abs(series.mean - fitted)[is_dosed].max()
-    peak = np.abs(series.mean).argmax()
+    peak = int(np.abs(series.mean).argmax())
     fall = (largest - series.mean[-1]) * np.sign(largest)
     fall_squares = fall**2 / (1 / series.weight[[peak, -1]]).sum()
     turns_back = fall > FALL * abs(largest) and chance(fall_squares, 1) < EVIDENCE

@@ -11,6 +11,7 @@ from napari_ssmd.screen.assessment.hits.call import Hits
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
 from napari_ssmd.stats.dose import FEWEST_DOSES, Curve, Noise, fit_curve
+from napari_ssmd.stats.robust import MAD_TO_SD
 from napari_ssmd.table.columns import PLATE, WELL, words
 from napari_ssmd.table.doses import read_doses
 from napari_ssmd.table.values import natural_key, text_column
@@ -66,7 +67,7 @@ class DoseSeries(NamedTuple):
             points[["series", "well", "dose", "percent"]].assign(
                 plate=wells[PLATE].to_numpy()[points["well"]]
             ),
-            _control_spread(wells, hits),
+            _control_spread(wells, hits) or _neighbours_spread(points),
             counts.groupby(wells[PLATE]).first(),
             warnings,
         )
@@ -103,6 +104,12 @@ def _control_spread(wells: pd.DataFrame, hits: Hits) -> float:
     controls = wells.assign(percent=hits.percent)[wells["role"].isin([NEGATIVE, POSITIVE])]
     variances = controls.groupby([PLATE, "role", "control"])["percent"].var()
     return float(np.nan_to_num(np.sqrt(variances.groupby("role").mean().mean())))
+
+
+def _neighbours_spread(points: pd.DataFrame) -> float:
+    """With one well of each control, neighbouring wells of the series tell the noise."""
+    steps = points.groupby("series")["percent"].diff().abs()
+    return float(MAD_TO_SD * steps.median() / np.sqrt(2))
 
 
 def fit_series(series: DoseSeries, options: FitOptions) -> tuple[pd.DataFrame, pd.DataFrame]:
