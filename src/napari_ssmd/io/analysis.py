@@ -53,6 +53,8 @@ def _check_backslashes(source: Path, analysis: PathLike) -> None:
 
 PortablePath = Annotated[Path, PlainSerializer(Path.as_posix, when_used="json")]
 PathList = Annotated[list[PortablePath], BeforeValidator(_as_paths)]
+Decision = Literal["kept", "rejected"]
+Decisions = dict[str, dict[str, Decision]]  # by plate, then by well
 
 
 class Picks(BaseModel):
@@ -108,6 +110,8 @@ class Analysis(BaseModel):
     picks : dict, optional
         Controls picked on the image: `positive` and `negative` row numbers, from 0, in a table
         of `rows` rows.
+    decisions : dict, optional
+        By plate and then by well, whether a hit was ``kept`` or ``rejected`` in the dock.
     options : FitOptions, optional
         Controls, column roles, exclusions and all other choices of the fit.
     format_version : int
@@ -128,6 +132,7 @@ class Analysis(BaseModel):
     shown_plate: str | None = None
     applied: AppliedSignature | None = None
     picks: Picks | None = None
+    decisions: Decisions = {}
     options: FitOptions = FitOptions()
 
     def save(self, path: PathLike) -> None:

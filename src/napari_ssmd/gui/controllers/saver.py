@@ -14,6 +14,7 @@ from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.layers.cells import PointCells
 from napari_ssmd.gui.model.state import fit_request
 from napari_ssmd.io.analysis import Analysis
+from napari_ssmd.io.cherry_picks import write_cherry_picks
 from napari_ssmd.io.images.files import write_tiff
 from napari_ssmd.io.output_folder import OutputExistsError, held_folder
 from napari_ssmd.io.writers import Format, write_table
@@ -81,14 +82,13 @@ class Saver:
 
         self._write(write, folder)
 
-    def _save_file(self, path: Path, save: Callable[[], None]) -> None:
+    def _save_file(self, path: Path, save: Callable[[], list[str] | None]) -> None:
         """The file dialog has already asked about replacing."""
         inputs = self._inputs
 
         def write(overwrite: bool, progress: Progress) -> list[str]:
             check_replaceable([path], inputs)
-            save()
-            return []
+            return save() or []
 
         self._write(write, path)
 
@@ -96,7 +96,13 @@ class Saver:
         assert self.state.result is not None
         self._save_file(path, partial(self.state.result.signature.save, path))
 
+    def export_cherry_picks(self, path: Path) -> None:
+        result, decisions = self.state.result, self.state.decisions
+        assert result is not None
+        self._save_file(path, partial(write_cherry_picks, result, decisions, path))
+
     def save_analysis(self, path: Path) -> None:
+        decisions = self.state.decisions
         inputs, result, applied = self.state.shown_inputs, self.workspace.painter.result, None
         choice, pairs, shown = (
             self.workspace.images.choice,
@@ -127,6 +133,7 @@ class Saver:
                 shown_plate=shown.name if shown else None,
                 applied=applied,
                 picks=inputs.picks,
+                decisions=decisions,
                 options=options,
             ).save(path)
 

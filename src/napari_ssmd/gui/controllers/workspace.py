@@ -50,7 +50,7 @@ class Workspace:
         self.navigator, self.gallery_jobs = Navigator(self.painter), Runner()
         self.picker = Picker(self.painter, self.navigator)
         self.attempted = Origin()  # kept when loading fails, to try again with reading options
-        self.image_jobs = Runner()
+        self.image_jobs, self.hit_cell_jobs = Runner(), Runner()
         self.images = Images(self.painter, self.image_jobs.start)
         self._docks = 0
         self._served: set[object] = set()  # layers that a table from a file was painted on
@@ -62,7 +62,7 @@ class Workspace:
     @property
     def runners(self) -> list[Runner]:
         others = (self.navigator.runner, self.picker.runner, *self.painter.runners)
-        return [self.jobs, self.gallery_jobs, self.image_jobs, *others]
+        return [self.jobs, self.gallery_jobs, self.hit_cell_jobs, self.image_jobs, *others]
 
     def release(self) -> None:
         """When the last dock closes, work stops and the viewer is left as it is."""
@@ -281,6 +281,7 @@ class Workspace:
         def done(loaded: tuple[Analysis, LoadedTable]) -> None:
             analysis, data = loaded
             self._set_data(data, analysis.options, analysis)
+            self.state.set_decisions(analysis.decisions)
             choice = ImageChoice(
                 analysis.images, analysis.labels, analysis.image_pattern, analysis.label_set
             )

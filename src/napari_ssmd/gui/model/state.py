@@ -13,12 +13,12 @@ from psygnal import Signal
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, counted
 from napari_ssmd.gui.model.loaded_table import LoadedTable
-from napari_ssmd.io.analysis import PICKED, AppliedSignature, Picks
+from napari_ssmd.io.analysis import PICKED, AppliedSignature, Decision, Decisions, Picks
 from napari_ssmd.screen.options import FITTING_OPTIONS, FitOptions
 from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.scoring.signature import Signature
 from napari_ssmd.screen.wells.carry_over import carried_over
-from napari_ssmd.table.columns import KEY_COLUMNS, WELL, words
+from napari_ssmd.table.columns import KEY_COLUMNS, PLATE, WELL, words
 from napari_ssmd.table.source import FrameSource, Source
 from napari_ssmd.table.values import EMPTY, matches, text_codes
 
@@ -43,6 +43,7 @@ class State:
     result_changed = Signal()
     cutoff_changed = Signal()
     well_selected = Signal()
+    decisions_changed = Signal()
     said = Signal(str, bool)  # a message, and whether it is an error
 
     def __init__(self) -> None:
@@ -52,6 +53,7 @@ class State:
         self.result: Result | None = None
         self.fitted: Inputs | None = None
         self.well: int | None = None  # a position in result.wells
+        self.decisions: Decisions = {}  # replaced, never changed, since a job may be saving it
         self.brush: Mark = "positive"
         self.is_picking_cells = self.is_picking_wells = False
         self.applied: AppliedSignature | None = None  # what the result came from, if no fit
@@ -85,6 +87,7 @@ class State:
         options = options or self.options
         if not is_same_table:
             self._exclusions.clear()
+            self.decisions = {}
         self.data, self.options = data, _fitting(options, data, self.picks is not None)
         is_outdated = not is_same_table and self.result is not None
         if is_outdated:
@@ -140,6 +143,21 @@ class State:
     def select_well(self, well: int) -> None:
         self.well = well
         self.well_selected.emit()
+
+    def decide(self, wells: Array, decision: Decision | None) -> None:
+        """Keep or reject these positions in `result.wells`, or leave them undecided."""
+        assert self.result is not None
+        decisions = {plate: dict(own) for plate, own in self.decisions.items()}
+        for plate, well in self.result.wells.iloc[wells][[PLATE, WELL]].to_numpy():
+            if decision is None:
+                decisions.get(plate, {}).pop(well, None)
+            else:
+                decisions.setdefault(plate, {})[well] = decision
+        self.set_decisions({plate: own for plate, own in decisions.items() if own})
+
+    def set_decisions(self, decisions: Decisions) -> None:
+        self.decisions = decisions
+        self.decisions_changed.emit()
 
     def mark_values(self, values: Iterable[str], mark: Mark) -> None:
         self.change(
