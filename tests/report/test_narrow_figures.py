@@ -40,7 +40,7 @@ def feature_map(figure, result, plates):
         fit_figures.weights,
         screen_figures.plate_intervals,
         screen_figures.flashlight,
-        screen_figures.dose_response,
+        screen_figures.likeness,
         partial(feature_map, plates=["P1"]),
         partial(feature_map, plates=["P1", "P2"]),
     ],

@@ -33,7 +33,6 @@ class QcDock(Dock):
                 "SSMD by plate": plot_of(screen_figures.plate_intervals),
                 "Well series": plot_of(screen_figures.well_series),
                 "Dual flashlight": plot_of(screen_figures.flashlight),
-                "Score against dose": plot_of(screen_figures.dose_response),
                 "Table of plates": lambda result: Table(result.plates, self._select_plate),
                 "Table of hits": self._hits,
                 "Each positive control": lambda result: Table(
@@ -115,7 +114,7 @@ class QcDock(Dock):
 
     def _hits(self, result: Result) -> Table:
         order = np.lexsort([-result.hits["ssmd"].abs().fillna(0), ~result.hits["hit"]])
-        wells = screen_figures.hit_wells(result, result.hits)[order]
+        wells = screen_figures.hit_wells(result)[order]
         hits: pd.DataFrame = well_columns_first(
             result.hits.iloc[order],
             *result.hits.columns[: 1 if result.options.treatment else 0],

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from napari_ssmd.errors import counted
 from napari_ssmd.progress import Step
-from napari_ssmd.report import fit_figures, screen_figures
+from napari_ssmd.report import dose_figures, fit_figures, screen_figures
 from napari_ssmd.report.decision import key_points, plates_needing_attention, worst_first
 from napari_ssmd.report.fonts import NO_FONT_WARNING
 from napari_ssmd.report.style import Theme, apply_theme, cell_text, heading, lacks_glyphs
@@ -26,6 +26,8 @@ from napari_ssmd.table.values import as_text
 PLATES_PER_FIGURE = 48
 MOST_ROWS = 100
 MOST_UNFOLDED_MAPS = 12
+MOST_CURVES = 6
+CURVE_HEIGHT = 2.4  # inches
 _LONG_DECIMAL = re.compile(r"-?[0-9]+\.[0-9]{7,}")  # a computed dose, such as 10 / 3
 HALF, WHOLE = (5.2, 3.2), (10.6, 3.2)
 
@@ -62,8 +64,13 @@ def _drawings(result: Result) -> dict[str, list[Drawing]]:
         of("Well series", screen_figures.well_series, size),
     ]
     drawings["hits"] = [of("Dual flashlight", screen_figures.flashlight)]
-    if "dose" in result.profiles.wells:
-        drawings["hits"].append(of("Score against dose", screen_figures.dose_response))
+    if result.wells["off_axis_distance"].notna().any():
+        drawings["hits"].append(of("Likeness to the positive control", screen_figures.likeness))
+    if chosen := dose_figures.leading_series(result, MOST_CURVES):
+        height = CURVE_HEIGHT * -(-len(chosen) // dose_figures.CURVES_PER_ROW)
+        draw = partial(dose_figures.curves, chosen=chosen)
+        title = "The fitted treatments with the largest effects"
+        drawings["doses"] = [of(title, draw, (WHOLE[0], height))]
     if len(names) <= MOST_UNFOLDED_MAPS:
         return drawings | {"maps": _heat_maps(result, names, "")}
     worst = [*plates_needing_attention(result)[PLATE], *worst_first(result.plates)[PLATE]]
@@ -111,9 +118,19 @@ def _strongest_hits(result: Result) -> pd.DataFrame:
     figures = [name for name in hits if name not in (*result.described_by, "hit")]
     # The control column and the dose lead; a wide plate map must not push the SSMD out of sight.
     placement = result.profiles.placement
-    leading = [name for name in held if name in (placement.group, placement.dose)]
+    leading = [
+        name for name in held if name in (placement.group, result.treatment_column, placement.dose)
+    ]
     others = [name for name in held if name not in leading]
-    return hits[list(dict.fromkeys([*keys, *leading, "ssmd", *others, *figures]))]
+    triage = ["ssmd", "likeness", "cell_share", "replicates_agreeing", "replicates"]
+    return hits[list(dict.fromkeys([*keys, *leading, *triage, *others, *figures]))]
+
+
+def _dose_statuses(result: Result) -> str:
+    if result.dose_response is None:
+        return ""
+    counts = result.dose_response["status"].value_counts()
+    return ", ".join(f"{count:,} {status}" for status, count in counts.items())
 
 
 def render_report(result: Result, step: Step) -> str:
@@ -146,6 +163,7 @@ def render_report(result: Result, step: Step) -> str:
         methods=methods_paragraph(result),
         plates=plates[[*plates.columns.drop("flags"), "flags"]],
         hits=_strongest_hits(result),
+        dose_statuses=_dose_statuses(result),
         hit_count=int(result.hits["hit"].sum()),
         options=result.options.model_dump(),
     )

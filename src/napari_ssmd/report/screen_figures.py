@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.backend_bases import MouseEvent
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.report.style import (
@@ -21,6 +22,7 @@ from napari_ssmd.report.style import (
     say,
     wrapped,
 )
+from napari_ssmd.screen.assessment.hits.triage import ALIKE, OTHER
 from napari_ssmd.screen.assessment.verdicts import PASSING
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE, WELL
@@ -29,9 +31,10 @@ from napari_ssmd.table.well_names import ROW_NAMES, parse_well, plate_shape
 
 SCORE, CELL_COUNT = "SSMD score", "cells per well"
 MOST_NAMED_PLATES = 16
-MOST_DOSE_SERIES = 6
+LIKENESSES = (ALIKE, OTHER)
+LOG_SCALE_ABOVE = 10  # a few toxic wells would flatten all the others
+NARROW_INCHES = 4.5  # a dock is narrower, and a figure of the report is wider
 LETTERS_PER_INCH = 11  # of the figures' font, with room to spare
-_SERIES_COLOURS = ["#E69F00", "#56B4E9", "#009E73", "#CC79A7", "#D55E00", "#0072B2"]
 _MARKERS = {"sample": ".", "negative": "v", "positive": "^", "excluded": "x"}
 
 
@@ -190,23 +193,27 @@ def well_series(figure: Figure, result: Result) -> Picker:
     return nearest(axes, x, y, x)
 
 
-def hit_wells(result: Result, hits: pd.DataFrame) -> Array:
-    """For each row of a hit table its well, or for a treatment its strongest well."""
-    wells = result.wells[result.wells["role"] == "sample"]
-    if WELL in hits and PLATE in hits and len(hits) == len(wells):
-        return wells.index.to_numpy()
-    strongest = wells.iloc[
-        np.argsort(-result.well_hits["difference"].abs().fillna(0).to_numpy(), kind="stable")
-    ]
+def hit_of_wells(result: Result) -> pd.Series:
+    """For each sample well, by its position in `result.wells`, its position in `result.hits`."""
+    hits, wells = result.hits, result.wells.index[result.wells["role"] == "sample"]
+    if not result.options.treatment or wells.empty:
+        return pd.Series(np.arange(len(wells)), wells)
+
+    def folded(table: pd.DataFrame) -> list[tuple[str, ...]]:
+        return [((name or EMPTY).casefold(), *dose) for name, *dose in table.to_numpy()]
+
     keys = list(hits.columns[: hits.columns.get_loc("ssmd")])
-    annotations = result.profiles.wells.loc[strongest.index, ["treatment", "dose"][: len(keys)]]
-    found: dict[tuple[str, ...], int] = {}
-    for well, *key in annotations.itertuples():
-        found.setdefault(tuple((part or EMPTY).casefold() for part in key), well)
-    return np.array(
-        [found[tuple((part or EMPTY).casefold() for part in key)] for key in hits[keys].to_numpy()],
-        int,
-    )
+    positions = {key: at for at, key in enumerate(folded(hits[keys]))}
+    annotations = result.profiles.wells.loc[wells, ["treatment", "dose"][: len(keys)]]
+    return pd.Series([positions[key] for key in folded(annotations)], wells)
+
+
+def hit_wells(result: Result) -> Array:
+    """For each row of `result.hits` its well, or for a treatment its strongest well."""
+    samples = result.wells.index[result.wells["role"] == "sample"]
+    strength = pd.Series(result.well_hits["difference"].abs().fillna(0).to_numpy(), samples)
+    hits = hit_of_wells(result)
+    return strength[hits.index].groupby(hits).idxmax().to_numpy(int)
 
 
 def flashlight(figure: Figure, result: Result) -> Picker | None:
@@ -245,57 +252,39 @@ def flashlight(figure: Figure, result: Result) -> Picker | None:
         ylabel="SSMD",
     )
     legend(axes, 4 / size)
-    return nearest(axes, x, y, hit_wells(result, hits))
+    return nearest(axes, x, y, hit_wells(result))
 
 
-def dose_response(figure: Figure, result: Result) -> Picker | None:
-    axes, wells, placement = (
-        figure.subplots(),
-        result.profiles.wells,
-        result.profiles.placement,
-    )
-    dose = (
-        pd.to_numeric(wells["dose"], errors="coerce")
-        if "dose" in wells
-        else pd.Series(np.nan, wells.index)
-    )
-    named_by = "role" if placement.picks_wells else "control"
-    series = wells.get("treatment", wells.get(named_by, wells["role"]))
-    table = pd.DataFrame({"dose": dose, "score": result.well_scores.held_out, "series": series})
-    table = table[(wells["role"] == "sample") & (dose > 0)].dropna()
-    if table["dose"].nunique() < 2:
-        say(axes, "No dose series found. Choose the dose column under Advanced.")
+def likeness(figure: Figure, result: Result) -> Picker | None:
+    """The score against what it does not see, so that an active well shows whatever it scores."""
+    axes, wells = figure.subplots(), result.wells
+    x, y = wells["held_out_score"].to_numpy(float), wells["off_axis_distance"].to_numpy(float)
+    if not (y > 0).any():
+        say(axes, "Likeness needs several features, and wells of both controls.")
         return None
-    means = table.groupby(["series", "dose"])["score"].mean()
-    spans = means.groupby("series").agg(np.ptp)
-    chosen = spans.nlargest(MOST_DOSE_SERIES).index
-    for name, colour, marker in zip(chosen, _SERIES_COLOURS, "os^vDP", strict=False):
-        own = table[table["series"] == name]
-        axes.plot(own["dose"], own["score"], marker, color=colour, markersize=3, alpha=0.5)
-        axes.plot(
-            means[name].index,
-            means[name],
-            marker + "-",
-            color=colour,
-            markersize=4,
-            label=" "
-            + wrapped(name, max(int(LETTERS_PER_INCH * figure.get_figwidth() / 2) - 3, 8), 3),
-        )
-    for role in ("negative", "positive"):
-        axes.axhline(
-            pd.Series(result.well_scores.held_out)[wells["role"] == role].mean(),
-            color=ROLE_COLOURS[role],
-            linewidth=0.8,
-            linestyle=":",
-        )
-    most = f"\nthe {len(chosen)} steepest of {len(spans):,}" if len(spans) > len(chosen) else ""
-    axes.set(
-        xlabel=plain(placement.dose) + most,
-        ylabel="score (dotted: controls)",
-        xscale="log" if table["dose"].max() > 20 * table["dose"].min() else "linear",
-    )
-    legend(axes, columns=2)
-    table = table[table["series"].isin(chosen)]
-    return nearest(
-        axes, table["dose"].to_numpy(), table["score"].to_numpy(), table.index.to_numpy()
-    )
+    kinds = wells["role"].to_numpy(object, copy=True)
+    hits = result.well_hits
+    # Too few controls leave a hit's likeness open.
+    unknown = np.where(hits["hit"], "hit", "no hit")
+    kinds[kinds == "sample"] = np.where(hits["likeness"] == "", unknown, hits["likeness"])
+    size = float(np.clip(150 / np.sqrt(len(wells)), 1.5, 4))
+    for kind, marker, colour in (
+        ("no hit", ".", ROLE_COLOURS["sample"]),
+        ("negative", _MARKERS["negative"], ROLE_COLOURS["negative"]),
+        (ALIKE, "o", HIT_COLOUR),
+        (OTHER, "s", GRADE_COLOURS["poor"]),
+        ("hit", "D", HIT_COLOUR),
+        ("positive", _MARKERS["positive"], ROLE_COLOURS["positive"]),
+        ("excluded", _MARKERS["excluded"], ROLE_COLOURS["excluded"]),
+    ):
+        if (own := kinds == kind).any():
+            axes.plot(x[own], y[own], marker, color=colour, markersize=size, label=kind)
+    axes.axhline(1, color=ROLE_COLOURS["negative"], linewidth=0.8, linestyle=":")
+    axes.set(xlabel="held-out score", ylabel="off-axis distance (negatives: 1)")
+    if np.nanmax(y) > LOG_SCALE_ABOVE:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    legend(axes, 4 / size, columns=3 if figure.get_figwidth() > NARROW_INCHES else 2)
+    return nearest(axes, x, y, np.arange(len(wells)))

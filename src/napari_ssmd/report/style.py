@@ -78,6 +78,7 @@ def cell_text(value: object) -> str:
 
 def heading(column: str) -> str:
     known = {"z_prime": "Z′", "robust_z_prime": "robust Z′", "auroc": "AUROC", "vif": "VIF"}
+    known |= {"ec50": "EC50", "ec50_low": "EC50 low", "ec50_high": "EC50 high", "hill": "Hill"}
     return known.get(column) or column.removeprefix("Metadata_").replace("_", " ").replace(
         "ssmd", "SSMD"
     )
