@@ -113,7 +113,13 @@ def test_numbers_lead_to_cells(fitted):
 
 def test_every_view_draws_in_both_themes(fitted):
     ui = fitted
-    for views in (lambda: ui.dock.result.views, lambda: qc_dock(ui).views):
+
+    def hit_views():
+        qc = next(w for name, w in ui.viewer.window.dock_widgets.items() if "QC" in name)
+        qc.tabs.setCurrentWidget(qc.hits)
+        return qc.hits.views
+
+    for views in (lambda: ui.dock.result.views, lambda: qc_dock(ui).views, hit_views):
         views = views()
         for name in views.views:
             ui.choose(views.chooser, name)

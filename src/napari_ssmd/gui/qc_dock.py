@@ -1,13 +1,16 @@
-"""The QC dock: which plates can be trusted, and which wells are hits."""
+"""The QC dock: which plates can be trusted, which wells are hits, and how potent they are."""
 
 from functools import partial
 
 import napari
-import numpy as np
 import pandas as pd
+from qtpy.QtWidgets import QTabWidget
 
+from napari_ssmd.gui.controllers.saver import Saver
 from napari_ssmd.gui.widgets.base_dock import Dock
-from napari_ssmd.gui.widgets.common import Choice, button, row, text_label
+from napari_ssmd.gui.widgets.common import Choice, Panel, button, row, text_label
+from napari_ssmd.gui.widgets.doses_tab import DosesTab
+from napari_ssmd.gui.widgets.hits_tab import HitsTab
 from napari_ssmd.gui.widgets.result_tab import plot_of, well_columns_first
 from napari_ssmd.gui.widgets.table_view import TableView
 from napari_ssmd.gui.widgets.views import Plot, Table, Views
@@ -32,9 +35,7 @@ class QcDock(Dock):
                 HEAT_MAPS[1]: partial(self._heat_maps, True),
                 "SSMD by plate": plot_of(screen_figures.plate_intervals),
                 "Well series": plot_of(screen_figures.well_series),
-                "Dual flashlight": plot_of(screen_figures.flashlight),
                 "Table of plates": lambda result: Table(result.plates, self._select_plate),
-                "Table of hits": self._hits,
                 "Each positive control": lambda result: Table(
                     well_columns_first(result.positive_controls)
                 ),
@@ -45,11 +46,20 @@ class QcDock(Dock):
         self.exclude_well = button("Exclude well", partial(self._exclude, True))
         self.exclude_plate = button("Exclude plate", partial(self._exclude, False))
         self.undo = button("Undo", self._undo, "Take back the last exclusion")
-        self.add(self.plates, stretch=2)
-        self.add(row(self.views.chooser, self.shows, self.page, self.views.more))
-        self.add(self.views, stretch=5)
-        self.add(self.about)
-        self.add(self.exclude_well, self.exclude_plate, self.undo)
+        plates = Panel(self.workspace)
+        plates.add(self.plates, stretch=2)
+        plates.add(self.views.chooser, self.shows, self.page, self.views.more)
+        plates.add(self.views, stretch=5)
+        self.hits = HitsTab(self.workspace, Saver(self.workspace, self.confirm))
+        self.doses = DosesTab(self.workspace)
+        self.tabs = QTabWidget()
+        for title, tab in (("Plates", plates), ("Hits", self.hits), ("Doses", self.doses)):
+            self.tabs.addTab(tab, title)
+        self.tabs.currentChanged.connect(self._make_room)
+        self._exclusions = row(self.exclude_well, self.exclude_plate, self.undo)
+        self.add(self.tabs, stretch=1)
+        self.column.addWidget(self.about)
+        self.column.addWidget(self._exclusions)
         self.add_status()
         self._plate: str | None = None
         self._well: str | None = None
@@ -82,6 +92,11 @@ class QcDock(Dock):
         self._show_choosers()
         self._show_selection()
 
+    def _make_room(self, *_: object) -> None:
+        """Hits have their own line and buttons, and a small screen has no room for both."""
+        for widget in (self.about, self._exclusions):
+            widget.setVisible(self.tabs.currentWidget() is not self.hits)
+
     def _show_choosers(self, *_: object) -> None:
         self.shows.setVisible(self.views.chooser.value in HEAT_MAPS)
         self.page.setVisible(self.views.chooser.value == HEAT_MAPS[1] and len(self.page.values) > 1)
@@ -111,18 +126,6 @@ class QcDock(Dock):
             columns=columns,
         )
         return Plot(draw, 70 + MAP_HEIGHT * -(-len(shown) // columns) if len(shown) > 4 else 0)
-
-    def _hits(self, result: Result) -> Table:
-        order = np.lexsort([-result.hits["ssmd"].abs().fillna(0), ~result.hits["hit"]])
-        wells = screen_figures.hit_wells(result)[order]
-        hits: pd.DataFrame = well_columns_first(
-            result.hits.iloc[order],
-            *result.hits.columns[: 1 if result.options.treatment else 0],
-            "hit",
-            "ssmd",
-            "q_value",
-        )
-        return Table(hits, lambda at: self.state.select_well(int(wells[at])))
 
     def _select_plate(self, at: int) -> None:
         assert self.state.result is not None
