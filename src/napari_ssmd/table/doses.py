@@ -11,6 +11,7 @@ import numpy as np
 from napari_ssmd.arrays import Array
 
 _DOSE = re.compile(r"((?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*([^\d\s+\-:.,/]\S*)?", re.I)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(?!\d)")
 _PREFIXES = {"": 1, "m": 1e-3, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _MOLAR = re.compile(r"([mμunp]?)(?:m|mol/l)")
 _BY_MASS = re.compile(r"([mμunp]?)g/([mμu]?)l")
@@ -25,7 +26,12 @@ class Doses(NamedTuple):
 
 
 def read_doses(texts: Sequence[str]) -> Doses:
-    parts = {text: _split(text) for text in set(texts)}
+    with_commas = [text for text in set(texts) if "," in text]
+    # 1,500 alone could be one and a half, but not beside 1,000.
+    has_thousands = all(map(_THOUSANDS.match, with_commas)) and any(
+        ",000" in t for t in with_commas
+    )
+    parts = {text: _split(text.replace(",", "") if has_thousands else text) for text in set(texts)}
     commonest: dict[str, str] = {}
     for unit, _ in Counter(parts[text][1] for text in texts if parts[text][0] > 0).most_common():
         commonest.setdefault(_scale(unit)[0], unit)
@@ -43,8 +49,7 @@ def read_doses(texts: Sequence[str]) -> Doses:
 
 def _split(text: str) -> tuple[float, str]:
     found = _DOSE.fullmatch(text.strip())
-    # 1,000 could be one or a thousand.
-    if not found or re.fullmatch(r"[1-9]\d{0,2},000", found[1]):
+    if not found:
         return np.nan, ""
     return float(found[1].replace(",", ".")), found[2] or ""
 

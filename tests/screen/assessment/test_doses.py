@@ -53,8 +53,8 @@ def test_doses_that_cannot_be_used_are_named():
 
 
 def test_units_convert_to_the_commonest():
-    doses = read_doses(["1 µM", "3μM", "100 nM", "1,000"])
-    assert doses.value.tolist() == pytest.approx([1, 3, 0.1, np.nan], nan_ok=True)
+    doses = read_doses(["1 µM", "1 µM", "3μM", "100 nM", "1,000 nM", "some"])
+    assert doses.value.tolist() == pytest.approx([1, 1, 3, 0.1, 1, np.nan], nan_ok=True)
     assert doses.converted == ["nM to µM"]
 
 
@@ -74,3 +74,14 @@ def test_a_column_of_roles_does_not_pool_the_compounds():
 
 def test_without_doses_there_are_no_curves():
     assert ns.fit(plate(samples=8), **CONTROLS).dose_response is None
+
+
+def test_logarithms_are_not_fitted_as_concentrations():
+    result = ns.fit(dosed(lambda dose: np.log10(100 * dose + 0.1).round(1) - 1), **CONTROLS)
+    assert result.dose_response is None
+    assert any("look like logarithms" in warning for warning in result.warnings)
+
+
+def test_a_series_that_lost_its_top_doses_is_not_called_weak():
+    curves = ns.fit(dosed(lambda dose: "?" if dose > 0.5 else dose), **CONTROLS).dose_response
+    assert curves["status"].tolist() == ["too few doses"] * 2

@@ -14,7 +14,7 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
 from napari_ssmd.screen.assessment.across_plates import screen_warnings
-from napari_ssmd.screen.assessment.dose import DoseSeries, fit_series
+from napari_ssmd.screen.assessment.dose import DoseSeries, dose_warnings, fit_series
 from napari_ssmd.screen.assessment.grades import Graded, PlateHistory, grade_plates
 from napari_ssmd.screen.assessment.headline import ControlWells, headline, headline_of_cells
 from napari_ssmd.screen.assessment.hits.call import Hits, call_hits
@@ -252,6 +252,5 @@ class Assessment:
             )
         if unscored := int(self.profiles.wells["rows"].sum() - self.tallies.scored.sum()):
             warnings.append(f"{unscored:,} rows have no score. They stay in the output.")
-        return (
-            warnings + self.hits.warnings + (self.dose_series.warnings if self.dose_series else [])
-        )
+        warnings += self.hits.warnings + dose_warnings(self._real_wells, self.hits)
+        return warnings + (self.dose_series.warnings if self.dose_series else [])

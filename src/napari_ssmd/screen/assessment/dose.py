@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
 from napari_ssmd.screen.assessment.hits.call import Hits
 from napari_ssmd.screen.options import FitOptions
@@ -26,12 +27,13 @@ class DoseSeries(NamedTuple):
     points: pd.DataFrame
     sd: float
     negatives: pd.Series
+    lost_doses: Array
     warnings: list[str]
 
     @classmethod
     def of(cls, wells: pd.DataFrame, hits: Hits) -> "DoseSeries | None":
         """None without doses. `wells` has the profiles' columns."""
-        if not hits.dose or not hits.treatment:
+        if not hits.dose or not hits.treatment or _are_logarithms(wells, hits.dose):
             return None
         texts, contents = wells["dose"], hits.contents
         if unit := next((name for name in contents if _NAMES_UNITS.search(words(name))), None):
@@ -52,6 +54,11 @@ class DoseSeries(NamedTuple):
         by_name = points.groupby("key")
         is_series = by_name["dose"].transform("nunique") >= FEWEST_DOSES
         points = points[is_series | by_name["is_sample"].transform("any")]
+        given = (
+            points.assign(text=wells["dose"].to_numpy()[points["well"]])
+            .groupby("key")["text"]
+            .nunique()
+        )
         points, warnings = _usable(points, wells, hits.dose)
         if points.groupby("key")["dose"].nunique().max() < 2 or not len(points):
             return None
@@ -59,6 +66,7 @@ class DoseSeries(NamedTuple):
             warnings.append(f"Doses in {hits.dose!r} were converted: {listing(doses.converted)}.")
         names = points.sort_values("dose").groupby("key").agg({"name": "first", "unit": "last"})
         names = names.loc[sorted(names.index, key=natural_key)]
+        kept = wells["dose"].iloc[points["well"]].groupby(points["key"].to_numpy()).nunique()
         points = points.assign(series=names.index.get_indexer(points["key"]))
         points = points.sort_values(["series", "dose"], kind="stable", ignore_index=True)
         counts = (wells["role"] == NEGATIVE).groupby(wells[PLATE]).transform("sum")
@@ -69,8 +77,30 @@ class DoseSeries(NamedTuple):
             ),
             _control_spread(wells, hits) or _neighbours_spread(points),
             counts.groupby(wells[PLATE]).first(),
+            (kept < given[kept.index])[names.index].to_numpy(),
             warnings,
         )
+
+
+def _are_logarithms(wells: pd.DataFrame, column: str) -> bool:
+    doses = pd.to_numeric(pd.Series(wells["dose"].unique()), errors="coerce")
+    return bool(re.search(r"(^|_)(log|lg|ln)\d*(_|$)", words(column))) or (doses < 0).sum() > 1
+
+
+def dose_warnings(wells: pd.DataFrame, hits: Hits) -> list[str]:
+    if not hits.dose:
+        return []
+    if _are_logarithms(wells, hits.dose):
+        return [
+            f"The doses in {hits.dose!r} look like logarithms, so no curves are fitted. Give concentrations."
+        ]
+    doses = wells[wells["role"] == POSITIVE].groupby("control")["dose"].nunique()
+    if doses.max() < FEWEST_DOSES or not len(doses):
+        return []
+    return [
+        f"The positive control has {doses.max()} doses, which all count as 100%. Mark only its "
+        "highest dose as the control."
+    ]
 
 
 def _usable(
@@ -124,6 +154,10 @@ def fit_series(series: DoseSeries, options: FitOptions) -> tuple[pd.DataFrame, p
             outlying[at[curve.outlying]] = True
         curves.append(curve)
     figures = pd.DataFrame(curves, columns=Curve._fields).drop(columns="outlying")
+    # The doses that were lost may be the very ones that would have shown the curve.
+    figures.loc[
+        series.lost_doses & figures["status"].isin(["inactive", "beyond range"]), "status"
+    ] = "too few doses"
     counts = points.groupby("series")["dose"].agg(doses="nunique", wells="size")
     table = pd.concat([series.names.iloc[:, :1], figures, series.names["unit"], counts], axis=1)
     return table, points.drop(columns="plate").assign(outlying=outlying)

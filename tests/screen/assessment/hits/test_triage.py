@@ -36,3 +36,12 @@ def test_hits_say_how_many_cells_are_left_and_how_many_replicates_agree():
 def test_one_feature_has_no_likeness():
     hits = ns.fit(plate(samples=4), **CONTROLS, features=["f0"]).hits
     assert pd.isna(hits["similarity"]).all()
+
+
+def test_a_plate_with_swapped_labels_keeps_its_likeness():
+    table = screen(4, samples=6, effect=12)
+    table.loc[table["treatment"] == "c0", ["f0", "f1"]] += 12
+    other = table["treatment"].replace({"drug": "DMSO", "DMSO": "drug"})
+    table["treatment"] = other.where(table["plate"] == "P2", table["treatment"])
+    hits = ns.fit(table, **CONTROLS).hits.query("treatment == 'c0'")
+    assert hits["likeness"].tolist() == ["like the control"] * 4

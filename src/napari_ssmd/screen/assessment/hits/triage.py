@@ -9,6 +9,7 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.screen.assessment.hits.well_tests import Screen
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
+from napari_ssmd.stats.fitting.gaps import observed_means
 from napari_ssmd.stats.likeness import Compared, Likeness, compare
 from napari_ssmd.table.columns import PLATE, words
 from napari_ssmd.table.values import text_column
@@ -56,7 +57,13 @@ class Triage(NamedTuple):
             control = np.where((wells["role"] == NEGATIVE) & is_sound, 0, -1)
             names = wells.get("control", wells["role"])[is_positive].str.casefold()
             control[is_positive] = pd.factorize(names)[0] + 1
-            compared = compare(screen.scorer.reader.scaling.means(screen.profiles), control)
+            means = screen.scorer.reader.scaling.means(screen.profiles)
+            for plate in screen.plates:
+                if (wells["role"].to_numpy()[plate.negative] == POSITIVE).any():  # swapped labels
+                    means, control[plate.wells] = means.copy(), -1
+                    others = observed_means(means[control == 0])[0]
+                    means[plate.wells] += others - observed_means(means[plate.negative])[0]
+            compared = compare(means, control)
         table = _table(compared and compared.wells, len(wells))
         table[~np.isfinite(screen.score)] = np.nan
         usual = (
