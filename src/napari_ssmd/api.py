@@ -45,6 +45,7 @@ class _Default:
 DEFAULT: Any = _Default()  # None is a value of several options, so it cannot stand for "not given"
 _PYTHON_FORMS = {
     "where": 'dict, as in {"Timepoint": 2}',
+    "gates": 'dict, as in {"area": (50, 800)}',
     "roles": 'dict, as in {"well": "Position"}',
     **dict.fromkeys(["positive", "negative", "exclude_wells", "exclude_plates"], "value or list"),
     **dict.fromkeys(["features", "exclude_features"], "list of str"),
@@ -145,6 +146,7 @@ def fit(
     exclude_wells: Values = DEFAULT,
     exclude_plates: Values = DEFAULT,
     where: Mapping[str, Values] = DEFAULT,
+    gates: Mapping[str, tuple[float | None, float | None]] = DEFAULT,
     roles: Mapping[ColumnRole, str] = DEFAULT,
     features: Iterable[str] | None = DEFAULT,
     exclude_features: Iterable[str] = DEFAULT,
@@ -246,6 +248,7 @@ def apply(
     exclude_wells: Values = DEFAULT,
     exclude_plates: Values = DEFAULT,
     where: Mapping[str, Values] = DEFAULT,
+    gates: Mapping[str, tuple[float | None, float | None]] = DEFAULT,
     roles: Mapping[ColumnRole, str] = DEFAULT,
     confidence: float = DEFAULT,
     interval: IntervalMethod = DEFAULT,

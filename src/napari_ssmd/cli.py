@@ -44,6 +44,7 @@ _REPEATED = {
     "exclude_wells": ["--exclude-well"],
     "exclude_plates": ["--exclude-plate"],
     "where": ["--where"],
+    "gates": ["--gate"],
     "roles": ["--role"],
 }
 
@@ -88,7 +89,7 @@ def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
     metavar = "|".join(choices) if choices and name not in ("cutoff", "prior") else "VALUE"
     if name in _REPEATED:
         kind, flags, text = list[str], _REPEATED[name], f"{text} Repeats."
-        if name == "where":
+        if name in ("where", "gates"):
             text += ' An empty entry ("") keeps all rows.'
     elif field.annotation is bool:
         kind, metavar = bool, ""
@@ -130,7 +131,17 @@ def _given(flags: dict[str, Any]) -> dict[str, Any]:
         given[name] = (
             pairs if name == "where" else {key: values[-1] for key, values in pairs.items()}
         )
+    if "gates" in given:
+        given["gates"] = dict(map(_gate, filter(None, given["gates"])))
     return given
+
+
+def _gate(entry: str) -> tuple[str, tuple[str, str]]:
+    name, _, limits = entry.rpartition("=")
+    low, dots, high = limits.partition("..")
+    if not (name and dots):
+        raise InputError(f"--gate {entry} is no range. Write it as area=50..800, or area=50.. .")
+    return name, (low, high)
 
 
 @contextmanager

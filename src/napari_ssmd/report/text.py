@@ -6,6 +6,7 @@ import pandas as pd
 from napari_ssmd.errors import counted, listing
 from napari_ssmd.report.decision import plate_z_primes
 from napari_ssmd.screen.result import Result
+from napari_ssmd.screen.wells.gates import describe_gates
 from napari_ssmd.stats.roc import auroc_from_ssmd
 from napari_ssmd.table.values import EMPTY
 
@@ -90,6 +91,8 @@ def methods_paragraph(result: Result) -> str:
     sentences = [
         f"Data were analysed with napari-ssmd {signature.versions.get('napari-ssmd', '')}."
     ]
+    if options.gates:
+        sentences.append(f"Only rows within the gates {describe_gates(options.gates)} were used.")
     if recipe.median_polish:
         sentences.append(
             "Row and column effects, estimated from sample wells by median polish, were removed."

@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from types import UnionType
 from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from napari_ssmd.documents import first_problem
 from napari_ssmd.errors import InputError, suggestion
@@ -30,6 +39,23 @@ def _listed(value: object) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
+def _open_ends(given: object) -> object:
+    """JSON has no infinity, so an open end is None."""
+    if not isinstance(given, list | tuple):
+        return given
+    return [None if end in ("", math.inf, -math.inf) else end for end in given]
+
+
+def _ordered(limits: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
+    low, high = limits
+    if low is not None and high is not None and low > high:
+        raise ValueError(f"must run from low to high, not from {low:g} to {high:g}")
+    return limits
+
+
+Range = Annotated[
+    tuple[float | None, float | None], BeforeValidator(_open_ends), AfterValidator(_ordered)
+]
 Values = Annotated[list[str], BeforeValidator(lambda given: [as_text(v) for v in _listed(given)])]
 Names = Annotated[list[str], BeforeValidator(lambda given: [str(v) for v in _listed(given)])]
 Share = Annotated[float, Field(gt=0, lt=1)]
@@ -65,6 +91,10 @@ class RowOptions(BaseModel):
     exclude_plates: Values = _option([], "Plate to leave out.")
     where: dict[str, Values] = _option(
         {}, "Keep only the rows with these values (--where COLUMN=VALUE)."
+    )
+    gates: dict[str, Range] = _option(
+        {},
+        "Score only rows whose value is in this range; an end may be open (--gate area=50..800).",
     )
     roles: dict[ColumnRole, str] = _option(
         {},

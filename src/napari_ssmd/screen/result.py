@@ -199,6 +199,8 @@ class Result:
         if not placement.has_wells:
             return table.iloc[:0]
         table = table.join(self.assessment.hits.likeness)
+        if self.options.gates:
+            table["gated_share"] = wells["gated_rows"] / (wells["rows"] + wells["gated_rows"])
         # Floats would pass for measurements, as in the X of wells.h5ad.
         contents = self.assessment.hits.contents
         floats = contents.select_dtypes("floating").columns

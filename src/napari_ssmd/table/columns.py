@@ -30,6 +30,7 @@ PLATE, WELL, SITE = "Metadata_Plate", "Metadata_Well", "Metadata_Site"
 TIME, LABEL, FILE = "Metadata_Time", "Metadata_ObjectNumber", "Metadata_File"
 MAPPED = "Metadata_InPlateMap"
 SCORE, CLASS, HELD_OUT = "ssmd_score", "ssmd_class", "ssmd_held_out_score"
+GATE = "ssmd_gate"
 
 ColumnRole = Literal["plate", "well", "row", "column", "site", "time", "label"]
 Roles = dict[ColumnRole, str]

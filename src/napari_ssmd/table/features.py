@@ -33,7 +33,7 @@ _NOT_FEATURES = {
     POSITION: (
         r"^(?!.*distance)(.*_)?(centroid|location|bounding_box|bbox|coords)(?!_(area|volume))(_|$)"
         r"|(^|_)(center|centre|position|pos|stage|feret|schwerpunkt|[ck]oord\w*)_[xyz](_|$)"
-        r"|^(left|top|z_offset)$"
+        r"|^(left|top|z_offset|touches_border)$"
         r"|^[xyz](_(µm|μm|um|px|start|micrometer\w*|centroid|position))?$|^(xm|ym|bx|by)$"
         r"|^(well_)?(row|col|column)$|^(plane|slice|field|fov|ch|channel)$|^axis_\d$"
     ),

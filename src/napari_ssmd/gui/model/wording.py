@@ -16,6 +16,7 @@ _PLACES = {
     "where": "Data > Columns and row filter",
     "exclude_well": "Exclude well in the QC dock",
     "exclude_plate": "Exclude plate in the QC dock",
+    "gate": "the Gates tab",
     "overwrite": "another folder",
 }
 _VALUES = (

@@ -92,7 +92,8 @@ def dose_warnings(wells: pd.DataFrame, hits: Hits) -> list[str]:
         return []
     if _are_logarithms(wells, hits.dose):
         return [
-            f"The doses in {hits.dose!r} look like logarithms, so no curves are fitted. Give concentrations."
+            f"The doses in {hits.dose!r} look like logarithms, so no curves are fitted. Give "
+            "concentrations."
         ]
     doses = wells[wells["role"] == POSITIVE].groupby("control")["dose"].nunique()
     if doses.max() < FEWEST_DOSES or not len(doses):

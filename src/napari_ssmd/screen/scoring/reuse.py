@@ -21,6 +21,11 @@ def reused_options(
     columns = source.preview.columns
     fitted = with_table_spelling(fitted, columns)
     options, warnings = carried_over(fitted, columns), []
+    if "gates" not in changes and (lacking := fitted.gates.keys() - options.gates.keys()):
+        raise InputError(
+            f"The signature has a gate on {listing(map(repr, lacking))}, which the table lacks. "
+            'Measure it too, or score every row with --gate "" (gates={}).'
+        )
     where = {}
     for column, values in () if "where" in changes else fitted.where.items():
         fitted_on = f"The signature was fitted on rows with {column} = {listing(values)}"

@@ -15,8 +15,9 @@ from napari_ssmd.progress import Step
 from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.scoring.signature import Signature
 from napari_ssmd.screen.scoring.store import ScoreStore
+from napari_ssmd.screen.wells.gates import gate_reasons
 from napari_ssmd.screen.wells.rows import RowReader, table_changed
-from napari_ssmd.table.columns import CLASS, HELD_OUT, SCORE
+from napari_ssmd.table.columns import CLASS, GATE, HELD_OUT, SCORE
 from napari_ssmd.table.source import Source
 
 
@@ -54,7 +55,10 @@ class RowScores:
                 raise table_changed()
             held_out = np.where(records["side"], records["held_out"], np.nan)
             scores = {SCORE: records["score"], CLASS: signature.classify(records["score"])}
-            yield keys.assign(**scores, **{HELD_OUT: held_out})
+            scores[HELD_OUT] = held_out
+            if GATE in keys:
+                scores[GATE] = keys.pop(GATE)
+            yield keys.assign(**scores)
         if start != self.store.rows:
             raise table_changed()
 
@@ -85,4 +89,7 @@ def _key_columns(source: Source, reader: RowReader) -> list[str]:
 
 
 def _identified(reader: RowReader, piece: pd.DataFrame) -> tuple[pd.DataFrame, Array]:
-    return reader.placement.identify(piece), reader.locate(piece)[0]
+    keys, gates = reader.placement.identify(piece), reader.placement.options.gates
+    if gates:
+        keys[GATE] = gate_reasons(piece, gates)
+    return keys, reader.locate(piece)[0]

@@ -20,6 +20,7 @@ def with_table_spelling(options: FitOptions, columns: Iterable[str]) -> FitOptio
         option: spelled(name) for option in _COLUMN_OPTIONS if (name := getattr(options, option))
     }
     changes["where"] = {spelled(column): values for column, values in options.where.items()}
+    changes["gates"] = {spelled(column): limits for column, limits in options.gates.items()}
     return options.model_copy(update=changes)
 
 
@@ -29,6 +30,7 @@ def carried_over(options: FitOptions, columns: Iterable[str]) -> FitOptions:
     options, present = with_table_spelling(options, names), {*names, "", WELL}
     changes: dict[str, object] = {
         "where": {name: values for name, values in options.where.items() if name in present},
+        "gates": {name: limits for name, limits in options.gates.items() if name in present},
         "roles": {role: name for role, name in options.roles.items() if name in present},
     }
     for option in ("treatment", "dose"):

@@ -4,6 +4,7 @@ import numpy as np
 
 from napari_ssmd.errors import InputError, listing, suggestion
 from napari_ssmd.screen.options import Level, RowOptions
+from napari_ssmd.screen.wells.gates import gate_warnings
 from napari_ssmd.screen.wells.profiles import EXCLUDED, NEGATIVE, POSITIVE, WellProfiles
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.values import EMPTY, matches, natural_key, near_misses
@@ -107,7 +108,7 @@ def reading_warnings(profiles: WellProfiles) -> list[str]:
             "analyse one, filter the rows (--where "
             f"{placement.roles['time']}={min(profiles.times, key=natural_key)})."
         )
-    warnings += filter_warnings(profiles)
+    warnings += filter_warnings(profiles) + gate_warnings(wells, placement.options.gates)
     marked = wells["positive_rows"] + wells["negative_rows"]
     partly = ((marked > 0) & (marked < wells["rows"])).to_numpy() & ~profiles.has_role(EXCLUDED)
     if partly.any():
@@ -122,7 +123,7 @@ def reading_warnings(profiles: WellProfiles) -> list[str]:
 
 
 def filter_warnings(profiles: WellProfiles) -> list[str]:
-    filtered = profiles.rows - profiles.wells["rows"].sum()
+    filtered = profiles.rows - profiles.wells[["rows", "gated_rows"]].to_numpy().sum()
     if not filtered:
         return []
     warning = (

@@ -12,6 +12,7 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.screen.options import RowOptions
+from napari_ssmd.screen.wells.gates import check_gates
 from napari_ssmd.table import columns as names
 from napari_ssmd.table.columns import FILE, MAPPED, WELL, Roles
 from napari_ssmd.table.source import FrameSource, Source
@@ -64,7 +65,9 @@ class Placement:
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys([*self.identifiers, *self.annotations.values()]))
+        return list(
+            dict.fromkeys([*self.identifiers, *self.annotations.values(), *self.options.gates])
+        )
 
     @property
     def reserved(self) -> dict[str, str]:
@@ -168,6 +171,7 @@ def place_rows(source: Source, options: RowOptions) -> tuple[Source, Placement]:
             names.require_column(table, column, purpose)
     for column in options.where:
         names.require_column(table, column, "a filter")
+    check_gates(table, options.gates)
 
     rows_are_wells = not names.has_wells(roles) and _rows_are_wells(source, roles, options)
     if rows_are_wells:

@@ -16,6 +16,7 @@ from napari_ssmd.errors import InputError, suggestion
 from napari_ssmd.progress import Step
 from napari_ssmd.screen.options import RowOptions
 from napari_ssmd.screen.wells.contents import Contents, Values, constant_values, content_columns
+from napari_ssmd.screen.wells.gates import describe_gates, is_gated
 from napari_ssmd.screen.wells.placement import Placement, WellKey, first_rows
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.features import feature_matrix
@@ -24,6 +25,7 @@ from napari_ssmd.table.values import as_text, natural_key, text_codes
 from napari_ssmd.table.well_names import canonical_well
 
 POSITIVE, NEGATIVE, SAMPLE, EXCLUDED = "positive", "negative", "sample", "excluded"
+COUNTS = ["rows", "positive_rows", "negative_rows", "gated_rows"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,8 @@ class WellProfiles:
 
     @property
     def holds_cells(self) -> bool:
-        return bool(self.wells.loc[self.wells[WELL] != "", "rows"].max() != 1)
+        rows = self.wells["rows"] + self.wells["gated_rows"]
+        return bool(rows[self.wells[WELL] != ""].max() != 1)
 
     def select(self, columns: Array) -> WellProfiles:
         if len(columns) == len(self.features):
@@ -83,7 +86,7 @@ class WellProfiles:
 
 class _Tally(NamedTuple):
     keys: list[WellKey]
-    counts: Array  # per well: rows, positive rows, negative rows
+    counts: Array  # per well: the COUNTS, then the positive and negative rows before gating
     sums: Array
     observed: Array
     annotations: list[tuple[str, ...]]
@@ -111,14 +114,17 @@ def _tally(
 ) -> _Tally:
     keys, well, side = placement.place(table)
     values = feature_matrix(table, features)
-    counts = sum_by(well, len(keys), np.column_stack([well >= 0, side > 0, side < 0]).astype(float))
-    sums = sum_by(well, len(keys), values)
+    passes = ~is_gated(table, placement.options.gates)
+    marks = [passes, passes & (side > 0), passes & (side < 0), ~passes, side > 0, side < 0]
+    counts = sum_by(well, len(keys), np.column_stack(marks).astype(float))
+    counted = np.where(passes, well, -1)
+    sums = sum_by(counted, len(keys), values)
     observed = np.repeat(counts[:, :1], len(features), axis=1)
     gappy = np.flatnonzero(~np.isfinite(sums).all(axis=0))
     if len(gappy):
         finite = np.isfinite(values[:, gappy])
-        sums[:, gappy] = sum_by(well, len(keys), np.where(finite, values[:, gappy], 0))
-        observed[:, gappy] = sum_by(well, len(keys), finite.astype(float))
+        sums[:, gappy] = sum_by(counted, len(keys), np.where(finite, values[:, gappy], 0))
+        observed[:, gappy] = sum_by(counted, len(keys), finite.astype(float))
     first = first_rows(well)
     firsts = [map(as_text, table[name].iloc[first]) for name in placement.annotations.values()]
     times = set()
@@ -139,7 +145,7 @@ def profile_wells(
 ) -> WellProfiles:
     index: dict[WellKey, int] = {}
     annotations: list[tuple[str, ...]] = []
-    totals = np.zeros((0, 3 + 2 * len(features)))
+    totals = np.zeros((0, len(COUNTS) + 2 + 2 * len(features)))
     rows, group_values, times, all_plates = 0, set(), set(), set()
     labels = content_columns(source, placement, features)
     contents, columns = Contents(labels), dict.fromkeys([*placement.columns, *labels, *features])
@@ -163,12 +169,17 @@ def profile_wells(
     plates = {plate: natural_key(plate) for plate in {key.plate for key in index}}
     keys = sorted(index, key=lambda key: (plates[key.plate], key.plate, len(key.well), key))
     order = [index[key] for key in keys]
-    counts, sums, observed = np.split(totals[order], [3, 3 + len(features)], axis=1)
+    counts, sides, sums, observed = np.split(
+        totals[order], np.cumsum([len(COUNTS), 2, len(features)]), axis=1
+    )
     wells = pd.DataFrame([annotations[at] for at in order], columns=list(placement.annotations))
     wells[PLATE], wells[WELL] = [key.plate for key in keys], [key.well for key in keys]
-    wells[["rows", "positive_rows", "negative_rows"]] = counts.astype(int)
-    wells["role"] = np.select([counts[:, 1] > 0, counts[:, 2] > 0], [POSITIVE, NEGATIVE], SAMPLE)
+    wells[COUNTS] = counts.astype(int)
+    wells["role"] = np.select(list(sides.T > 0), [POSITIVE, NEGATIVE], SAMPLE)
     wells["excluded"] = False
+    if not wells["rows"].any():
+        gates = describe_gates(placement.options.gates)
+        raise InputError(f"No row passes the gates ({gates}). Check their units, and widen them.")
     if placement.has_wells:
         wells.loc[wells[WELL] == "", "role"] = EXCLUDED
     means = np.divide(sums, observed, out=np.full(sums.shape, np.nan), where=observed > 0)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
+from napari_ssmd.screen.wells.gates import is_gated
 from napari_ssmd.screen.wells.normalize import Scaling
 from napari_ssmd.screen.wells.placement import Placement, WellKey
 from napari_ssmd.screen.wells.profiles import WellProfiles
@@ -42,12 +43,13 @@ class RowReader:
         return [*self.placement.columns, *self.features]
 
     def locate(self, table: pd.DataFrame) -> tuple[Array, Array]:
-        """Each row's well, or -1 if it is filtered out, and its side."""
+        """Each row's well, or -1 if it is filtered out or gated, and its side."""
         keys, codes, side = self.placement.place(table)
         if any(key not in self.index for key in keys):
             raise table_changed()
         well = np.array([*(self.index[key] for key in keys), -1])[codes]
-        return well, side * self.is_control[well]
+        passes = ~is_gated(table, self.placement.options.gates)
+        return np.where(passes, well, -1), side * (self.is_control[well] & passes)
 
     def read(self, table: pd.DataFrame) -> Piece:
         return Piece(feature_matrix(table, self.features), *self.locate(table))
