@@ -15,6 +15,7 @@ from napari_ssmd.gui.widgets.common import Dialogs, button, scrolling
 from napari_ssmd.gui.widgets.controls_tab import ControlsTab
 from napari_ssmd.gui.widgets.data_tab import DataTab
 from napari_ssmd.gui.widgets.features_tab import FeaturesTab
+from napari_ssmd.gui.widgets.gates_tab import GatesTab
 from napari_ssmd.gui.widgets.result_tab import ResultTab
 from napari_ssmd.io.writers import Format
 
@@ -27,10 +28,11 @@ class SignatureDock(Dock):
         self.data, self.controls = DataTab(workspace), ControlsTab(workspace)
         self.features, self.advanced = FeaturesTab(workspace), AdvancedTab(workspace)
         self.result, self.cells = ResultTab(workspace, self._open_qc), CellsTab(workspace)
+        self.gates = GatesTab(workspace)
         self.tabs = QTabWidget(usesScrollButtons=False)
-        self.tabs.tabBar().setStyleSheet("QTabBar::tab { padding: 3px 6px; min-width: 0; }")
+        self.tabs.tabBar().setStyleSheet("QTabBar::tab { padding: 3px 4px; min-width: 0; }")
         self._pages = {}
-        for name in ("data", "controls", "features", "advanced", "result", "cells"):
+        for name in ("data", "controls", "features", "gates", "advanced", "result", "cells"):
             tab = getattr(self, name)
             self._pages[name] = scrolling(tab) if name in ("data", "advanced") else tab
             self.tabs.addTab(self._pages[name], name.capitalize())

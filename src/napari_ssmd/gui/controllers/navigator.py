@@ -30,24 +30,29 @@ class Navigator:
 
     def go_to_cell(self, row: int, move: bool = True) -> None:
         result, cells = self.painter.result, self.painter.shown
-        if result is None:
+        gated = self.painter.gating.rows
+        reason = gated.reasons[row] if gated and gated.is_gated[row] else None
+        if result is None and reason is None:
             return
 
-        def done(found: tuple[Places, tuple[str, Any]]) -> None:
+        def work(progress: Progress) -> tuple[Places, tuple[str, Any] | None]:
+            places = locate(cells, np.array([row]))[1]
+            if result is None or reason:
+                return places, None
+            return places, inspection.explain_cell(result, row, partial(progress, "Reading"))
+
+        def done(found: tuple[Places, tuple[str, Any] | None]) -> None:
             (centres, radii), explanation = found
             if move and len(centres):
                 self._look_at(centres[0], 2 * CELL_VIEW_RADII * radii[0])
             if len(centres):
                 self._ring(centres[0], radii[0])
-            self.cell_explained.emit(*explanation)
+            if explanation:
+                self.cell_explained.emit(*explanation)
+            else:
+                self.state.said.emit(f"Row {row + 1:,} is gated: {reason}.", False)
 
-        self.runner.start(
-            lambda progress: (
-                locate(cells, np.array([row]))[1],
-                inspection.explain_cell(result, row, partial(progress, "Reading")),
-            ),
-            done,
-        )
+        self.runner.start(work, done)
 
     def _ring(self, centre: Array, radius: float) -> None:
         layer, active = marked(self.viewer, "selection"), self.viewer.layers.selection.active

@@ -14,6 +14,7 @@ from qtpy.QtCore import QTimer
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
+from napari_ssmd.gui.controllers.gating import Gating
 from napari_ssmd.gui.controllers.jobs import Runner
 from napari_ssmd.gui.controllers.well_canvas import WellCanvas, picture_of
 from napari_ssmd.gui.layers.cells import Cells, LabelCells, PointCells
@@ -64,7 +65,10 @@ class Painter:
         self._written: list[Any] = []  # layers whose features hold our columns
         self._hidden: list[Any] = []
         self._watched: list[Any] = []
-        self.runners = self._linker, self._checker = Runner(), Runner()
+        self._linker, self._checker = Runner(), Runner()
+        self.gating = Gating(viewer, state, lambda: self.shown)
+        self.runners = self._linker, self._checker, self.gating.runner
+        self.cells_changed.connect(self.gating.update)
         state.cutoff_changed.connect(self._reclassify)
         state.result_changed.connect(self._result_changed)
         viewer.layers.events.removed.connect(self._layer_removed)

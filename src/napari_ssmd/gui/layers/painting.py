@@ -60,7 +60,7 @@ class Scores(NamedTuple):
         return {SCORE: np.where(rows >= 0, self.values[rows], np.nan), CLASS: named}
 
 
-class _Table:
+class RowTable:
     """A look-up that lazy layers share, so that changing it needs only a redraw."""
 
     def __init__(self, values: Array) -> None:
@@ -80,8 +80,8 @@ class Painting:
 
     def __init__(self, row_levels: list[Any], scores: Scores) -> None:
         self._rows = row_levels
-        self._classes = _Table(self._class_table(scores))
-        self._values = _Table(
+        self._classes = RowTable(self._class_table(scores))
+        self._values = RowTable(
             np.concatenate([[np.nan] * FIRST_ROW, scores.values]).astype(np.float32)
         )
         self.score_levels = [self._values.over(level) for level in row_levels]

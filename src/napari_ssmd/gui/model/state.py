@@ -118,7 +118,9 @@ class State:
             own = {k: v for k, v in own.items() if k not in ("group", "positive", "negative")}
         saved = signature.options.model_dump(exclude={*FITTING_OPTIONS, *_OF_ONE_TABLE})
         present = [*self.data.source.preview.columns, *([PICKED] if self.picks else [])]
-        self.options = carried_over(self.options.updated(**saved | own), present)
+        options = self.options.updated(**saved | own)
+        # A gate whose column is lacking must be refused, not dropped.
+        self.options = carried_over(options, present).updated(gates=options.gates)
         self.options_changed.emit()
 
     def set_result(
