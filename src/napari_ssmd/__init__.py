@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from napari_ssmd.api import apply, fit, read_table, run
+    from napari_ssmd.api import apply, fit, measure, read_table, run
     from napari_ssmd.errors import InputError
     from napari_ssmd.export import write_results
     from napari_ssmd.gui.launch import launch
@@ -29,6 +29,7 @@ __all__ = [
     "apply",
     "fit",
     "launch",
+    "measure",
     "open_plate",
     "read_table",
     "run",

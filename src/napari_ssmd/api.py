@@ -16,6 +16,10 @@ from napari_ssmd.io.formats.find import Paths
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.files import Files, load_files, open_files
 from napari_ssmd.io.sources.keys import RoleChoice
+from napari_ssmd.measuring.field import DEFAULT_RING_WIDTH
+from napari_ssmd.measuring.layers import plan_layers
+from napari_ssmd.measuring.plates import plan_plates
+from napari_ssmd.measuring.run import Measurement
 from napari_ssmd.progress import Progress, quiet
 from napari_ssmd.screen.apply import apply_source
 from napari_ssmd.screen.fit import fit_source
@@ -125,6 +129,67 @@ def read_table(
     source = load_files(Files.find(path_or_paths, platemap, reading, RoleChoice(roles or {})))
     source.table.attrs = source.record.as_attrs()
     return source.table
+
+
+def measure(
+    images: Any,
+    labels: Any = None,
+    *,
+    nuclei: Any = None,
+    ring_width: int = DEFAULT_RING_WIDTH,
+    pattern: str | None = None,
+    label_set: str | None = None,
+    axes: str | None = None,
+    channel_axis: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = quiet,
+) -> pd.DataFrame:
+    """Measure the shape, intensity and texture of each labelled object.
+
+    Parameters
+    ----------
+    images : str, Path, Image layer or array, or a list or dict of layers or arrays
+        A folder or an OME-Zarr plate; or one layer or array per channel.
+    labels : str, Path, Labels layer or array
+        In the same form as the images. An OME-Zarr plate holds its own.
+    nuclei : str, Path, Labels layer or array, optional
+        Labels within the objects, matched by overlap. With folders, also the name of a label set.
+    ring_width : int, default 3
+        Of the ring around each object, in pixels.
+    pattern, label_set : str, optional
+        For folders: a regular expression for the file names, and the label images to use.
+    axes : str, optional
+        For layers and arrays with three axes: ``"zyx"``, the default, or ``"tyx"``.
+    channel_axis : int, optional
+        The axis of an image array that holds channels.
+    scheduler : str, optional
+        The address of a dask.distributed scheduler.
+    progress : callable, optional
+        Called as ``progress(stage, share)``. An exception raised in it cancels the work.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per object, with the `Metadata_` keys and centroids. Warnings, such as the fields
+        that could not be read, are in ``attrs["notes"]``, and `fit` repeats them.
+
+    Examples
+    --------
+    >>> import napari_ssmd as ns
+    >>> ns.measure("sample_data/images", "sample_data/labels")["Metadata_Well"].nunique()
+    96
+    """
+    if isinstance(images, str | os.PathLike):
+        if not all(isinstance(one, str | os.PathLike | None) for one in (labels, nuclei)):
+            raise InputError("The images are a folder, so give the labels as folders too.")
+        if axes is not None or channel_axis is not None:
+            raise InputError("Files name their own axes. Leave out axes and channel_axis.")
+        plan = plan_plates(images, labels, nuclei, pattern, label_set)
+    elif pattern is not None or label_set is not None:
+        raise InputError("pattern and label_set choose files. Leave them out for layers or arrays.")
+    else:
+        plan = plan_layers(images, labels, nuclei, axes, channel_axis)
+    return Measurement(plan, ring_width, scheduler, progress).table()
 
 
 @_with_option_help

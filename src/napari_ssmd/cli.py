@@ -18,13 +18,16 @@ from rich.console import Console
 from rich.progress import Progress as ProgressBar
 
 from napari_ssmd import api, export
-from napari_ssmd.errors import InputError, listing
+from napari_ssmd.errors import InputError, counted, listing
 from napari_ssmd.io.analysis import Analysis
 from napari_ssmd.io.demo import sample_analysis
 from napari_ssmd.io.formats.find import expand
 from napari_ssmd.io.output_folder import held_folder
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.writers import Format
+from napari_ssmd.measuring.field import DEFAULT_RING_WIDTH
+from napari_ssmd.measuring.plates import plan_plates
+from napari_ssmd.measuring.run import Measurement
 from napari_ssmd.progress import Progress
 from napari_ssmd.screen.assessment.verdicts import Grade
 from napari_ssmd.screen.columns_taken import columns_taken
@@ -269,6 +272,34 @@ def run(
         overwrite,
         fail_below,
     )
+
+
+@app.command()
+def measure(
+    images: Annotated[Path, typer.Argument(help="A folder of images, or an OME-Zarr plate.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .parquet or .csv file.")],
+    labels: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Label images. OME-Zarr holds its own.")
+    ] = None,
+    nuclei: Annotated[
+        str | None, typer.Option(help="A folder or label set of the nuclei within the cells.")
+    ] = None,
+    label_set: Annotated[str | None, typer.Option(help="The label images to measure.")] = None,
+    pattern: Annotated[str | None, typer.Option(help="A regular expression for names.")] = None,
+    ring_width: Annotated[int, typer.Option(help="In pixels.")] = DEFAULT_RING_WIDTH,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Measure each labelled cell, and write the table that fit takes."""
+    if out.is_file() and not overwrite:
+        raise InputError(f"{out} exists. Choose another name, or add --overwrite.")
+    with _progress() as progress:
+        fields = plan_plates(images, labels, nuclei, pattern, label_set)
+        measurement = Measurement(fields, ring_width, scheduler, progress)
+        measurement.save(out)
+    for note in measurement.notes:
+        typer.echo(f"Warning: {note}", err=True)
+    typer.echo(f"Measured {counted(measurement.rows, 'object')}. The table is in {out}")
 
 
 @app.command()

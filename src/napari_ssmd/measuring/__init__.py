@@ -1,0 +1,1 @@
+"""From images and label images to a table with one row per object."""

@@ -1,0 +1,155 @@
+"""The fields of folders and OME-Zarr plates."""
+
+from __future__ import annotations
+
+import os
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from napari_ssmd.arrays import Array
+from napari_ssmd.atomic import PathLike
+from napari_ssmd.errors import InputError, counted, listing
+from napari_ssmd.io.formats.ome_zarr import is_zarr
+from napari_ssmd.io.images.folders import find_images
+from napari_ssmd.io.images.plate import Channel, Field, Plane, PlateImages, no_such_labels
+from napari_ssmd.measuring.field import FieldImages, Stack
+from napari_ssmd.measuring.plan import Plan, column_prefixes
+from napari_ssmd.table.columns import PLATE, SITE, TIME, WELL
+
+
+def plan_plates(
+    images: PathLike,
+    labels: PathLike | None,
+    nuclei: PathLike | None = None,
+    pattern: str | None = None,
+    label_set: str | None = None,
+) -> Plan:
+    """`nuclei` is a folder, or the name of another set among the labels."""
+    # The workers of a cluster have working folders of their own.
+    folder = Path(images).absolute()
+    label_folder = None if labels is None else Path(labels).absolute()
+    plates = _find(folder, label_folder, pattern, label_set)
+    notes = [note for one in plates for note in one.notes if not note.startswith("Matched by")]
+    notes = list(dict.fromkeys(notes))
+    if not any(plate.labels for plate in plates):
+        advice = " ".join([*notes, "Segment the images first, and give the folder of their masks."])
+        raise InputError(f"No labels were found for {images}. {advice}")
+    if unlabelled := [plate.name for plate in plates if not plate.labels]:
+        notes.append(f"These plates have no labels and were not measured: {listing(unlabelled)}.")
+    plates = [plate for plate in plates if plate.labels]
+    if label_set is None and nuclei is None and len(plates[0].label_sets) > 1 and plates[0].labels:
+        sets, chosen = listing(plates[0].label_sets), plates[0].labels.name
+        notes.append(f"Of the label sets {sets}, only {chosen} was measured.")
+    nuclei_of = {} if nuclei is None else _nuclei(plates, folder, label_folder, pattern, nuclei)
+    if not is_zarr(folder):
+        for plate in plates:
+            _drop_label_channels(plate, nuclei_of.get(plate.name))
+    return _plan(plates, nuclei_of, notes)
+
+
+def _find(
+    folder: Path, labels: Path | None, pattern: str | None, label_set: str | None
+) -> list[PlateImages]:
+    try:
+        return find_images(folder, labels, pattern, label_set=label_set)
+    except InputError as error:
+        raise InputError(
+            f"Cannot measure {folder} with {labels or 'its labels'}. {error}"
+        ) from error
+
+
+def _nuclei(
+    plates: list[PlateImages],
+    folder: Path,
+    labels: Path | None,
+    pattern: str | None,
+    nuclei: PathLike,
+) -> dict[str, Channel]:
+    name, sets = os.fspath(nuclei), plates[0].label_sets
+    if name in sets:
+        found = _find(folder, labels, pattern, name)
+    elif os.path.isdir(nuclei):
+        found = _find(folder, Path(nuclei).absolute(), pattern, None)
+    else:
+        raise InputError(f"{no_such_labels(name, sets)} Nuclei may also be given as a folder.")
+    by_plate = {plate.name: plate.labels for plate in found if plate.labels}
+    for plate in plates:
+        if plate.name not in by_plate:
+            raise InputError(f"{name} holds no nuclei for {plate.name or folder}. Choose others.")
+        own = by_plate[plate.name]
+        if plate.labels and (own.name, _files(own)) == (plate.labels.name, _files(plate.labels)):
+            raise InputError(f"{name} is given as both cells and nuclei. Choose another label set.")
+    return by_plate
+
+
+def _files(channel: Channel) -> set[Path]:
+    return {plane.origin for stack in channel.stacks.values() for plane in stack}
+
+
+def _drop_label_channels(plate: PlateImages, nuclei: Channel | None) -> None:
+    """Label images that lie among the images are found as channels too."""
+    masks = {file for one in (plate.labels, nuclei) if one for file in _files(one)}
+    plate.channels = [channel for channel in plate.channels if not _files(channel) <= masks]
+
+
+def _plan(plates: list[PlateImages], nuclei_of: dict[str, Channel], notes: list[str]) -> Plan:
+    names = [channel.name for channel in plates[0].channels]
+    prefixes = column_prefixes(names, notes)
+    places = {field for plate in plates for field in plate.fields}
+    is_used = {
+        PLATE: any(plate.name for plate in plates),
+        WELL: True,
+        SITE: any(field.site for field in places),
+        TIME: len({field.time for field in places}) > 1,
+    }
+    is_volume = any(plate.labels.depth > 1 for plate in plates if plate.labels)
+    fields, incomplete = [], []
+    for plate in plates:
+        assert plate.labels is not None
+        channels = {channel.name: channel for channel in plate.channels}
+        if set(channels) != set(names):
+            raise InputError(
+                f"Plate {plates[0].name} has the channels {listing(names)} and plate {plate.name} "
+                f"has {listing(channels)}. Measure them one at a time."
+            )
+        nuclei = nuclei_of.get(plate.name)
+        for field in sorted(plate.fields):
+            values = {PLATE: plate.name, WELL: field.well, SITE: field.site, TIME: field.time}
+            keys = {column: value for column, value in values.items() if is_used[column]}
+            title = _title(keys)
+            needed = [*plate.layers, *filter(None, [nuclei])]
+            if lacking := [one.name for one in needed if field not in one.stacks]:
+                incomplete.append(f"{title} (no {listing(lacking)})")
+                continue
+            stacks = {
+                prefix: _stack(channels[name], field)
+                for prefix, name in zip(prefixes, names, strict=True)
+            }
+            labels = _stack(plate.labels, field)
+            own_nuclei = _stack(nuclei, field) if nuclei else None
+            fields.append(FieldImages(title, keys, stacks, labels, own_nuclei, is_volume))
+    if incomplete:
+        count = counted(len(incomplete), "field")
+        notes.append(
+            f"Not measured for lack of an image or labels, {count}: {listing(incomplete)}."
+        )
+    return Plan(fields, notes)
+
+
+def _title(keys: dict[str, object]) -> str:
+    words = {SITE: "site ", TIME: "time "}
+    return " ".join(f"{words.get(column, '')}{value}" for column, value in keys.items())
+
+
+def _stack(channel: Channel, field: Field) -> Stack:
+    planes = channel.stacks[field]
+    origin = planes[0].origin
+    # The folder of an OME-Zarr field is named by a mere number.
+    name = origin.name if origin.suffix else f"{channel.name} of {origin}"
+    return Stack(name, partial(_read_planes, planes))
+
+
+def _read_planes(planes: list[Plane]) -> Array:
+    return np.stack([plane.read(1) for plane in planes])

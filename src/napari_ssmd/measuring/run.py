@@ -1,0 +1,88 @@
+"""Measuring all fields of a plan, into a table or a file."""
+
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from napari_ssmd.atomic import staged
+from napari_ssmd.errors import InputError, counted, listing
+from napari_ssmd.io.writers import write_table
+from napari_ssmd.measuring.field import DEFAULT_RING_WIDTH, measure_field
+from napari_ssmd.measuring.plan import Plan
+from napari_ssmd.progress import Progress, quiet
+
+ROWS_PER_PIECE = 10_000
+STAGE = "Measuring"
+
+
+class Measurement:
+    """`notes` and `rows` are complete once `table` or `save` has returned."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        ring_width: int = DEFAULT_RING_WIDTH,
+        scheduler: str | None = None,
+        progress: Progress = quiet,
+    ) -> None:
+        if not isinstance(ring_width, int | np.integer) or ring_width < 1:
+            raise InputError(f"The ring width is {ring_width!r}. Give 1 or more whole pixels.")
+        self._plan, self._ring_width = plan, ring_width
+        self._scheduler, self._progress = scheduler, progress
+        self.notes: list[str] = []
+        self.rows = 0
+
+    def table(self) -> pd.DataFrame:
+        table = pd.concat(self._pieces(), ignore_index=True)
+        table.attrs["notes"] = self.notes
+        return table
+
+    def save(self, path: Path) -> None:
+        if path.suffix not in (".csv", ".parquet") or path.is_dir():
+            raise InputError(f"Cannot save the table as {path}. Name a .csv or .parquet file.")
+        with staged(path) as scratch, closing(self._pieces()) as pieces:
+            write_table(pieces, scratch)
+
+    def _pieces(self) -> Generator[pd.DataFrame, None, None]:
+        waiting = []
+        for rows in self._tables_of_fields():
+            waiting.append(rows)
+            if sum(map(len, waiting)) >= ROWS_PER_PIECE:
+                yield pd.concat(waiting)
+                waiting = []
+        if waiting:
+            yield pd.concat(waiting)
+
+    def _tables_of_fields(self) -> Iterator[pd.DataFrame]:
+        from napari_ssmd.io.sources import cluster  # Dask takes a while to import
+
+        fields, self.notes, self.rows = self._plan.fields, list(self._plan.notes), 0
+        work = partial(measure_field, ring_width=self._ring_width)
+        empty, binary = [], []
+        with cluster.connected(self._scheduler) as workers:
+            outcomes = workers.map(work, fields, partial(self._progress, STAGE))
+            for field, measured in zip(fields, outcomes, strict=True):
+                if measured.looks_binary:
+                    binary.append(field.name)
+                if measured.problem:
+                    self.notes.append(f"{field.name} cannot be read ({measured.problem}).")
+                elif measured.rows is None:
+                    empty.append(field.name)
+                else:
+                    self.rows += len(measured.rows)
+                    yield measured.rows
+        self._progress(STAGE, 1)  # the last chance to cancel before a file is replaced
+        if empty:
+            self.notes.append(f"No objects in {counted(len(empty), 'field')}: {listing(empty)}.")
+        if binary:
+            self.notes.append(
+                f"The labels of {listing(binary)} give separate pieces one number, as a binary "
+                "mask does, so they were measured as one object. Give each cell its own number."
+            )
+        if not self.rows:
+            reasons = " ".join(self.notes[-3:])
+            raise InputError(f"Nothing was measured. {reasons} Check the images and the labels.")
