@@ -52,6 +52,7 @@ class Workspace:
         self.attempted = Origin()  # kept when loading fails, to try again with reading options
         self.image_jobs, self.hit_cell_jobs = Runner(), Runner()
         self.images = Images(self.painter, self.image_jobs.start)
+        self._mapped_images: tuple[Path | None, Sequence[Path]] = (None, ())
         self._docks = 0
         self._served: set[object] = set()  # layers that a table from a file was painted on
         for runner in self.runners:
@@ -155,11 +156,21 @@ class Workspace:
             maps = () if self.attempted is self.origin else self.attempted.platemap
             self.load(Origin(paths, maps, self.attempted.reading), {})
 
+    @property
+    def platemap_of_images(self) -> Sequence[Path]:
+        """The map that came with the chosen images, for a table that is measured from them."""
+        folder, paths = self._mapped_images
+        return paths if folder == self.images.choice.images else ()
+
     def open_platemap(self, paths: Sequence[Path]) -> None:
-        if self.state.data is None:
-            self.complain("Open the table first, then its plate map.")
-        else:
+        if self.images.choice.images:
+            self._mapped_images = self.images.choice.images, paths
+        if self.state.data is not None:
             self.load(replace(self.origin, platemap=paths))
+        elif self.images.choice.images:
+            self.state.said.emit("The plate map will be joined when you press Measure.", False)
+        else:
+            self.complain("Open the table first, then its plate map.")
 
     def open_dropped(self, paths: Sequence[Path]) -> None:
         """An analysis, or whatever these files and folders hold."""
@@ -174,10 +185,12 @@ class Workspace:
             if found.tables:
                 origin = Origin(found.tables, found.platemap, self.attempted.reading)
                 self.load(origin, {}, then=show)
-                return
-            if found.platemap and (self.state.data or not found.images):
-                self.open_platemap(found.platemap)
-            show()
+            else:
+                if found.platemap and (self.state.data or not found.images):
+                    self.open_platemap(found.platemap)
+                show()
+            if found.images:
+                self._mapped_images = found.images, found.platemap
 
         self.start(lambda progress: find_inputs(paths), done)
 
@@ -285,6 +298,7 @@ class Workspace:
             choice = ImageChoice(
                 analysis.images, analysis.labels, analysis.image_pattern, analysis.label_set
             )
+            self._mapped_images = analysis.images, data.origin.platemap
             self.images.choose(choice, analysis.image_plates, analysis.shown_plate)
             if analysis.applied:
                 self.fit(analysis.applied)

@@ -15,6 +15,7 @@ from napari_ssmd.gui.layers.marks import MARK
 from napari_ssmd.gui.model.loaded_table import Origin
 from napari_ssmd.gui.model.wording import for_the_window
 from napari_ssmd.gui.widgets.common import Choice, Dialogs, Panel, button, row, text_label
+from napari_ssmd.gui.widgets.measure_box import MeasureBox
 from napari_ssmd.io.images.plate import PlateImages
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.table.columns import ColumnRole
@@ -67,6 +68,9 @@ class DataTab(Panel):
         self.add(self.open_table, self.open_folder, self.open_platemap)
         self.add("or a layer's features", self.layer)
         self.add(self.summary)
+        self.measure = MeasureBox(workspace)
+        self.column.addWidget(self.measure)
+        self.measure.refresh()
 
         self.roles = {role: Choice(partial(self._set_role, role)) for role in get_args(ColumnRole)}
         self.filter_column, self.filter_value = (
@@ -153,6 +157,7 @@ class DataTab(Panel):
 
     def showEvent(self, event: Any) -> None:
         self._show_layers()  # another plugin may have measured a layer meanwhile
+        self.measure.refresh()
         super().showEvent(event)
 
     def _show_layers(self, event: object = None) -> None:
@@ -179,8 +184,9 @@ class DataTab(Panel):
         self.columns.setEnabled(data is not None)
         if data is None:
             self.summary.setText(
-                "Drop a folder here, or open a table with one row per cell or per well. To try "
-                "things out, use File > Open Sample > SSMD."
+                "Drop a folder here, or open a table with one row per cell or per well. Images "
+                "with labels need no table: press Measure once they are open. To try things out, "
+                "use File > Open Sample > SSMD."
             )
             return
         names = [path.name for path in data.origin.tables] or [

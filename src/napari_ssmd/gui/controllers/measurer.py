@@ -1,0 +1,96 @@
+"""Making the table from the images and labels that the dock has."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from napari.layers import Image, Labels
+
+from napari_ssmd import api
+from napari_ssmd.atomic import check_replaceable
+from napari_ssmd.errors import listing
+from napari_ssmd.gui.controllers.workspace import Workspace
+from napari_ssmd.gui.layers.marks import MARK
+from napari_ssmd.gui.model.loaded_table import Origin
+from napari_ssmd.measuring.plates import plan_plates
+from napari_ssmd.measuring.run import Measurement
+from napari_ssmd.progress import Progress
+from napari_ssmd.table.columns import LABEL
+
+
+class Measurer:
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+
+    @property
+    def has_folders(self) -> bool:
+        return any(plate.labels for plate in self.workspace.images.found)
+
+    def other_label_sets(self) -> list[str]:
+        plate = next((one for one in self.workspace.images.found if one.labels), None)
+        if plate is None or plate.labels is None:
+            return []
+        return [name for name in plate.label_sets if name != plate.labels.name]
+
+    def _users_layers(self, kind: Any) -> list[Any]:
+        layers = self.workspace.viewer.layers
+        return [one for one in layers if isinstance(one, kind) and MARK not in one.metadata]
+
+    def label_layers(self) -> list[Any]:
+        return self._users_layers(Labels)
+
+    def unmeasured_layers(self) -> list[Any]:
+        if not self._users_layers(Image):
+            return []
+        return [layer for layer in self.label_layers() if not layer.features.shape[1]]
+
+    def measure_folders(self, path: Path, nuclei: str | None) -> None:
+        workspace = self.workspace
+        choice, platemap = workspace.images.choice, workspace.platemap_of_images
+
+        def work(progress: Progress) -> list[str]:
+            assert choice.images is not None
+            check_replaceable([path], platemap)
+            plan = plan_plates(
+                choice.images, choice.labels, nuclei, choice.pattern, choice.label_set
+            )
+            measurement = Measurement(plan, progress=progress)
+            measurement.save(path)
+            return measurement.notes
+
+        def done(notes: list[str]) -> None:
+            def show() -> None:
+                workspace.images.choose(choice, {})
+                self._say(f"The measurements are saved in {path.name}.", notes)
+
+            workspace.load(Origin([path], platemap), {}, then=show)
+
+        workspace.start(work, done)
+
+    def measure_layer(self, labels: Any, nuclei: Any, axes: str | None) -> None:
+        """The measurements become the layer's features."""
+        images = self._users_layers(Image)
+        # If none has the labels' shape, measuring refuses them by name.
+        fitting = [one for one in images if _shape(one) == _shape(labels)] or images
+        notes = []
+        if others := [one.name for one in images if one not in fitting]:
+            notes.append(f"Left out for having another shape: {listing(others)}.")
+
+        def work(progress: Progress) -> pd.DataFrame:
+            return api.measure(fitting, labels, nuclei=nuclei, axes=axes, progress=progress)
+
+        def done(table: pd.DataFrame) -> None:
+            labels.features = table.rename(columns={LABEL: "index"})  # napari's name for the ids
+            self.workspace.open_layers([labels])
+            names = listing(one.name for one in fitting)
+            self._say(f"Measured {names} in {labels.name}.", [*notes, *table.attrs["notes"]])
+
+        self.workspace.start(work, done)
+
+    def _say(self, outcome: str, notes: list[str]) -> None:
+        self.workspace.state.said.emit(" ".join([outcome, *notes]), bool(notes))
+
+
+def _shape(layer: Any) -> tuple[int, ...]:
+    """Without the colours of an RGB image."""
+    return tuple(layer.data.shape[: layer.ndim])

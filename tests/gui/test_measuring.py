@@ -1,0 +1,42 @@
+import shutil
+
+import numpy as np
+import pytest
+
+from napari_ssmd.table.columns import LABEL
+
+
+def test_a_folder_of_images_and_masks_goes_to_painted_cells(ui, sample, tmp_path):
+    folder, source = tmp_path / "experiment", sample.images.parent
+    shutil.copytree(source, folder, ignore=shutil.ignore_patterns("cells.csv", "*.json", "*.md"))
+    box = ui.tab("Data").measure
+    assert not box.isVisible()
+    ui.drop(folder)
+    ui.browse(box.start, folder / "platemap.csv")
+    assert "never replaced" in ui.message
+    ui.browse(box.start, folder / "cells.csv")
+    assert "saved in cells.csv" in ui.message
+    ui.state.change(group="treatment", positive=["activator"], negative=["DMSO"])
+    result = ui.fit()
+    (cells,) = ui.workspace.painter.cells
+    assert len(cells.rows) == len(result.scores)
+    centre = cells.locate(np.array([5])).centres[0]
+    assert ui.pixel("score", centre) == pytest.approx(result.scores["ssmd_score"][5], rel=1e-3)
+
+
+@pytest.mark.parametrize(("first_axis", "areas"), [("time", [16, 9] * 2), ("depth (z)", [32, 18])])
+def test_layers_are_measured_into_their_features(ui, first_axis, areas):
+    labels = np.zeros((2, 20, 20), np.uint8)
+    labels[:, 2:6, 2:6], labels[:, 10:13, 10:13] = 4, 9
+    ui.viewer.add_image(np.random.default_rng(0).random(labels.shape), name="GFP")
+    layer = ui.viewer.add_labels(labels)
+    box = ui.tab("Data").measure
+    ui.choose(box.axes, first_axis)
+    ui.click(box.start)
+    assert layer.features["area"].tolist() == areas
+    assert set(ui.state.data.table[LABEL]) == {4, 9}
+    features = ui.state.data.features(ui.state.options)[0]
+    assert "GFP_mean" in features
+    assert "index" not in features
+    assert ui.workspace.painter.cells[0].row_at(np.array([0, 11, 11])) == 1
+    assert not box.isVisible()
