@@ -1,9 +1,9 @@
-"""Segment and measure the BBBC013 plate, then open it in the plugin.
+"""Segment the nuclei of the BBBC013 plate, for the plugin to measure.
 
-    python examples/bbbc013.py FOLDER [--out DIR] [--no-viewer]
+    python examples/bbbc013.py FOLDER [--out DIR]
 
 FOLDER holds the images (BMP or PNG, directly or in a subfolder). DIR receives `images/`,
-`labels/`, `cells.csv` and `platemap.csv`, which the dock can open again with the mouse alone.
+`labels/` and `platemap.csv`. Drop it on the dock and press Measure.
 
 Images: Ilya Ravkin, BBBC013v1, Broad Bioimage Benchmark Collection (Ljosa et al. 2012), CC BY 3.0.
 """
@@ -18,11 +18,11 @@ import pandas as pd
 import tifffile
 from numpy.typing import NDArray
 from scipy import ndimage
-from skimage import feature, filters, io, measure, segmentation
+from skimage import feature, filters, io, segmentation
 
 NAME = re.compile(r"Channel([12])-\d+-([A-H])-(\d\d)\.(bmp|png)$", re.IGNORECASE)
+DNA_CHANNEL = "2"
 SMALLEST_NUCLEUS = 40  # pixels
-RING_WIDTH = 3  # pixels
 
 
 def segment_nuclei(dna: NDArray[np.float64]) -> NDArray[np.uint16]:
@@ -37,93 +37,45 @@ def segment_nuclei(dna: NDArray[np.float64]) -> NDArray[np.uint16]:
     return segmentation.relabel_sequential(nuclei)[0].astype(np.uint16)
 
 
-def measure_cells(
-    nuclei: NDArray[np.uint16], gfp: NDArray[np.float64], dna: NDArray[np.float64]
-) -> pd.DataFrame:
-    """Shapes and ratios only: each image was stretched alone, so intensities do not compare."""
-    shape = ["label", "centroid", "area", "eccentricity", "solidity", "perimeter"]
-    cells = pd.DataFrame(measure.regionprops_table(nuclei, properties=shape))
-    ids = cells["label"].to_numpy()
-    rings = np.where(nuclei == 0, segmentation.expand_labels(nuclei, RING_WIDTH), 0)
-    whole = nuclei + rings
-
-    def mean(image: NDArray[np.float64], regions: NDArray[np.uint16]) -> NDArray[np.float64]:
-        return ndimage.mean(image, regions, ids)
-
-    def spread(image: NDArray[np.float64], regions: NDArray[np.uint16]) -> NDArray[np.float64]:
-        return np.sqrt(np.maximum(mean(image**2, regions) - mean(image, regions) ** 2, 0))
-
-    # A nucleus enclosed by its neighbours has no ring; its ring features stay missing.
-    with np.errstate(invalid="ignore", divide="ignore"):
-        nuclear, ring = mean(gfp, nuclei) + 1, mean(gfp, rings) + 1
-        covariance = mean(gfp * dna, whole) - mean(gfp, whole) * mean(dna, whole)
-        return cells.assign(
-            gfp_log2_nucleus_to_ring=np.log2(nuclear / ring),
-            gfp_dna_correlation=covariance / (spread(gfp, whole) * spread(dna, whole)),
-            gfp_nucleus_cv=spread(gfp, nuclei) / nuclear,
-            gfp_ring_cv=spread(gfp, rings) / ring,
-            dna_cv=spread(dna, nuclei) / (mean(dna, nuclei) + 1),
-        )
-
-
-def plate_map(folder: Path) -> pd.DataFrame:
-    found = next(folder.rglob("1049_Metadata.csv"), None)
-    if found is None:
-        raise SystemExit(f"Put 1049_Metadata.csv, from CellProfiler's SBS example, in {folder}.")
-    layout = pd.read_csv(found)
-    return pd.DataFrame(
-        {
-            "well": layout["Row"] + layout["Column"].map("{:02d}".format),
-            "treatment": layout["SBS_Controls"].map({1: "positive", -1: "negative", 0: "series"}),
-            "dose": layout["SBS_Doses"],
-        }
-    )
+def plate_map() -> pd.DataFrame:
+    """The plate's layout. `dose` counts the steps of the dilution series."""
+    wells = []
+    for row in "ABCDEFGH":
+        for column in range(1, 13):
+            if column == (12 if row <= "D" else 1):
+                treatment, dose = "positive", 10
+            elif 3 <= column <= 11:
+                treatment, dose = "series", column - 2
+            else:
+                treatment, dose = "negative", 0
+            wells.append({"well": f"{row}{column:02d}", "treatment": treatment, "dose": dose})
+    return pd.DataFrame(wells)
 
 
 def write_plate(folder: Path, out: Path) -> None:
-    files: dict[str, dict[str, Path]] = {}
-    for path in sorted(folder.rglob("*")):
-        if (match := NAME.match(path.name)) and out not in path.parents:
-            files.setdefault(match[2] + match[3], {})[match[1]] = path
-    if not files:
+    found = [(path, NAME.match(path.name)) for path in sorted(folder.rglob("*"))]
+    images = [(path, match) for path, match in found if match and out not in path.parents]
+    if not images:
         raise SystemExit(f"{folder} has no images named like Channel1-01-A-01.BMP.")
-    layout = plate_map(folder)
     for part in ("images", "labels"):
         (out / part).mkdir(parents=True, exist_ok=True)
-    tables = []
-    for well, channels in files.items():
-        gfp, dna = (np.atleast_3d(io.imread(channels[c]))[..., 0].astype(float) for c in "12")
-        nuclei = segment_nuclei(dna)
-        for path in channels.values():
-            shutil.copyfile(path, out / "images" / path.name)
-        tifffile.imwrite(out / "labels" / f"nuclei_{well}.tif", nuclei, compression="zlib")
-        tables.append(measure_cells(nuclei, gfp, dna).assign(well=well))
-        print(f"{well}: {len(tables[-1])} cells", end="\r")
-    pd.concat(tables).to_csv(out / "cells.csv", index=False)
-    layout.to_csv(out / "platemap.csv", index=False)
-    print(f"{sum(map(len, tables)):,} cells in {len(tables)} wells written to {out}")
+    for path, match in images:
+        shutil.copyfile(path, out / "images" / path.name)
+        if match[1] == DNA_CHANNEL:
+            well = match[2] + match[3]
+            nuclei = segment_nuclei(np.atleast_3d(io.imread(path))[..., 0].astype(float))
+            tifffile.imwrite(out / "labels" / f"nuclei_{well}.tif", nuclei, compression="zlib")
+            print(f"{well}: {nuclei.max():4} nuclei", end="\r")
+    plate_map().to_csv(out / "platemap.csv", index=False)
+    print(f"Drop {out} on Plugins > SSMD > Signature in napari, and press Measure.")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Segment, measure and open BBBC013.")
+    parser = argparse.ArgumentParser(description="Segment the nuclei of BBBC013.")
     parser.add_argument("folder", type=Path)
     parser.add_argument("--out", type=Path, default=Path("bbbc013-plate"))
-    parser.add_argument("--no-viewer", action="store_true", help="only write the files")
     arguments = parser.parse_args()
-    out = arguments.out.resolve()
-    write_plate(arguments.folder.resolve(), out)
-
-    import napari_ssmd as ns
-
-    ns.Analysis(
-        tables=[out / "cells.csv"],
-        platemap=out / "platemap.csv",
-        images=out / "images",
-        labels=out / "labels",
-        options=ns.FitOptions(group="treatment", positive=["positive"], negative=["negative"]),
-    ).save(out / "analysis.json")
-    if not arguments.no_viewer:
-        ns.launch(out / "analysis.json")
+    write_plate(arguments.folder.resolve(), arguments.out.resolve())
 
 
 if __name__ == "__main__":
