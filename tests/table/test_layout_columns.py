@@ -95,3 +95,9 @@ def test_features_are_excluded_by_name_and_pattern():
     result = ns.fit(table, **CONTROLS, exclude_features=["*costes*", "Area [µm²]"])
     assert result.signature.features == ["f0", "f3"]
     assert result.dropped["Area [µm²]"] == "excluded"
+
+
+def test_a_channel_is_a_setting_only_in_cellprofilers_table_of_images():
+    table = plate(cells=3).rename(columns={"label": "ObjectNumber", "f0": "Channel_1_mean"})
+    assert "Channel_1_mean" not in dropped(table)
+    assert dropped(table.assign(ExecutionTime_01=1.0))["Channel_1_mean"] == "metadata"

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from napari_ssmd.table.instruments.cellpathfinder import CELLPATHFINDER
-from napari_ssmd.table.instruments.cellprofiler import CELLPROFILER
+from napari_ssmd.table.instruments.cellprofiler import CELLPROFILER, CELLPROFILER_IMAGES
 from napari_ssmd.table.instruments.columbus import COLUMBUS
 from napari_ssmd.table.instruments.harmony import HARMONY
 from napari_ssmd.table.instruments.ilastik import ILASTIK
@@ -20,6 +20,7 @@ from napari_ssmd.table.instruments.trackmate import TRACKMATE
 INSTRUMENTS = (
     CELLPATHFINDER,
     CELLPROFILER,
+    CELLPROFILER_IMAGES,
     COLUMBUS,
     HARMONY,
     ILASTIK,

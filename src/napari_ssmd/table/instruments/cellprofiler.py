@@ -10,6 +10,12 @@ CELLPROFILER = Instrument(
         IDENTIFIER: r"(.*_)?(Number_Object_Number|ObjectNumber)"
         r"|.*TrackObjects_(Label|Parent.*Number).*",
         TIMING: ".*ExecutionTime_.*",
-        METADATA: r"(Image_)?(Width|Height|Scaling|Frame|Series|Channel|Group|ModuleError)_.*",
+    },
+)
+CELLPROFILER_IMAGES = Instrument(
+    "CellProfiler's table of images",
+    marks=(".*ExecutionTime_.*",),
+    not_features={
+        METADATA: r"(Image_)?(Width|Height|Scaling|Frame|Series|Channel|Group|ModuleError)_.*"
     },
 )
