@@ -3,7 +3,10 @@
 Everything here works on the unit scale (`Contrast.scale`), so feature units cannot matter.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,13 +54,54 @@ def ledoit_wolf_direction(contrast: Contrast) -> tuple[Array, float]:
     return system.solve(diagonal, contrast.effects) / contrast.scale, float(np.mean(intensities))
 
 
+class Problem(NamedTuple):
+    """A direction is `solve(effects) / scale`. `solve` takes standardised columns."""
+
+    solve: Callable[[Array], Array]
+    effects: Array
+    intensity: float
+
+
+def plain_problem(contrast: Contrast) -> Problem:
+    return Problem(partial(np.linalg.solve, contrast.correlation()), contrast.effects, 0.0)
+
+
 def adaptive_direction(contrast: Contrast) -> tuple[Array, float]:
+    problem = adaptive_problem(contrast)
+    return problem.solve(problem.effects) / contrast.scale, problem.intensity
+
+
+def adaptive_problem(contrast: Contrast) -> Problem:
     """Shrink each group by its own amount, towards what the features do not share.
 
     A feature whose noise is mostly shared with others is, once that is cancelled, more precise
     than its variance suggests. The target therefore follows each feature's residual share, as in
     one step of factor analysis. Mean differences that look like noise are shrunk as well.
     """
+    intensities, diagonal = _adaptive_target(contrast)
+    system = _System(contrast, intensities)
+    residual = np.log(system.residual_share(diagonal))
+    diagonal *= TARGET_WEIGHT * np.exp(RESIDUAL_POWER * (residual - residual.mean()))
+    solve = partial(system.solve, diagonal)
+    return Problem(solve, _shrunk_effects(contrast), float(np.mean(intensities)))
+
+
+def borrowing_direction(contrast: Contrast, others: Array, share: float) -> Array:
+    """With this share of the covariance taken from other rows, each of which counts equally."""
+    intensities, diagonal = _adaptive_target(contrast)
+    units = others / contrast.scale
+    lengths = np.maximum(np.linalg.norm(units, axis=1, keepdims=True), LEAST_RELATIVE_DISTANCE)
+    own = contrast.root([(1 - share) * (1 - intensity) for intensity in intensities])
+    root = np.vstack([own, units * (np.sqrt(share * contrast.features / len(units)) / lengths)])
+    diagonal, effects = (1 - share) * TARGET_WEIGHT * diagonal, _shrunk_effects(contrast)
+    if len(root) > contrast.features:
+        return np.linalg.solve(root.T @ root + np.diag(diagonal), effects) / contrast.scale
+    inner = np.eye(len(root)) + (root / diagonal) @ root.T
+    shared = np.linalg.solve(inner, root @ (effects / diagonal))
+    return (effects - root.T @ shared) / diagonal / contrast.scale
+
+
+def _adaptive_target(contrast: Contrast) -> tuple[list[float], Array]:
     intensities, diagonal = [], np.zeros(contrast.features)
     for group, weight in contrast.parts:
         own = weight * group.sums_of_squares / contrast.scale**2
@@ -65,11 +109,11 @@ def adaptive_direction(contrast: Contrast) -> tuple[Array, float]:
         target = (group.count * own + borrowed) / (group.count + BORROWED_ROWS)
         intensities.append(max(_intensities(group, target * contrast.scale**2)))
         diagonal += intensities[-1] * target
-    system = _System(contrast, intensities)
-    residual = np.log(system.residual_share(diagonal))
-    diagonal *= TARGET_WEIGHT * np.exp(RESIDUAL_POWER * (residual - residual.mean()))
-    effects = contrast.effects * _signal_share(contrast) ** MEAN_SHRINKAGE_POWER
-    return system.solve(diagonal, effects) / contrast.scale, float(np.mean(intensities))
+    return intensities, diagonal
+
+
+def _shrunk_effects(contrast: Contrast) -> Array:
+    return contrast.effects * _signal_share(contrast) ** MEAN_SHRINKAGE_POWER
 
 
 class _System:
@@ -88,8 +132,8 @@ class _System:
     def solve(self, diagonal: Array, right: Array) -> Array:
         if not self.wide:
             return np.linalg.solve(self._inner(diagonal), right)
-        shared = np.linalg.solve(self._inner(diagonal), self.matrix @ (right / diagonal))
-        return (right - self.matrix.T @ shared) / diagonal
+        shared = np.linalg.solve(self._inner(diagonal), self.matrix @ (right.T / diagonal).T)
+        return ((right - self.matrix.T @ shared).T / diagonal).T
 
     def residual_share(self, diagonal: Array) -> Array:
         """diag(D (C + D)⁻¹ C) / diag(C): what is left of each feature after the shared factors."""
