@@ -1,97 +1,159 @@
-"""The default signature on unseen real wells, against scikit-learn's shrinkage LDA.
+"""The default signature on unseen wells. Prints the tables of docs/calibration.md.
 
-    python benchmarks/signature_quality.py LINCS_PLATE.csv.gz BBBC013_OUTPUT_FOLDER
+    python benchmarks/signature_quality.py [BBBC013_OUTPUT_FOLDER]
 
-The second folder is the one that examples/bbbc013.py writes. Each contrast is split at random;
-both methods are fitted on one part and judged by their SSMD on the other.
+The folder holds the measured `cells.csv` and `platemap.csv` of examples/bbbc013.py. Each contrast
+is split at random: one part is fitted, and the signature is judged by its SSMD on the other.
 """
 
 import sys
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from hits import CONTROLS, DATA, LINCS_POSITIVES
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import napari_ssmd as ns
 from napari_ssmd.stats import Contrast
 from napari_ssmd.table.features import detect_features
 
-POSITIVES = ["BRD-K50691590-001-02-2", "BRD-K60230970-001-10-0"]
-SEED = 11  # the constants in stats/shrinkage.py were chosen on other splits of these plates
+SEED = 11  # the constants in stats/fitting were chosen on other splits of these plates
 LEAST_SSMD = 0.3  # below this neither method has found anything, and a ratio would be noise
-
-# Family, positive wells, negative wells, splits, and how many of each are fitted (else half).
-Case = tuple[str, pd.DataFrame, pd.DataFrame, int, tuple[int | None, int | None]]
-HALVES = (None, None)
+PLAIN = {**CONTROLS, "normalization": "none"}
 
 
-def lincs_cases(path: Path) -> Iterator[Case]:
-    table = ns.read_table(path)
-    values, sample = table[detect_features(table, {})[0]], table["Metadata_broad_sample"]
-    dmso, is_control = values[sample == "DMSO"], sample.isin(POSITIVES)
-    yield "LINCS controls, 12 + 12", values[is_control], dmso, 30, HALVES
-    for name in POSITIVES:
-        yield "LINCS each control, 6 + 12", values[sample == name], dmso, 15, HALVES
-    for seed in range(30):
-        some = values.sample(40, axis=1, random_state=seed).columns
-        yield "LINCS controls, 40 features", values.loc[is_control, some], dmso[some], 1, HALVES
-    yield (
-        "LINCS controls against all others, 8 + 160",
-        values[is_control],
-        values[~is_control],
-        20,
-        (8, 160),
+class Case(NamedTuple):
+    """At most `sizes` wells of each control are fitted, and at most half. The rest are samples."""
+
+    family: str
+    table: pd.DataFrame
+    positive: pd.Series
+    negative: pd.Series
+    sizes: tuple[int, int]
+    splits: int
+
+
+def cases_of_wells(data: Path) -> Iterator[Case]:
+    table = ns.read_table(data / "bbbc021" / "wells.csv.gz")
+    mechanism = table["Metadata_Mechanism"]
+    for name in sorted(set(mechanism) - {"DMSO"}):
+        yield Case("BBBC021 mechanisms", table, mechanism == name, mechanism == "DMSO", (12, 16), 5)
+    table = ns.read_table(next((data / "lincs").glob("SQ00015054*")))
+    sample = table["Metadata_broad_sample"]
+    is_control, dmso = sample.isin(LINCS_POSITIVES), sample == "DMSO"
+    yield Case("LINCS controls", table, is_control, dmso, (12, 12), 10)
+    mechanism = table["Metadata_moa"].mask(is_control)
+    for name in mechanism.value_counts().loc[lambda counts: counts >= 12].index:
+        yield Case("LINCS mechanisms", table, mechanism == name, dmso, (12, 12), 3)
+    for path in sorted((data / "cell-lines").glob("*.parquet")):
+        table = ns.read_table(path)
+        line = table["Metadata_cell_line"]
+        for first, second in pairwise(sorted(line.value_counts().loc[lambda n: n >= 14].index)):
+            yield Case("Cell lines", table, line == first, line == second, (8, 8), 1)
+
+
+def unseen_ssmd(result: ns.Result, positive: pd.DataFrame, negative: pd.DataFrame) -> float:
+    features, weights = result.signature.features, np.array(result.signature.weights)
+    return Contrast.of(positive[features], negative[features]).ssmd(weights)
+
+
+def against_lda(case: Case, random: np.random.Generator) -> float:
+    values = case.table[detect_features(case.table, {})[0]].dropna(axis=1)
+    (fit_p, new_p), (fit_n, new_n) = (
+        np.split(random.permutation(np.flatnonzero(wells)), [min(size, wells.sum() // 2)])
+        for wells, size in zip((case.positive, case.negative), case.sizes, strict=True)
     )
-    for _, wells in values[~is_control & (sample != "DMSO")].groupby(sample):
-        if len(wells) >= 6:
-            yield "LINCS compounds, 3 + 12", wells, dmso, 2, HALVES
-    for _, wells in values[~is_control].groupby(table["Metadata_moa"]):
-        if len(wells) >= 12:
-            yield "LINCS mechanisms against DMSO", wells, dmso, 6, HALVES
-            others = values[~is_control].drop(wells.index)
-            yield "LINCS mechanisms against 160 others", wells, others, 3, (None, 160)
+    role = pd.Series("sample", values.index).mask(case.positive | case.negative)
+    role[fit_p], role[fit_n] = "pos", "neg"
+    result = ns.fit(values.assign(role=role).dropna(), **PLAIN)
+    values, fitted = values[result.signature.features], np.r_[fit_p, fit_n]
+    lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=[0.5, 0.5])
+    lda.fit(values.iloc[fitted], role[fitted] == "pos")
+    ours = unseen_ssmd(result, values.iloc[new_p], values.iloc[new_n])
+    theirs = Contrast.of(values.iloc[new_p], values.iloc[new_n]).ssmd(lda.coef_[0])
+    return max(ours, LEAST_SSMD) / max(theirs, LEAST_SSMD)
 
 
-def bbbc013_cases(folder: Path) -> Iterator[Case]:
-    cells = ns.read_table(folder / "cells.csv", folder / "platemap.csv")
-    by_well = cells.groupby("Metadata_Well")
-    wells, dose = by_well[detect_features(cells, {})[0]], by_well["dose"].first()
-    summaries = [wells.mean(), wells.std(), *(wells.quantile(q) for q in (0.1, 0.5, 0.9))]
-    for values in (summaries[0], pd.concat(summaries, axis=1, ignore_index=True)):
-        for doses in ([1, 2], [2, 3], [3], [4]):
-            family = f"BBBC013 low doses, {values.shape[1]} features"
-            yield family, values[dose.isin(doses)], values[dose == 0], 12, HALVES
+def shares_of_optimum(seed: int, factor_sd: float, level: str, cells: int = 200) -> list[float]:
+    """Per well and per cell, for 16 + 16 simulated wells with 30 features and three factors."""
+    random, features = np.random.default_rng(seed), 30
+    shift, loadings = (
+        0.2 * random.normal(size=features),
+        factor_sd * random.normal(size=(3, features)),
+    )
+    well = np.repeat(np.arange(32), cells)
+    values = random.normal(size=(len(well), features)) + np.outer(well % 2, shift)
+    values += (random.normal(size=(32, 3)) @ loadings)[well]
+    table = (
+        pd.DataFrame(values)
+        .add_prefix("f")
+        .assign(Metadata_Well=well, role=np.where(well % 2, "pos", "neg"))
+    )
+    weights = np.array(ns.fit(table, **PLAIN, level=level).signature.weights)
+    shares = []
+    for count in (cells, 1):
+        covariance = np.eye(features) / count + loadings.T @ loadings
+        best = np.sqrt(shift @ np.linalg.solve(covariance, shift))
+        shares.append(shift @ weights / np.sqrt(weights @ covariance @ weights) / best)
+    return shares
 
 
-def main(lincs: Path, bbbc013: Path) -> None:
-    random, rows = np.random.default_rng(SEED), []
-    baseline = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=[0.5, 0.5])
-    for family, *groups, splits, sizes in [*lincs_cases(lincs), *bbbc013_cases(bbbc013)]:
-        for _ in range(splits):
-            (fit_p, new_p), (fit_n, new_n) = (
-                np.split(random.permutation(group.fillna(0).to_numpy()), [size or len(group) // 2])
-                for group, size in zip(groups, sizes, strict=True)
-            )
-            x, y = np.vstack([fit_p, fit_n]), np.repeat([1, 0], [len(fit_p), len(fit_n)])
-            held_out = Contrast.of(new_p, new_n)
-            rows.append(
-                (family, *(held_out.ssmd(m.fit(x, y).coef_[0]) for m in (ns.MaxSSMD(), baseline)))
-            )
-    table = pd.DataFrame(rows, columns=["family", "ours", "lda"])
-    table["log"] = np.log(table["ours"].clip(LEAST_SSMD) / table["lda"].clip(LEAST_SSMD))
-    print("| Contrasts | splits | median SSMD | LDA | ratio |\n|---|---|---|---|---|")
-    for family, own in table.groupby("family", sort=False):
-        print(
-            f"| {family} | {len(own)} | {own['ours'].median():.2f} | {own['lda'].median():.2f} | "
-            f"{np.exp(own['log'].mean()):.2f} |"
-        )
+def against_the_fit_for_cells(table: pd.DataFrame, fitted: pd.Series) -> list[float]:
+    """The default's SSMD over that of level="cell", for unseen wells and their cells."""
+    new = table[~fitted]
+    fits = [ns.fit(table[fitted], **CONTROLS, level=level).signature for level in ("auto", "cell")]
+    cells = pd.DataFrame({at: fit.score(new)["ssmd_score"] for at, fit in enumerate(fits)})
+    cells = cells.set_axis(
+        pd.MultiIndex.from_frame(new[["role", "Metadata_Plate", "Metadata_Well"]])
+    )
+    ratios = []
+    for scores in (cells.groupby(level=[0, 1, 2]).mean(), cells):
+        positive, negative = scores.loc["pos"], scores.loc["neg"]
+        ssmd = (positive.mean() - negative.mean()) / np.sqrt(positive.var() + negative.var())
+        ratios.append(ssmd[0] / ssmd[1])
+    return ratios
+
+
+def splits_of_cells(
+    data: Path, bbbc013: Path | None
+) -> Iterator[tuple[str, pd.DataFrame, pd.Series]]:
+    table = ns.read_table(data / "fibrosis").dropna(axis=1).copy()
+    table["role"] = table["Metadata_cell_type"].map({"failing": "pos", "healthy": "neg"})
+    first, *others = table["Metadata_Plate"].unique()
+    for other in others:
+        half = table["Metadata_Plate"].isin([first, other])
+        yield from (("Fibrosis, two plates fitted", table, own) for own in (half, ~half))
+    if bbbc013:
+        table = ns.read_table(bbbc013 / "cells.csv", bbbc013 / "platemap.csv")
+        table["role"] = table["treatment"].map({"positive": "pos", "negative": "neg"})
+        table = table.dropna(subset="role")
+        wells = table.drop_duplicates("Metadata_Well").groupby("role")["Metadata_Well"]
+        for seed in range(12):
+            fitted = table["Metadata_Well"].isin(wells.sample(frac=0.5, random_state=seed))
+            yield "BBBC013, half of the wells fitted", table, fitted
+
+
+def main(bbbc013: Path | None) -> None:
+    random, ratios = np.random.default_rng(SEED), []
+    for factor_sd in (0, 0.3):
+        for level in ("auto", "cell"):
+            shares = np.mean([shares_of_optimum(seed, factor_sd, level) for seed in range(20)], 0)
+            print(f"Factors of {factor_sd} SD, level {level}: {shares.round(2)} of the optimum")
+    for family, table, fitted in splits_of_cells(DATA, bbbc013):
+        ratios.append((family, *against_the_fit_for_cells(table, fitted)))
+    for case in cases_of_wells(DATA):
+        ratios += [(case.family, against_lda(case, random)) for _ in range(case.splits)]
+    by_family = pd.DataFrame(ratios, columns=["family", "wells", "cells"]).groupby("family")
     print(
-        f"| All families, weighted equally | {len(table)} | | | "
-        f"{np.exp(table.groupby('family')['log'].mean().mean()):.2f} |"
+        by_family.agg(lambda own: np.exp(np.log(own).mean()))
+        .round(2)
+        .join(by_family.size().rename("splits"))
     )
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]))
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else None)

@@ -125,6 +125,13 @@ def methods_paragraph(result: Result) -> str:
             f"by {details.folds_by}, with imputation, scaling and shrinkage repeated in "
             "each fold.",
         ]
+    if details and details.regularization.well_factors:
+        factors = counted(details.regularization.well_factors, "well-level factor")
+        sentences.append(f"The covariance allowed for {factors}, to maximise the SSMD per well.")
+    if details and details.regularization.borrowed_share:
+        sentences.append(
+            "Part of the covariance was taken from the sample wells, which were then held out too."
+        )
     if len(result.plates) > 1 and options.design != "paired":
         sentences.append(
             "The overall SSMD was taken within plates, over all that were not excluded."

@@ -15,6 +15,7 @@ from napari_ssmd.screen.training.in_sample import describe_regularization, estim
 from napari_ssmd.screen.training.prepare import Controls, read_controls, telling_gaps
 from napari_ssmd.screen.training.train import Trained, held_out_cells, train
 from napari_ssmd.screen.training.weights import collinearity_warnings, weight_table
+from napari_ssmd.screen.training.well_means import well_means
 from napari_ssmd.screen.wells import checks
 from napari_ssmd.screen.wells.carry_over import with_table_spelling
 from napari_ssmd.screen.wells.prepare import prepare
@@ -37,10 +38,13 @@ def fit_source(source: Source, options: FitOptions, progress: Progress) -> Resul
 
     controls = read_controls(prepared, options, partial(progress, "Reading controls"))
     (profiles, dropped), normalized, plan, left_out, gathered = controls
-    trained = train(gathered.training_set, level, options, progress)
+    wells, fold_with_samples = well_means(controls, level, options)
+    trained = train(gathered.training_set, level, options, wells, progress)
     folds = trained.folds
+    has_borrowed = any(model.borrowed_share for model in folds.values())
+    well_fold = fold_with_samples if has_borrowed else plan.fold
 
-    scorer = Scorer(normalized.reader, trained.model, folds, plan.fold if folds else None)
+    scorer = Scorer(normalized.reader, trained.model, folds, well_fold if folds else None)
     cells = held_out_cells(gathered, folds) if folds and plan.by == "cell" else None
     store = scorer.score_rows(source, partial(progress, "Scoring"), cells)
 

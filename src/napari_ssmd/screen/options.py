@@ -82,7 +82,9 @@ class RowOptions(BaseModel):
     negative: Values = _option([], "Value that marks the negative control; (empty) for blanks.")
     design: Design = _option("unequal", "Whether the groups share a covariance, or are paired.")
     pair: str | None = _option(None, "Column that pairs positive with negative rows.")
-    level: Literal["auto", Level] = _option("auto", "Fit cells or well means; auto keeps the rows.")
+    level: Literal["auto", Level] = _option(
+        "auto", "Fit for cells or well means; auto scores the rows, and fits for wells."
+    )
     treatment: str | None = _option(None, "Column whose wells are replicates, for hits.")
     dose: str | None = _option(
         None, "Column of doses, each tested apart; by default detected, and empty for none."

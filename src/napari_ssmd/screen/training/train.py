@@ -14,7 +14,7 @@ from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.training.gather import Gathered
 from napari_ssmd.screen.training.weights import compare_methods
 from napari_ssmd.stats.contrast import Contrast
-from napari_ssmd.stats.fitting.model import LinearModel, fit_folds, fit_model
+from napari_ssmd.stats.fitting.model import LinearModel, Wells, fit_folds, fit_model
 from napari_ssmd.stats.fitting.training_set import RowTrainingSet, TrainingSet
 from napari_ssmd.stats.inference.maximum import maximum_exists
 
@@ -30,7 +30,7 @@ class Trained(NamedTuple):
 
 
 def train(
-    training_set: TrainingSet, level: Level, options: FitOptions, progress: Progress
+    training_set: TrainingSet, level: Level, options: FitOptions, wells: Wells, progress: Progress
 ) -> Trained:
     compact = training_set
     if isinstance(training_set, RowTrainingSet) and not options.robust:
@@ -41,11 +41,11 @@ def train(
             f"Too few control {level}s for {contrast.features} features without regularization: "
             f"at most {contrast.freedom} can be fitted. Use regularization auto, or fewer features."
         )
-    model = fit_model(compact, options.regularization, options.robust)
+    model = fit_model(compact, options.regularization, options.robust, wells)
     folds: dict[int, LinearModel] = {}
     if contrast.features > 1:  # a single readout has no direction to fit
         step = partial(progress, "Fitting folds")
-        folds = fit_folds(compact, options.regularization, options.robust, step)
+        folds = fit_folds(compact, options.regularization, options.robust, step, wells)
     comparison = None
     if options.compare and isinstance(training_set, RowTrainingSet):
         comparison = compare_methods(training_set, model, folds, partial(progress, "Comparing"))

@@ -1,0 +1,75 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from signature_quality import shares_of_optimum
+from simulated import CONTROLS, features_of, plate
+
+import napari_ssmd as ns
+from napari_ssmd.stats import Contrast, maximal_ssmd
+
+
+def mean_share(factor_sd, level):
+    return np.mean([shares_of_optimum(seed, factor_sd, level, cells=100)[0] for seed in range(4)])
+
+
+def test_well_level_factors_are_cancelled_at_no_cost_where_there_are_none():
+    assert mean_share(0.3, "auto") >= 0.8 > 2 * mean_share(0.3, "cell")
+    assert mean_share(0, "auto") >= 0.95 * mean_share(0, "cell")
+
+
+def with_a_factor(table, size=1.0):
+    well, features = pd.factorize(table["well"])[0], features_of(table)
+    random = np.random.default_rng(3)
+    table[features] += (
+        size * np.outer(random.normal(size=well.max() + 1), np.ones(len(features)))[well]
+    )
+    return table
+
+
+def test_the_papers_direction_stays_available():
+    table = with_a_factor(plate(cells=30, well_sd=0))
+    groups = [
+        table.loc[table["treatment"] == name, features_of(table)] for name in ("drug", "DMSO")
+    ]
+    contrast = Contrast.of(*groups)
+    result = ns.fit(table, **CONTROLS, regularization="none")
+    assert contrast.ssmd(np.array(result.signature.weights)) == pytest.approx(
+        maximal_ssmd(contrast).plug_in
+    )
+
+
+def test_the_fit_for_wells_streams(tmp_path, monkeypatch):
+    with_a_factor(plate(cells=250, features=8, well_sd=0)).to_parquet(tmp_path / "t.parquet")
+    whole = ns.fit(tmp_path / "t.parquet", **CONTROLS)
+    monkeypatch.setattr("napari_ssmd.io.sources.files.STREAM_ABOVE_BYTES", 0)
+    streamed = ns.fit(tmp_path / "t.parquet", **CONTROLS)
+    assert (whole.level, whole.summary()["regularization"]["well_factors"]) == ("cell", 1)
+    assert_allclose(streamed.signature.weights, whole.signature.weights)
+
+
+def noisy_wells(seed):
+    """Twenty factors, which 8 + 8 controls cannot learn and 160 samples can. And new wells."""
+    random = np.random.default_rng(seed)
+    loadings, table = random.normal(size=(20, 60)), plate(8, 260, features=60, effect=0, seed=seed)
+    features, shift = features_of(table), random.normal(size=60)
+    table[features] += random.normal(size=(len(table), 20)) @ loadings
+    table.loc[table["treatment"] == "drug", features] += shift
+    return table[:176], table[176:], shift
+
+
+def test_sample_wells_lend_their_covariance_and_get_no_tighter_scores():
+    gains, spreads = [], []
+    for seed in range(6):
+        table, new, shift = noisy_wells(seed)
+        results = [
+            ns.fit(table, **CONTROLS, regularization=name, permutations=0)
+            for name in ("auto", "adaptive")
+        ]
+        weights = [np.array(result.signature.weights) for result in results]
+        ssmd = [shift @ own / (new[features_of(new)] @ own).std() for own in weights]
+        gains.append(ssmd[0] / ssmd[1])
+        held_out = results[0].wells.query("role == 'sample'")["held_out_score"]
+        spreads.append(held_out.std() / results[0].signature.score(new)["ssmd_score"].std())
+    assert np.mean(gains) > 1.3
+    assert np.mean(spreads) >= 0.95
