@@ -53,9 +53,19 @@ class Driver:
 
     def choose(self, box, text):
         assert box.isVisible()
-        box.showPopup()
-        self.qtbot.waitExposed(box.view().window())
-        self.click_item(box.view(), box.findText(text))
+        view, index = box.view(), box.model().index(box.findText(text), 0)
+        assert index.isValid()
+
+        def opens():
+            """Without a window manager, a late focus event can close the list again."""
+            box.showPopup()
+            view.scrollTo(index)
+            self.qtbot.mouseMove(view.viewport(), view.visualRect(index).center())
+            self.qtbot.wait(20)
+            return view.isVisible()
+
+        self.qtbot.waitUntil(opens)
+        self.click(view.viewport(), view.visualRect(index).center())
         assert box.currentText() == text
 
     def click_item(self, view, row, column=0):
