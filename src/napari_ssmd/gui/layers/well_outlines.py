@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from string import digits
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.gui.layers.marks import mark, marked
 from napari_ssmd.io.images.mosaic import Geometry
 from napari_ssmd.report.style import ROLE_COLOURS
+from napari_ssmd.table.well_names import parse_well
 
 WELLS, SELECTED = "wells", "selected mosaic well"
 BORDER_PIXELS = 2
@@ -21,18 +21,10 @@ CLEAR = "#00000000"
 
 
 def _headings(wells: list[str]) -> list[str]:
-    """For an overview: the top well of each column is named, and each row has its letter."""
-    headings, rows, columns = [], set(), set()
-    for well in wells:
-        row = well.rstrip(digits)
-        column = well.removeprefix(row)
-        if column not in columns:
-            headings.append(well)
-        else:
-            headings.append("" if row in rows else row)
-        rows.add(row)
-        columns.add(column)
-    return headings
+    """For an overview, only the top row is named: any other name would lie on the well above."""
+    rows = [parse_well(well) or (0, 0) for well in wells]
+    top = min(row for row, _ in rows)
+    return [well if row == top else "" for well, (row, _) in zip(wells, rows, strict=True)]
 
 
 class WellOutlines:
