@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import mmap
 import pickle
 import shutil
 import tempfile
@@ -11,8 +12,13 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import IO, Any, Generic, Literal, TypeVar
 
+import numpy as np
+
+from napari_ssmd.arrays import Array
+
 T = TypeVar("T")
 Place = Literal["memory", "disk", "nowhere"]
+ALIGNMENT = 64
 SPARE_DISK_BYTES = 2 << 30  # left free for the scores and the results
 
 
@@ -40,17 +46,36 @@ class Spill:
                 if self._file is None:
                     self._file = tempfile.TemporaryFile()  # noqa: SIM115
                     weakref.finalize(self, self._file.close)
-                start = self._file.seek(0, 2)
-                pickle.dump(item, self._file, pickle.HIGHEST_PROTOCOL)
-                self._file.flush()
+                return self._write(self._file, item)
         except OSError:
             return None
-        return partial(self._fetch, self._file, start)
 
-    def _fetch(self, file: IO[bytes], start: int) -> Any:
-        with self._lock:
-            file.seek(start)
-            return pickle.load(file)
+    def _write(self, file: IO[bytes], item: T) -> Callable[[], T]:
+        """Arrays are written as they lie in memory, so that they can be mapped and not copied."""
+        buffers: list[pickle.PickleBuffer] = []
+        rest = pickle.dumps(item, pickle.HIGHEST_PROTOCOL, buffer_callback=buffers.append)
+        start = end = _rounded_up(file.seek(0, 2), mmap.ALLOCATIONGRANULARITY)
+        spans = []
+        for part in (memoryview(rest), *(buffer.raw() for buffer in buffers)):
+            at = file.seek(_rounded_up(end, ALIGNMENT))
+            end = at + file.write(part)
+            spans.append((at - start, end - start))
+        file.write(bytes(ALIGNMENT))  # an empty last part must lie within the file too
+        file.flush()
+        return partial(self._fetch, start, end - start, np.array(spans))
+
+    def _fetch(self, start: int, size: int, spans: Array) -> Any:
+        """The mapping ends with the last array that uses it, which bounds the memory."""
+        assert self._file is not None
+        view = memoryview(
+            mmap.mmap(self._file.fileno(), size, access=mmap.ACCESS_COPY, offset=start)
+        )
+        rest, *buffers = (view[low:high] for low, high in spans.tolist())
+        return pickle.loads(rest, buffers=buffers)
+
+
+def _rounded_up(position: int, step: int) -> int:
+    return -(-position // step) * step
 
 
 class Replay(Generic[T]):
@@ -65,6 +90,10 @@ class Replay(Generic[T]):
 
     def __reduce__(self) -> tuple[object, ...]:
         return Replay, (self._produce, self._spill)
+
+    @property
+    def is_kept(self) -> bool:
+        return self._kept is not None
 
     def __iter__(self) -> Iterator[T]:
         if self._kept is not None:

@@ -98,7 +98,6 @@ def _uniquely_named(table: pa.Table) -> pa.Table:
 
 
 def _open_parquet(part: Part, reading: Reading) -> Content:
-    """Parquet is as quick to read again as a spill would be, so nothing is kept."""
     with _named_errors(part.path), pyarrow.parquet.ParquetFile(part.path, **_SPARINGLY) as file:
         stored = file.schema_arrow.names
         columns = _Columns.of(part.path, stored, list_widths(_list_pieces(file, reading)))

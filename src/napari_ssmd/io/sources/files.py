@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -29,7 +29,7 @@ from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.keys import Naming, RoleChoice
 from napari_ssmd.io.sources.stack import Run, Span, Stack, run_here
 from napari_ssmd.io.sources.survey import Survey
-from napari_ssmd.io.spill import Spill
+from napari_ssmd.io.spill import Replay, Spill
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.table.columns import FILE, PLATE, plate_like_columns, role_candidates
 from napari_ssmd.table.record import TableRecord
@@ -90,14 +90,20 @@ def keyed_frame(
 
 
 class FileSource(Source):
-    """Reads only the columns that a pass needs, a bounded piece at a time."""
+    """Reads its files once, a bounded piece at a time, and passes over the spilled pieces."""
 
     def __init__(self, files: Files, step: Step, cluster: Run | None = None) -> None:
         self._stamps = {path: _stamp(path) for path in files.paths}
         self.stack, self.record = _stacked(files, Spill("disk"), cluster, step)
         self.rows = self.stack.rows
-        take = partial(_rows_at, self.stack, preview_positions(self.rows))
-        taken = (cluster or run_here)(take, self.stack.spans, step)
+        spill = Spill("disk")
+        self._pieces = [
+            Replay(partial(self.stack.pieces, span, None), spill) for span in self.stack.spans
+        ]
+        take = partial(_rows_at, preview_positions(self.rows))
+        taken = (cluster or run_here)(
+            take, list(zip(self.stack.spans, self._pieces, strict=True)), step
+        )
         self.preview = self.stack.in_order(pd.concat(row for rows in taken for row in rows))
 
     def check_unchanged(self) -> None:
@@ -109,8 +115,8 @@ class FileSource(Source):
 
     def pieces(self, columns: Sequence[str], step: Step) -> Iterator[pd.DataFrame]:
         self.check_unchanged()
-        for span in self.stack.spans:
-            for piece in self.stack.pieces(span, columns):
+        for span, kept in zip(self.stack.spans, self._pieces, strict=True):
+            for piece in kept if kept.is_kept else self.stack.pieces(span, columns):
                 step(piece.index[0] / self.rows)
                 yield piece
         self.check_unchanged()
@@ -127,11 +133,12 @@ def _unpacked_size(path: Path) -> int:
     return size * USUAL_COMPRESSION if path.suffix == ".gz" else size
 
 
-def _rows_at(stack: Stack, positions: Array, span: Span) -> list[pd.DataFrame]:
+def _rows_at(positions: Array, item: tuple[Span, Iterable[pd.DataFrame]]) -> list[pd.DataFrame]:
+    span, pieces = item
     first, last = np.searchsorted(positions, [span.rows.start, span.rows.stop])
     if first == last:
         return []
-    taken = (piece[piece.index.isin(positions[first:last])] for piece in stack.pieces(span, None))
+    taken = (piece[piece.index.isin(positions[first:last])] for piece in pieces)
     return list(filter(len, taken))
 
 
