@@ -271,8 +271,8 @@ def centroid_columns(table: pd.DataFrame, in_pixels: bool = False) -> list[str]:
                 _first_numeric(table, [n for n in table.columns if search.search(words(n))]) or ""
                 for search in searches
             ]
-            if all(found) and (len(axes) == 2 or table[found[0]].nunique() > 1):
-                return found
+            if all(found):  # a z that is the same for all cells is no position
+                return found if len(axes) == 2 or table[found[0]].nunique() > 1 else found[1:]
     return []
 
 
