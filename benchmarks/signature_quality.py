@@ -2,7 +2,7 @@
 
     python benchmarks/signature_quality.py [BBBC013_OUTPUT_FOLDER]
 
-The folder holds the measured `cells.csv` and `platemap.csv` of examples/bbbc013.py. Each contrast
+The folder is the one that examples/bbbc013.py writes: images, masks and a plate map. Each contrast
 is split at random: one part is fitted, and the signature is judged by its SSMD on the other.
 """
 
@@ -128,7 +128,9 @@ def splits_of_cells(
         half = table["Metadata_Plate"].isin([first, other])
         yield from (("Fibrosis, two plates fitted", table, own) for own in (half, ~half))
     if bbbc013:
-        table = ns.read_table(bbbc013 / "cells.csv", bbbc013 / "platemap.csv")
+        table = ns.measure(bbbc013 / "images", bbbc013 / "labels")
+        layout = ns.read_table(bbbc013 / "platemap.csv").set_index("Metadata_Well")
+        table["treatment"] = table["Metadata_Well"].map(layout["treatment"])
         table["role"] = table["treatment"].map({"positive": "pos", "negative": "neg"})
         table = table.dropna(subset="role")
         wells = table.drop_duplicates("Metadata_Well").groupby("role")["Metadata_Well"]
