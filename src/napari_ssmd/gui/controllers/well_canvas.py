@@ -73,7 +73,7 @@ class WellCanvas:
         roles, chosen = np.full(len(picture.values), "", object), self.state.well_roles()
         if chosen:
             found = pd.Series(chosen).reindex(picture.grid.wells.unique())
-            roles = found.reindex(picture.grid.wells).to_numpy(object)
+            roles = found.reindex(picture.grid.wells).to_numpy(object, copy=True)
         if picture.result is not None:
             roles[picture.result.profiles.wells["excluded"].to_numpy()] = "excluded"
             if self.state.well is not None:
