@@ -6,7 +6,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.training.prepare import Controls
 from napari_ssmd.screen.wells.profiles import POSITIVE, SAMPLE
-from napari_ssmd.stats.fitting.borrowing import MOST_SAMPLES, SampleMeans
+from napari_ssmd.stats.fitting.borrowing import FEWEST_SAMPLES, MOST_SAMPLES, SampleMeans
 from napari_ssmd.stats.fitting.folds import canonical_order
 from napari_ssmd.stats.fitting.gaps import too_empty
 from napari_ssmd.stats.fitting.model import Wells
@@ -27,6 +27,8 @@ def well_means(controls: Controls, level: Level, options: FitOptions) -> tuple[W
     is_usable = ~too_empty((~np.isfinite(means)).sum(axis=1), means.shape[1])
     is_usable &= ~profiles.wells[PLATE].isin(controls.left_out).to_numpy()
     samples, fold = np.flatnonzero(profiles.has_role(SAMPLE) & is_usable), plan.fold.copy()
+    if len(samples) < FEWEST_SAMPLES:
+        return None, plan.fold
     if profiles.placement.rows_are_wells:
         samples = samples[canonical_order(means[samples])]
     random = np.random.default_rng(options.seed)
