@@ -188,7 +188,6 @@ def test_an_ome_zarr_plate_with_fractal_tables(ui, tmp_path, version):
         )
     ui.browse(ui.dock.data.open_folder, path)
     ui.browse(ui.tab("Data").choose_images, path)
-    ui.click(ui.dock.data.show_plate)
     ui.state.change(**CONTROLS)
     expected = ui.fit().signature.score(table)["ssmd_score"]
     painted = [ui.pixel("score", position(ui, cell)) for _, cell in table.iterrows()]

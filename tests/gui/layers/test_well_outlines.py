@@ -42,6 +42,6 @@ def test_borders_stay_thin_at_any_zoom(shown):
 
 def test_every_well_is_named_only_where_the_names_fit_between_wells(shown):
     viewer, _ = shown
-    for zoom, names in ((1, ["A01", "A02", "B", ""]), (4, ["A01", "A02", "B01", "B02"])):
+    for zoom, names in ((1, ["A01", "A02", "", ""]), (4, ["A01", "A02", "B01", "B02"])):
         viewer.scene.camera.zoom = zoom
         assert viewer.layers["wells"].text.values.tolist() == names
