@@ -5,6 +5,7 @@ import pytest
 import tifffile
 
 import napari_ssmd as ns
+from napari_ssmd.io.images.folders import find_images
 from napari_ssmd.measuring.plates import plan_plates
 from napari_ssmd.measuring.run import Measurement
 from napari_ssmd.table.columns import SITE, WELL
@@ -41,7 +42,7 @@ def test_bad_fields_are_named_and_the_rest_is_measured(folders):
     table = ns.measure(images, labels)
     notes = " ".join(table.attrs["notes"])
     assert len(table) == 6
-    for text in ("A02_s1_GFP.tif", "A03 site 1 (no cells)", "No objects in 1 field: A03 site 2"):
+    for text in ("A02_s1_GFP.tif", "A03 site 1 (no mask)", "No objects in 1 field: A03 site 2"):
         assert text in notes
 
 
@@ -56,7 +57,7 @@ def test_the_command_writes_the_same_table(folders, tmp_path, command, monkeypat
     monkeypatch.setattr("napari_ssmd.measuring.run.ROWS_PER_PIECE", 5)
     call = ["measure", folders[0], "--labels", folders[1], "--out", tmp_path / name]
     assert command(*call).status == 0
-    expected = ns.measure(*folders).drop(columns=WELL)
+    expected = ns.measure(*folders).drop(columns=[WELL, "Metadata_LabelSet"])
     np.testing.assert_allclose(ns.read_table(tmp_path / name)[expected.columns], expected)
     assert "--overwrite" in command(*call).err
 
@@ -91,3 +92,35 @@ def test_an_ome_zarr_plate_brings_its_labels(inputs, tmp_path):
         table[[WELL, "area", "nucleus_area", "DAPI_mean"]].values.tolist()
         == [["B03", 36, 4, 10]] * 2
     )
+
+
+def test_pictures_of_outlines_are_no_channel(folders):
+    for file in list(folders[0].glob("*.tif")):
+        tifffile.imwrite(file.with_stem(f"{file.stem}_outlines"), np.ones((16, 16), np.uint8))
+    assert not ns.measure(*folders).filter(like="outlines").shape[1]
+
+
+def test_a_table_finds_the_masks_that_it_was_measured_on(folders):
+    table = ns.measure(*folders, label_set="nuclei")
+    assert find_images(*folders)[0].labels.name == "cells"
+    assert find_images(*folders, table=table)[0].labels.name == "nuclei"
+
+
+def test_a_lack_of_labels_is_put_down_to_its_cause(folders, tmp_path):
+    images, labels = folders
+    with pytest.raises(ns.InputError, match="with --labels"):
+        ns.measure(images)
+    with pytest.raises(ns.InputError, match=r"no labels named 'cels'\. Did you mean 'cells'"):
+        ns.measure(images, labels, label_set="cels")
+    (tmp_path / "per well").mkdir()
+    for well in ("A01", "A02", "A03"):
+        (labels / f"{well}_s1_cells.tif").rename(tmp_path / "per well" / f"{well}.tif")
+    with pytest.raises(ns.InputError, match="sites 1, 2, and no mask names one"):
+        ns.measure(images, tmp_path / "per well")
+
+
+def test_channels_in_a_plain_stack_are_refused_with_the_remedy(folders):
+    for file in folders[0].glob("*.tif"):
+        tifffile.imwrite(file, np.ones((2, 16, 16), np.uint8))
+    with pytest.raises(ns.InputError, match=r"has 2 z planes .* has 1\. .* hyperstack"):
+        ns.measure(*folders)

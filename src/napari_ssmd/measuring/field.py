@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.errors import InputError
+from napari_ssmd.errors import InputError, counted
+from napari_ssmd.measuring.doubts import Doubt, are_scattered, checked_nuclei
 from napari_ssmd.measuring.intensity import intensity_columns, nucleus_columns
 from napari_ssmd.measuring.regions import Objects
 from napari_ssmd.measuring.shape import shape_columns
@@ -40,7 +40,7 @@ class Measured(NamedTuple):
 
     rows: pd.DataFrame | None = None
     problem: str = ""
-    looks_binary: bool = False
+    doubts: Sequence[Doubt] = ()
 
 
 class _Unreadable(Exception):
@@ -59,13 +59,16 @@ def measure_field(field: FieldImages, ring_width: int = DEFAULT_RING_WIDTH) -> M
     objects = Objects.of(labels)
     if not len(objects.ids):
         return Measured()
-    columns = {**field.keys, LABEL: objects.ids, **shape_columns(objects, field.is_volume)}
+    shapes = shape_columns(objects, field.is_volume)
+    columns = {**field.keys, LABEL: objects.ids, **shapes}
+    doubts = [Doubt.SCATTERED] if are_scattered(objects.numbers, shapes["extent"]) else []
     with np.errstate(invalid="ignore"):  # infinite pixels give missing values
         columns |= intensity_columns(objects, images, ring_width)
         if nuclei is not None:
+            nuclei, about_nuclei = checked_nuclei(nuclei, labels)
+            doubts += about_nuclei
             columns |= nucleus_columns(objects, images, nuclei)
-    looks_binary = len(objects.ids) == 1 and ndimage.label(labels, np.ones((3, 3, 3)))[1] > 1
-    return Measured(pd.DataFrame(columns), looks_binary=looks_binary)
+    return Measured(pd.DataFrame(columns), doubts=doubts)
 
 
 def _read(stack: Stack) -> Array:
@@ -79,6 +82,13 @@ def _read(stack: Stack) -> Array:
 
 def _read_like(labels: Array, field: FieldImages, stack: Stack) -> Array:
     pixels = _read(stack)
+    if pixels.shape[1:] == labels.shape[1:] and len(pixels) != len(labels):
+        raise InputError(
+            f"In {field.name}, {stack.name} has {counted(len(pixels), 'z plane')} and "
+            f"{field.labels.name} has {len(labels)}. A stack that does not name its axis is taken "
+            "for z: save channels and time points as an ImageJ hyperstack, as OME-TIFF or as a "
+            "file each. A volume needs a mask for each plane."
+        )
     if pixels.shape != labels.shape:
         first_axis = 1 if len(pixels) == len(labels) == 1 else 0
         raise different_shapes(

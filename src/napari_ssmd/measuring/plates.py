@@ -11,7 +11,7 @@ import numpy as np
 from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError, counted, listing
-from napari_ssmd.io.formats.ome_zarr import is_zarr
+from napari_ssmd.io.formats.ome_zarr import LABEL_SET, is_zarr
 from napari_ssmd.io.images.folders import find_images
 from napari_ssmd.io.images.plate import Channel, Field, Plane, PlateImages, no_such_labels
 from napari_ssmd.measuring.field import FieldImages, Stack
@@ -34,7 +34,7 @@ def plan_plates(
     notes = [note for one in plates for note in one.notes if not note.startswith("Matched by")]
     notes = list(dict.fromkeys(notes))
     if not any(plate.labels for plate in plates):
-        advice = " ".join([*notes, "Segment the images first, and give the folder of their masks."])
+        advice = _where_labels_are(plates, folder, label_folder, label_set)
         raise InputError(f"No labels were found for {images}. {advice}")
     if unlabelled := [plate.name for plate in plates if not plate.labels]:
         notes.append(f"These plates have no labels and were not measured: {listing(unlabelled)}.")
@@ -47,6 +47,24 @@ def plan_plates(
         for plate in plates:
             _drop_label_channels(plate, nuclei_of.get(plate.name))
     return _plan(plates, nuclei_of, notes)
+
+
+def _where_labels_are(
+    plates: list[PlateImages], folder: Path, labels: Path | None, label_set: str | None
+) -> str:
+    sets = plates[0].label_sets
+    if label_set:
+        return no_such_labels(label_set, sets)
+    if sets:
+        return f"No file is named as a mask. Choose one of {listing(sets)} with --label-set."
+    if is_zarr(folder):
+        return "Segment the images first, and store the labels in the plate."
+    if labels is None:
+        return "Name the folder of their masks with --labels. It may be the images' own."
+    return (
+        f"No mask in {labels} is of the plate {listing(plate.name for plate in plates)}. Put "
+        "each plate's masks in a folder of its name."
+    )
 
 
 def _find(
@@ -114,15 +132,20 @@ def _plan(plates: list[PlateImages], nuclei_of: dict[str, Channel], notes: list[
                 f"Plate {plates[0].name} has the channels {listing(names)} and plate {plate.name} "
                 f"has {listing(channels)}. Measure them one at a time."
             )
+        for channel in plate.channels[:1]:
+            _check_sites(channel, plate.labels)
         nuclei = nuclei_of.get(plate.name)
+        needed = {f"{name} image": channel for name, channel in channels.items()}
+        needed |= {"mask": plate.labels} | ({"mask of nuclei": nuclei} if nuclei else {})
         for field in sorted(plate.fields):
             values = {PLATE: plate.name, WELL: field.well, SITE: field.site, TIME: field.time}
             keys = {column: value for column, value in values.items() if is_used[column]}
             title = _title(keys)
-            needed = [*plate.layers, *filter(None, [nuclei])]
-            if lacking := [one.name for one in needed if field not in one.stacks]:
+            if lacking := [what for what, one in needed.items() if field not in one.stacks]:
                 incomplete.append(f"{title} (no {listing(lacking)})")
                 continue
+            if len(plate.label_sets) > 1:  # so that the table finds its masks again
+                keys[LABEL_SET] = plate.labels.name
             stacks = {
                 prefix: _stack(channels[name], field)
                 for prefix, name in zip(prefixes, names, strict=True)
@@ -136,6 +159,15 @@ def _plan(plates: list[PlateImages], nuclei_of: dict[str, Channel], notes: list[
             f"Not measured for lack of an image or labels, {count}: {listing(incomplete)}."
         )
     return Plan(fields, notes)
+
+
+def _check_sites(image: Channel, labels: Channel) -> None:
+    sites, labelled = ({field.site for field in one.stacks} for one in (image, labels))
+    if len(sites) > 1 and sites.isdisjoint(labelled):
+        raise InputError(
+            f"The images have the sites {listing(map(str, sorted(sites)))}, and no mask names one "
+            "of them. Name each mask after its image, as in B02_s1_mask.tif."
+        )
 
 
 def _title(keys: dict[str, object]) -> str:

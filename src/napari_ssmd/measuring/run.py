@@ -11,6 +11,7 @@ import pandas as pd
 from napari_ssmd.atomic import staged
 from napari_ssmd.errors import InputError, counted, listing
 from napari_ssmd.io.writers import write_table
+from napari_ssmd.measuring.doubts import Doubt
 from napari_ssmd.measuring.field import DEFAULT_RING_WIDTH, measure_field
 from napari_ssmd.measuring.plan import Plan
 from napari_ssmd.progress import Progress, quiet
@@ -62,12 +63,13 @@ class Measurement:
 
         fields, self.notes, self.rows = self._plan.fields, list(self._plan.notes), 0
         work = partial(measure_field, ring_width=self._ring_width)
-        empty, binary = [], []
+        empty: list[str] = []
+        doubted: dict[Doubt, list[str]] = {}
         with cluster.connected(self._scheduler) as workers:
             outcomes = workers.map(work, fields, partial(self._progress, STAGE))
             for field, measured in zip(fields, outcomes, strict=True):
-                if measured.looks_binary:
-                    binary.append(field.name)
+                for doubt in measured.doubts:
+                    doubted.setdefault(doubt, []).append(field.name)
                 if measured.problem:
                     self.notes.append(f"{field.name} cannot be read ({measured.problem}).")
                 elif measured.rows is None:
@@ -78,11 +80,7 @@ class Measurement:
         self._progress(STAGE, 1)  # the last chance to cancel before a file is replaced
         if empty:
             self.notes.append(f"No objects in {counted(len(empty), 'field')}: {listing(empty)}.")
-        if binary:
-            self.notes.append(
-                f"The labels of {listing(binary)} give separate pieces one number, as a binary "
-                "mask does, so they were measured as one object. Give each cell its own number."
-            )
+        self.notes += [doubt.value.format(listing(names)) for doubt, names in doubted.items()]
         if not self.rows:
             reasons = " ".join(self.notes[-3:])
             raise InputError(f"Nothing was measured. {reasons} Check the images and the labels.")

@@ -31,10 +31,10 @@ def find_images(
     `table` lends the names of plates, files and labels. `label_set` names the label images to use.
     """
     folder, label_folder = Path(images), None if labels is None else Path(labels)
+    measured = _values(table, ome_zarr.LABEL_SET)
     if ome_zarr.is_zarr(folder):
         if label_folder and label_folder.resolve() != folder.resolve():
             label_set = label_set or label_folder.name
-        measured = _values(table, ome_zarr.LABEL_SET)
         return [zarr_plate(folder, label_set or next(iter(measured), None))]
     paths = image_paths(folder, without=label_folder)
     masks = [path for path in paths if is_mask(path)]
@@ -63,7 +63,9 @@ def find_images(
         plate.notes += found.notes + notes
         plate.pixel_size = file_pixel_size(next(iter(channels[0].stacks.values()))[0].origin)
         own_labels = _labels_of_plate(name, label_files, folder, is_alone=len(names) == 1)
-        _choose_labels(plate, channels_of(own_labels, True), label_set, are_images_too)
+        sets = channels_of(own_labels, True)
+        wanted = label_set or next((one.name for one in sets if one.name in measured), None)
+        _choose_labels(plate, sets, wanted, are_images_too)
         plates.append(plate)
     return plates
 

@@ -9,7 +9,7 @@ from napari_ssmd.io.images.files import IMAGE_SUFFIXES
 
 MASK_ENDING = re.compile(r"[_ .-]+(?:cp_)?(?:masks?|seg|segmentation|labels?)(?:\.ome)?$", re.I)
 # Thumbnails of ImageXpress, and Cellpose's pictures of its work.
-_BY_PRODUCT = re.compile(r"_thumb|_(?:cp_output|cp_outlines|flows|dP)\.\w+$", re.I)
+_BY_PRODUCT = re.compile(r"_thumb|_(?:cp_output|outlines|flows|dP)\.\w+$", re.I)
 
 
 def is_mask(path: Path) -> bool:
