@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 import traceback
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal, TextIO, get_args, get_origin
@@ -135,16 +135,23 @@ def _given(flags: dict[str, Any]) -> dict[str, Any]:
             pairs if name == "where" else {key: values[-1] for key, values in pairs.items()}
         )
     if "gates" in given:
-        given["gates"] = dict(map(_gate, filter(None, given["gates"])))
+        given["gates"] = _gates(filter(None, given["gates"]))
     return given
 
 
-def _gate(entry: str) -> tuple[str, tuple[str, str]]:
-    name, _, limits = entry.rpartition("=")
-    low, dots, high = limits.partition("..")
-    if not (name and dots):
-        raise InputError(f"--gate {entry} is no range. Write it as area=50..800, or area=50.. .")
-    return name, (low, high)
+def _gates(entries: Iterable[str]) -> dict[str, tuple[str, str]]:
+    gates = {}
+    for entry in entries:
+        name, _, limits = entry.rpartition("=")
+        low, dots, high = limits.partition("..")
+        if not (name and dots):
+            raise InputError(
+                f"--gate {entry} is no range. Write it as area=50..800, or area=50.. ."
+            )
+        if name in gates:
+            raise InputError(f"Two gates name {name!r}. Give one with both limits, as in 50..800.")
+        gates[name] = (low, high)
+    return gates
 
 
 @contextmanager

@@ -42,3 +42,8 @@ def test_a_frame_on_a_scatter_and_a_typed_limit(ui, sample):
     ui.qtbot.keyClicks(tab.low, "12,5")
     ui.qtbot.keyClick(tab.low, Qt.Key.Key_Return)
     assert ui.state.options.gates[tab.across.value][0] == 12.5
+    tab.low.selectAll()
+    ui.qtbot.keyClicks(tab.low, "1,000")
+    ui.qtbot.keyClick(tab.low, Qt.Key.Key_Return)
+    assert "'1,000' is no number" in ui.message
+    assert tab.low.text() == "12.5"

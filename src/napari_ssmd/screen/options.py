@@ -41,9 +41,19 @@ def _listed(value: object) -> list[Any]:
 
 def _open_ends(given: object) -> object:
     """JSON has no infinity, so an open end is None."""
-    if not isinstance(given, list | tuple):
-        return given
-    return [None if end in ("", math.inf, -math.inf) else end for end in given]
+    ends = _listed(given)
+    if len(ends) != 2:
+        raise ValueError(f"needs two limits, as in (50, 800) or (50, None), not {given!r}")
+    return list(map(_limit, ends))
+
+
+def _limit(end: Any) -> float | None:
+    if end is None or end == "":
+        return None
+    try:
+        return None if math.isinf(float(end)) else float(end)
+    except (TypeError, ValueError):
+        raise ValueError(f"{end!r} is no number. Write a limit as in 1000 or 0.5") from None
 
 
 def _ordered(limits: tuple[float | None, float | None]) -> tuple[float | None, float | None]:

@@ -30,7 +30,9 @@ def test_gated_rows_count_as_if_they_were_not_there_and_say_why(table):
 
 def test_a_well_that_loses_every_cell_stays(table):
     table.loc[table["well"].isin(["A01", "B02"]), "area"] = 5
-    wells = ns.fit(table, **CONTROLS, gates={"area": (50, np.inf)}).wells.set_index("Metadata_Well")
+    result = ns.fit(table, **CONTROLS, gates={"area": (50, np.inf)})
+    assert "remove every row of well A01, B02," in " ".join(result.warnings)
+    wells = result.wells.set_index("Metadata_Well")
     assert wells.loc[["A01", "B02"], "gated_share"].tolist() == [1, 1]
     assert wells.loc["A01", "role"] == "positive"
     assert wells["mean_score"].isna().sum() == 2
@@ -65,6 +67,8 @@ def test_a_gate_that_cuts_into_one_control_is_pointed_out(table):
     ("gates", "message"),
     [
         ({"aera": (1, 2)}, "Did you mean 'area'"),
+        ({"area": "2..9"}, "needs two limits"),
+        ({"area": (2, "big")}, "'big' is no number"),
         ({"area": (9, 2)}, "from low to high"),
         ({"area": (1, 2)}, "No row passes the gates"),
         ({"treatment": (1, 2)}, "holds no numbers"),
@@ -79,3 +83,17 @@ def test_a_signatures_gate_is_not_dropped_silently(table):
     signature = ns.fit(table, **CONTROLS, gates=GATES, exclude_features="area").signature
     with pytest.raises(ns.InputError, match="gate on 'area'"):
         ns.apply(signature, table.drop(columns="area"))
+
+
+def test_a_gate_that_removes_a_whole_control_is_blamed(table):
+    table.loc[table["treatment"] == CONTROLS["positive"], "area"] = 5
+    with pytest.raises(ns.InputError, match="remove all of the positive control"):
+        ns.fit(table, **CONTROLS, gates=GATES)
+
+
+def test_a_second_gate_on_a_column_does_not_replace_the_first(table, command, tmp_path):
+    table.to_csv(tmp_path / "cells.csv", index=False)
+    gates = ["--gate", "area=50..", "--gate", "area=..800"]
+    outcome = command("fit", tmp_path / "cells.csv", *FLAGS, *gates, "--out", tmp_path / "out")
+    assert outcome.status == 2
+    assert "Two gates name 'area'" in outcome.err

@@ -14,13 +14,20 @@ from napari_ssmd.gui.layers.gated import GATED_COLOUR
 from napari_ssmd.gui.widgets.common import Choice, Panel, button, text_label
 from napari_ssmd.gui.widgets.figure_view import FigureView
 from napari_ssmd.gui.widgets.gallery import CROPS, Gallery
+from napari_ssmd.io.text.numbers import possible_marks
 from napari_ssmd.report.style import ROLE_COLOURS, plain
 from napari_ssmd.screen.wells.gates import describe_gates, is_gated
+from napari_ssmd.table.columns import WELL
 from napari_ssmd.table.features import feature_matrix
 
 HISTOGRAM = ""
 BINS = 60
 LEAST_DRAG = 0.01  # of the axis; less is a click
+
+
+def _with_point(text: str) -> str:
+    """1,000 could be one or a thousand, and stays as it is, to be refused."""
+    return text.replace(",", ".") if possible_marks(text) == "," else text
 
 
 class GatesTab(Panel):
@@ -110,14 +117,15 @@ class GatesTab(Panel):
         )
 
     def _typed(self) -> None:
-        if self.across.value and (self.low.isModified() or self.high.isModified()):
-            limits = tuple(edit.text().strip().replace(",", ".") for edit in (self.low, self.high))
-            gates = {
-                name: own
-                for name, own in self.state.options.gates.items()
-                if name != self.across.value
-            }
-            self.state.change(gates=gates | {self.across.value: limits} if any(limits) else gates)
+        if not self.across.value or not (self.low.isModified() or self.high.isModified()):
+            return
+        limits = tuple(_with_point(edit.text().strip()) for edit in (self.low, self.high))
+        gates = dict(self.state.options.gates)
+        gates.pop(self.across.value, None)
+        if not self.state.change(
+            gates=gates | ({self.across.value: limits} if any(limits) else {})
+        ):
+            self._show()  # the limits that still hold
 
     def _remove(self) -> None:
         gates = self.state.options.gates
@@ -137,5 +145,11 @@ class GatesTab(Panel):
             gated = shown[rows.is_gated[shown]]
             return gated[:: max(1, len(gated) // CROPS)][:CROPS]
 
+        data = self.state.data
+
+        def caption(row: int) -> str:
+            well = data.keys[WELL].iloc[row] if data and WELL in data.keys else ""
+            return well or f"row {row + 1}"
+
         if self.workspace.painter.shown:
-            self.gallery.fill(spread_out, lambda row: f"row {row + 1}")
+            self.gallery.fill(spread_out, caption)

@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_ssmd.errors import InputError, listing, suggestion
 from napari_ssmd.screen.options import Level, RowOptions
-from napari_ssmd.screen.wells.gates import gate_warnings
+from napari_ssmd.screen.wells.gates import describe_gates, gate_warnings
 from napari_ssmd.screen.wells.profiles import EXCLUDED, NEGATIVE, POSITIVE, WellProfiles
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.values import EMPTY, matches, natural_key, near_misses
@@ -65,6 +65,11 @@ def check_controls(profiles: WellProfiles, level: Level) -> None:
     check_overlap(profiles)
     for role in (POSITIVE, NEGATIVE):
         counts = wells.loc[profiles.has_role(role), f"{role}_rows"]
+        if not counts.any() and wells.loc[counts.index, "gated_rows"].any():
+            raise InputError(
+                f"The gates ({describe_gates(options.gates)}) remove all of the {role} control. "
+                "Widen them."
+            )
         require_enough(len(counts) if level == "well" else counts.sum(), role, level)
 
 
@@ -109,6 +114,11 @@ def reading_warnings(profiles: WellProfiles) -> list[str]:
             f"{placement.roles['time']}={min(profiles.times, key=natural_key)})."
         )
     warnings += filter_warnings(profiles) + gate_warnings(wells, placement.options.gates)
+    if (emptied := ((wells["rows"] == 0) & ~wells["excluded"]).to_numpy()).any():
+        warnings.append(
+            f"The gates remove every row of well {listing(profiles.describe(emptied))}, which "
+            "therefore counts for no grade and no hit."
+        )
     marked = wells["positive_rows"] + wells["negative_rows"]
     partly = ((marked > 0) & (marked < wells["rows"])).to_numpy() & ~profiles.has_role(EXCLUDED)
     if partly.any():
