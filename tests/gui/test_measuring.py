@@ -11,6 +11,7 @@ def test_a_folder_of_images_and_masks_goes_to_painted_cells(ui, sample, tmp_path
     shutil.copytree(source, folder, ignore=shutil.ignore_patterns("cells.csv", "*.json", "*.md"))
     box = ui.tab("Data").measure
     assert not box.isVisible()
+    (folder / "labels" / min(path.name for path in (folder / "labels").iterdir())).unlink()
     ui.drop(folder)
     ui.browse(box.start, folder / "platemap.csv")
     assert "never replaced" in ui.message
@@ -18,6 +19,8 @@ def test_a_folder_of_images_and_masks_goes_to_painted_cells(ui, sample, tmp_path
     assert "saved in cells.csv" in ui.message
     ui.state.change(group="treatment", positive=["activator"], negative=["DMSO"])
     result = ui.fit()
+    assert "A01 (no mask)" in " ".join(result.warnings)
+    assert box.measurer.suggested_file == folder / "cells.csv"
     (cells,) = ui.workspace.painter.cells
     assert len(cells.rows) == len(result.scores)
     centre = cells.locate(np.array([5])).centres[0]
@@ -39,4 +42,34 @@ def test_layers_are_measured_into_their_features(ui, first_axis, areas):
     assert "GFP_mean" in features
     assert "index" not in features
     assert ui.workspace.painter.cells[0].row_at(np.array([0, 11, 11])) == 1
+
+    layer.data = np.where(labels == 4, 0, labels)
+    ui.click(box.start)
+    assert set(ui.state.data.table[LABEL]) == {9}
+    layer.features = layer.features.assign(remark="mine")
+    ui.settle()
     assert not box.isVisible()
+
+
+def test_another_experiments_map_is_not_put_on_the_open_table(ui, sample, tmp_path):
+    folder = tmp_path / "second"
+    for name in ("images", "labels"):
+        (folder / name).mkdir(parents=True)
+        for file in (sample.images.parent / name).glob("A0[1-6]*"):
+            shutil.copy(file, folder / name)
+    kinds = ["up"] * 3 + ["vehicle"] * 3
+    rows = [f"A0{at},{kind}" for at, kind in enumerate(kinds, 1)]
+    (folder / "platemap.csv").write_text("\n".join(["well,treatment", *rows]))
+    ui.workspace.open_analysis(sample)
+    ui.settle()
+    ui.fit()
+    ui.drop(folder)
+    assert (ui.state.data, ui.state.result) == (None, None)
+    assert "last table is closed" in ui.message
+    assert not ui.dock.verdict.isVisible()
+    assert not [layer for layer in ui.viewer.layers if "score" in layer.name]
+    for title in ("Controls", "Features", "Gates", "Result", "Cells", "Data"):
+        ui.tab(title)
+
+    ui.browse(ui.dock.data.measure.start, folder / "cells.csv")
+    assert (ui.state.options.positive, ui.state.options.negative) == ([], ["vehicle"])

@@ -58,9 +58,11 @@ class SignatureDock(Dock):
             self.show_tab("result")
 
     def _data_arrived(self) -> None:
-        """The tab stays, since the user may have more to open or to correct."""
+        """With a table the tab stays, since the user may have more to open or to correct."""
         data = self.state.data
-        assert data is not None
+        if data is None:
+            self.show_tab("data")
+            return
         notes = " See the notes under Data." if data.source.record.warnings else ""
         self.state.said.emit(data.describe() + notes, False)
 

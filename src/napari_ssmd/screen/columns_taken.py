@@ -62,4 +62,7 @@ def leading_line(result: Result) -> str:
     shares = shares.sort_values(ascending=False)[:MOST_LEADING]
     shares = shares[: np.count_nonzero(shares.cumsum() < LEADING_SHARE) + 1]
     leading = ", ".join(f"{name} ({share:.0%})" for name, share in shares.items())
-    return f"The signature rests most on {leading}." if leading else ""
+    if not leading:
+        return ""
+    remark = ", of which other features cancel a part" if shares.sum() > 1.005 else ""
+    return f"The signature rests most on {leading}{remark}."

@@ -15,12 +15,13 @@ from napari_ssmd.gui.model.loaded_table import Origin
 from napari_ssmd.measuring.plates import plan_plates
 from napari_ssmd.measuring.run import Measurement
 from napari_ssmd.progress import Progress
-from napari_ssmd.table.columns import LABEL
+from napari_ssmd.table.columns import CLASS, LABEL, SCORE
 
 
 class Measurer:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
+        self._written: dict[object, set[str]] = {}  # the columns that each layer got from here
 
     @property
     def has_folders(self) -> bool:
@@ -39,10 +40,23 @@ class Measurer:
     def label_layers(self) -> list[Any]:
         return self._users_layers(Labels)
 
-    def unmeasured_layers(self) -> list[Any]:
+    def measurable_layers(self) -> list[Any]:
+        """Those whose features, if any, were measured here, so that none of the user's is lost."""
         if not self._users_layers(Image):
             return []
-        return [layer for layer in self.label_layers() if not layer.features.shape[1]]
+        return [
+            layer
+            for layer in self.label_layers()
+            if set(layer.features) <= self._written.get(layer.unique_id, set())
+        ]
+
+    @property
+    def suggested_file(self) -> Path:
+        """Where dropping the experiment's folder finds it again."""
+        choice = self.workspace.images.choice
+        assert choice.images is not None
+        is_mixed = choice.labels and choice.labels.is_relative_to(choice.images)
+        return (choice.images if is_mixed else choice.images.parent) / "cells.csv"
 
     def measure_folders(self, path: Path, nuclei: str | None) -> None:
         workspace = self.workspace
@@ -61,9 +75,10 @@ class Measurer:
         def done(notes: list[str]) -> None:
             def show() -> None:
                 workspace.images.choose(choice, {})
-                self._say(f"The measurements are saved in {path.name}.", notes)
+                outcome = " ".join([f"The measurements are saved in {path.name}.", *notes])
+                workspace.state.said.emit(outcome, bool(notes))
 
-            workspace.load(Origin([path], platemap), {}, then=show)
+            workspace.load(Origin([path], platemap, notes=notes), {}, then=show)
 
         workspace.start(work, done)
 
@@ -81,14 +96,10 @@ class Measurer:
 
         def done(table: pd.DataFrame) -> None:
             labels.features = table.rename(columns={LABEL: "index"})  # napari's name for the ids
-            self.workspace.open_layers([labels])
-            names = listing(one.name for one in fitting)
-            self._say(f"Measured {names} in {labels.name}.", [*notes, *table.attrs["notes"]])
+            self._written[labels.unique_id] = {*labels.features, LABEL, "label", SCORE, CLASS}
+            self.workspace.open_layers([labels], [*notes, *table.attrs["notes"]])
 
         self.workspace.start(work, done)
-
-    def _say(self, outcome: str, notes: list[str]) -> None:
-        self.workspace.state.said.emit(" ".join([outcome, *notes]), bool(notes))
 
 
 def _shape(layer: Any) -> tuple[int, ...]:

@@ -122,6 +122,7 @@ class Painter:
     def update(self) -> None:
         data, result = self.state.data, self.result
         if data is None:
+            self._clear()
             return
         key = (data, self.plate, self.plate_name, self.chosen_layer)
         known = self.shown if key == self._linked and self.plate else []
@@ -155,6 +156,16 @@ class Painter:
 
         self._checker.cancel()
         self._linker.start(work, done)
+
+    def _clear(self) -> None:
+        self._linker.cancel()
+        self._checker.cancel()
+        self.cells, self._linked, self._drawn = [], (), (None, None)
+        self._sweep([])
+        self._watch([])
+        self.wells.show(None)
+        self.cells_changed.emit()
+        self.checked.emit("")
 
     def _withdraw(self, data: LoadedTable, result: Result | None, is_relinked: bool) -> None:
         """At once, since the new drawing may take a while and the verdict is already there."""

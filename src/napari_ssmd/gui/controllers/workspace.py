@@ -154,6 +154,8 @@ class Workspace:
         else:
             # Of a folder whose tables were refused, the map still holds.
             maps = () if self.attempted is self.origin else self.attempted.platemap
+            if self.state.data is None:
+                maps = maps or self.platemap_of_images
             self.load(Origin(paths, maps, self.attempted.reading), {})
 
     @property
@@ -185,6 +187,14 @@ class Workspace:
             if found.tables:
                 origin = Origin(found.tables, found.platemap, self.attempted.reading)
                 self.load(origin, {}, then=show)
+            elif self._is_another_experiment(found):
+                self._close_table()
+                show()
+                self.state.said.emit(
+                    "This folder has images and a plate map of its own, so the last table is "
+                    "closed. Press Measure, or open its table.",
+                    False,
+                )
             else:
                 if found.platemap and (self.state.data or not found.images):
                     self.open_platemap(found.platemap)
@@ -194,14 +204,26 @@ class Workspace:
 
         self.start(lambda progress: find_inputs(paths), done)
 
+    def _is_another_experiment(self, found: FoundInputs) -> bool:
+        """Its map would otherwise relabel the wells of the open table."""
+        if self.state.data is None or not (found.images and found.platemap):
+            return False
+        images = self.images.choice.images
+        return found.images != images and bool(images or self.origin.platemap)
+
+    def _close_table(self) -> None:
+        self._watch([])
+        self.attempted = Origin()
+        self.state.close_table()
+
     def feature_layers(self) -> list[Any]:
         layers = [layer for layer in self.viewer.layers if isinstance(layer, Labels | Points)]
         return [layer for layer in layers if MARK not in layer.metadata and layer.features.shape[1]]
 
-    def open_layers(self, layers: Sequence[Any]) -> None:
+    def open_layers(self, layers: Sequence[Any], notes: Sequence[str] = ()) -> None:
         suggested = layers[0].metadata.get(SUGGESTED_OPTIONS)
         self.load(
-            Origin(layers=_snapshots(layers)),
+            Origin(layers=_snapshots(layers), notes=notes),
             {},
             FitOptions().updated(**suggested) if suggested else None,
         )

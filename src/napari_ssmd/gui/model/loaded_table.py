@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -34,12 +34,16 @@ MOST_KINDS = 200  # of a text column that may mark or filter cells within a well
 
 @dataclass(frozen=True)
 class Origin:
-    """Files, or else layers with a copy of their features as they were when chosen."""
+    """Files, or else layers with a copy of their features as they were when chosen.
+
+    `notes` are the warnings from measuring the table, which neither holds.
+    """
 
     tables: Sequence[Path] = ()
     platemap: Sequence[Path] = ()
     reading: ReadOptions = field(default_factory=ReadOptions)
     layers: Sequence[tuple[Any, pd.DataFrame]] = ()
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +131,7 @@ def load(origin: Origin, roles: Roles, step: Step) -> LoadedTable:
     else:
         files = Files.find(origin.tables, origin.platemap, origin.reading, RoleChoice(roles))
         source = open_files(files, step)
+    source.record = replace(source.record, warnings=(*origin.notes, *source.record.warnings))
     if source.is_streamed:
         table, counts = _groups_of_rows(source, step)
     else:

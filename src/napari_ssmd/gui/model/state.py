@@ -79,6 +79,8 @@ class State:
     ) -> None:
         """Choices are kept as far as the new table has their columns."""
         is_same_table, self.well = self.is_same_table(data), None
+        if options is None:
+            self.options = _without_absent_controls(self.options, data.table)
         self.picks = picks or (self.picks if is_same_table and options is None else None)
         if options is None and not is_same_table:
             # Exclusions and a typed cutoff were about the last table.
@@ -95,6 +97,12 @@ class State:
         self.data_changed.emit()
         if is_outdated:
             self.result_changed.emit()
+        self.options_changed.emit()
+
+    def close_table(self) -> None:
+        self.data = self.picks = self.result = self.fitted = self.applied = self.well = None
+        self.data_changed.emit()
+        self.result_changed.emit()
         self.options_changed.emit()
 
     def change(self, **changes: object) -> bool:
@@ -261,7 +269,10 @@ class State:
 
 def fit_request(inputs: Inputs) -> tuple[Source, FitOptions]:
     if inputs.data is None:
-        raise InputError("There is no table yet. Open one, or choose a layer, under Data.")
+        raise InputError(
+            "There is no table yet. Under Data, open one, choose a layer, or press Measure for "
+            "images with masks."
+        )
     if inputs.picks is None:
         return inputs.data.source, inputs.options
     wells = [
@@ -289,6 +300,17 @@ def _marked(
         return kept + values if name == mark else kept
 
     return {"positive": updated("positive", positive), "negative": updated("negative", negative)}
+
+
+def _without_absent_controls(options: FitOptions, table: pd.DataFrame) -> FitOptions:
+    """A value that the table lacks has no tick box, so the user could not take it out."""
+    if options.group not in table:
+        return options
+    texts = text_codes(table[options.group])[1]
+    return options.updated(
+        positive=[value for value in options.positive if matches(texts, [value]).any()],
+        negative=[value for value in options.negative if matches(texts, [value]).any()],
+    )
 
 
 def _fitting(options: FitOptions, data: LoadedTable, has_picks: bool) -> FitOptions:

@@ -87,6 +87,9 @@ class FeaturesTab(Panel):
     def _show(self) -> None:
         data, options = self.state.data, self.state.options
         if data is None:
+            self._known, self._names = (), []
+            self.counts.clear()
+            self._filter()
             return
         key = (
             data,

@@ -61,6 +61,7 @@ class GatesTab(Panel):
 
     def _show(self) -> None:
         data, gates = self.state.data, self.state.options.gates
+        self.setEnabled(data is not None)
         if not self.isVisible() or data is None:
             return
         names = [name for name in data.numeric if not name.startswith("Metadata_")]

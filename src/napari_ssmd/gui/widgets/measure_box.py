@@ -31,7 +31,7 @@ class MeasureBox(Panel):
 
     def refresh(self, event: object = None) -> None:
         has_folders, has_table = self.measurer.has_folders, self.state.data is not None
-        layers = [] if has_folders else self.measurer.unmeasured_layers()
+        layers = [] if has_folders else self.measurer.measurable_layers()
         self.cells.offer(layers, texts=[layer.name for layer in layers])
         if has_folders:
             others = names = self.measurer.other_label_sets()
@@ -53,7 +53,7 @@ class MeasureBox(Panel):
     def _measure(self) -> None:
         if self.measurer.has_folders:
             save = partial(self.measurer.measure_folders, nuclei=self.nuclei.value)
-            Dialogs.save(self, "Save the measurements", "cells.csv", save)
+            Dialogs.save(self, "Save the measurements", str(self.measurer.suggested_file), save)
         else:
             axes = self.axes.value if self._has_three_axes else None
             self.measurer.measure_layer(self.cells.value, self.nuclei.value, axes)
