@@ -84,9 +84,9 @@ def two_sided_p(t: Array, freedom: Array) -> Array:
 
 def benjamini_hochberg(p_values: Array) -> Array:
     """q-values; missing p-values stay missing and do not count as tests."""
-    from scipy.stats import false_discovery_control
-
-    q_values, known = np.full(len(p_values), np.nan), ~np.isnan(p_values)
-    if known.any():
-        q_values[known] = false_discovery_control(p_values[known])
+    known = np.flatnonzero(~np.isnan(p_values))
+    falling = known[np.argsort(-p_values[known])]
+    scaled = p_values[falling] * len(known) / np.arange(len(known), 0, -1)
+    q_values = np.full(len(p_values), np.nan)
+    q_values[falling] = np.minimum.accumulate(scaled)
     return q_values

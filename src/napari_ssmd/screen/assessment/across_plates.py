@@ -7,6 +7,7 @@ import pandas as pd
 
 from napari_ssmd.screen.assessment.grades import Graded
 from napari_ssmd.screen.assessment.verdicts import FIT_FOR_HITS, PASSING, RANKED, Flag, Grade
+from napari_ssmd.stats.ranks import spearman
 from napari_ssmd.table.columns import PLATE
 
 FEWEST_PLATES_FOR_DRIFT = 8
@@ -92,12 +93,10 @@ def _window_warnings(plates: pd.DataFrame) -> list[str]:
 
 def _drift(plates: pd.DataFrame) -> list[str]:
     graded = plates.loc[plates["grade"].isin(RANKED), "ssmd"]
-    if len(graded) < FEWEST_PLATES_FOR_DRIFT or graded.nunique() == 1:
+    if len(graded) < FEWEST_PLATES_FOR_DRIFT:
         return []
-    from scipy import stats
-
-    trend = stats.spearmanr(np.arange(len(graded)), graded)
-    if abs(trend.statistic) > LEAST_DRIFT and trend.pvalue < DRIFT_EVIDENCE:
-        course = "falls" if trend.statistic < 0 else "rises"
+    trend = spearman(np.arange(len(graded)), graded.to_numpy())
+    if abs(trend.correlation) > LEAST_DRIFT and trend.p_value < DRIFT_EVIDENCE:
+        course = "falls" if trend.correlation < 0 else "rises"
         return [f"Drift across plates: SSMD {course} in the order of their names."]
     return []

@@ -11,6 +11,7 @@ from napari_ssmd.screen.assessment.separation import HeldOut
 from napari_ssmd.screen.assessment.verdicts import PASSING, Finding, Flag, Grade
 from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
+from napari_ssmd.stats.ranks import kruskal_p_value, spearman
 from napari_ssmd.stats.robust import robust_spread
 from napari_ssmd.stats.screening import two_sided_p
 from napari_ssmd.table.columns import WELL
@@ -141,13 +142,11 @@ def _follows(dose: pd.Series, line: Array) -> bool:
 def _patterns(
     scores: Array, axes: dict[str, Array], on_edge: Array, window: float
 ) -> Iterator[Finding]:
-    from scipy import stats
-
     spread = robust_spread(scores)
     if min(on_edge.sum(), (~on_edge).sum()) >= FEWEST_IN_A_REGION:
         edge, inner = scores[on_edge], scores[~on_edge]
         step = abs(np.median(edge) - np.median(inner))
-        if step > LEAST_EDGE * spread and stats.mannwhitneyu(edge, inner).pvalue < EVIDENCE:
+        if step > LEAST_EDGE * spread and kruskal_p_value([edge, inner]) < EVIDENCE:
             yield _sized(Flag.EDGE, step, window)
     for name, line in axes.items():
         places, counts = np.unique(line, return_counts=True)
@@ -155,8 +154,8 @@ def _patterns(
         if len(places) < FEWEST_IN_A_LINE:
             continue
         lines = [scores[line == place] for place in places]
-        medians, trend = [np.median(one) for one in lines], stats.spearmanr(line, scores)
-        if abs(trend.statistic) > LEAST_TREND and trend.pvalue < EVIDENCE:
+        medians, trend = [np.median(one) for one in lines], spearman(line, scores)
+        if abs(trend.correlation) > LEAST_TREND and trend.p_value < EVIDENCE:
             yield _sized(_DRIFTS[name], np.polyfit(places, medians, 1)[0] * np.ptp(places), window)
         elif np.ptp(medians) > LEAST_LINE_RANGE * spread and _differ(lines):
             yield _sized(_LINE_EFFECTS[name], np.ptp(medians), window)
@@ -164,9 +163,7 @@ def _patterns(
 
 def _differ(lines: list[Array]) -> bool:
     """By ranks, which hits cannot sway, or by one far-off line, which ranks understate."""
-    from scipy import stats
-
-    if stats.kruskal(*lines).pvalue < EVIDENCE:
+    if kruskal_p_value(lines) < EVIDENCE:
         return True
     everything = np.concatenate(lines)
     centre, spread = np.median(everything), robust_spread(everything)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.stats.inputs import as_rows, as_values
+from napari_ssmd.stats.ranks import ranks
 from napari_ssmd.stats.robust import nan_median
 
 BATCH = 500
@@ -96,13 +97,11 @@ def permutation_p_value(
 
 def _aligned_ranks(profiles: Array, blocks: list[Array]) -> Array:
     """The ranks of each feature's deviations from the median of their block."""
-    from scipy.stats import rankdata
-
     values = np.where(np.isfinite(profiles), profiles, np.nan)
     rounding = LEAST_RELATIVE_SPREAD * np.nan_to_num(np.abs(nan_median(values)))
     for members in blocks:
         values[members] -= nan_median(values[members])
-    return rankdata(np.where(np.abs(values) > rounding, values, 0), axis=0)
+    return ranks(np.where(np.abs(values) > rounding, values, 0))
 
 
 def _check_wells(profiles: Array, labels: Array, block: Array) -> None:
