@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 from napari_ssmd.report.style import HIT_COLOUR, ROLE_COLOURS, legend, say, wrapped
 from napari_ssmd.screen.result import Result
@@ -117,6 +118,12 @@ def spectrum(figure: Figure, result: Result) -> None:
         return say(axes, "The spectrum is drawn when a signature is fitted.")
     values, condition, _ = result.details.collinearity
     axes.semilogy(np.arange(1, len(values) + 1), values, ".-", color=ROLE_COLOURS["negative"])
+    # Typeset powers of ten take longer than all the rest of the figure.
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_major_locator(
+        LogLocator(subs=(1,) if values.max() > 100 * values.min() else (1, 2, 5))
+    )
+    axes.minorticks_off()
     title = (
         f"condition number {condition:,.0f}"
         if np.isfinite(condition)

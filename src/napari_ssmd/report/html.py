@@ -9,7 +9,9 @@ from functools import partial
 
 import jinja2
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator
 
 from napari_ssmd.errors import counted
 from napari_ssmd.progress import Step
@@ -27,6 +29,7 @@ PLATES_PER_FIGURE = 48
 MOST_ROWS = 100
 MOST_UNFOLDED_MAPS = 12
 MOST_CURVES = 6
+MOST_TICK_STEPS = 5  # ticks take most of the time to draw a figure
 CURVE_HEIGHT = 2.4  # inches
 _LONG_DECIMAL = re.compile(r"-?[0-9]+\.[0-9]{7,}")  # a computed dose, such as 10 / 3
 HALF, WHOLE = (5.2, 3.2), (10.6, 3.2)
@@ -38,8 +41,13 @@ def _png(draw: Callable[[Figure], object], size: tuple[float, float]) -> tuple[s
     """The image, and whether it lacks characters."""
     figure, buffer = Figure(size, dpi=110, layout="constrained"), io.BytesIO()
     draw(figure)
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if isinstance(locator := axis.get_major_locator(), AutoLocator):
+                locator.set_params(nbins=MOST_TICK_STEPS)
     apply_theme(figure, Theme())
-    figure.savefig(buffer, format="png", metadata={"Software": None})
+    # savefig would draw it twice.
+    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
     return base64.b64encode(buffer.getvalue()).decode(), lacks_glyphs(figure)
 
 
