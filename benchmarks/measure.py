@@ -71,7 +71,7 @@ def peak_megabytes(folder: Path, sites: int) -> float:
                 (images / f"{row}{column}_s{site}_w{channel[-1]}{path.suffix}").symlink_to(path)
             for path in (folder / "labels").iterdir():
                 (labels / f"{path.stem[-3:]}_s{site}_nuclei.tif").symlink_to(path)
-        command = [sys.executable, "-c", PEAK_MEMORY, sys.executable, "-m", "napari_ssmd.cli"]
+        command = [sys.executable, "-c", PEAK_MEMORY, sys.executable, "-m", "napari_ssmd"]
         command += ["measure", images, "--labels", labels, "--out", f"{scratch}/cells.parquet"]
         return int(subprocess.check_output(command)) / (1e6 if sys.platform == "darwin" else 1e3)
 

@@ -38,7 +38,7 @@ def side_by_side(ours: Callable[[], object], theirs: Callable[[], object]) -> tu
 
 def command_line_fit(folder: str) -> tuple[float, float]:
     """Seconds and peak gigabytes to fit the folder's Parquet files and write all results."""
-    command = [sys.executable, "-c", PEAK_MEMORY, sys.executable, "-m", "napari_ssmd.cli", "fit"]
+    command = [sys.executable, "-c", PEAK_MEMORY, sys.executable, "-m", "napari_ssmd", "fit"]
     command += [f"{folder}/*.parquet", "--out", f"{folder}/out"]
     command += [f"--{name}={value}" for name, value in CONTROLS.items()]
     start = time.perf_counter()

@@ -55,7 +55,7 @@ def start_up(folder: Path) -> None:
     table = simulated_cells(96, 20, 96)
     table.loc[16:, "treatment"] = "sample"
     table.to_csv(folder / "wells.csv", index=False)
-    fit = ["-m", "napari_ssmd.cli", "fit", folder / "wells.csv", "--out", folder / "out"]
+    fit = ["-m", "napari_ssmd", "fit", folder / "wells.csv", "--out", folder / "out"]
     fit += ["--overwrite", *(f"--{name}={value}" for name, value in CONTROLS.items())]
     imports = ["-c", "import pandas, scipy.special, matplotlib.figure"]
     ours, theirs = (

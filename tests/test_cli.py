@@ -116,7 +116,8 @@ def test_plan(command):
 def test_starting_loads_nothing_heavy(code):
     listing = f"{code}; import sys; print(*sys.modules, file=sys.stderr)"
     loaded = subprocess.run([sys.executable, "-c", listing], capture_output=True, check=True)
-    heavy = {"qtpy", "PyQt6", "PySide6", "napari", "matplotlib", "sklearn"}
+    heavy = {"qtpy", "PyQt6", "PySide6", "napari", "matplotlib", "sklearn", "skimage"}
+    heavy |= {"scipy.optimize", "scipy.stats"}
     assert not heavy & set(loaded.stderr.decode().split())
 
 

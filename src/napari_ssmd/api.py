@@ -16,10 +16,7 @@ from napari_ssmd.io.formats.find import Paths
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.files import Files, load_files, open_files
 from napari_ssmd.io.sources.keys import RoleChoice
-from napari_ssmd.measuring.field import DEFAULT_RING_WIDTH
-from napari_ssmd.measuring.layers import plan_layers
-from napari_ssmd.measuring.plates import plan_plates
-from napari_ssmd.measuring.run import Measurement
+from napari_ssmd.measuring import DEFAULT_RING_WIDTH
 from napari_ssmd.progress import Progress, quiet
 from napari_ssmd.screen.apply import apply_source
 from napari_ssmd.screen.fit import fit_source
@@ -179,6 +176,11 @@ def measure(
     >>> ns.measure("sample_data/images", "sample_data/labels")["Metadata_Well"].nunique()
     96
     """
+    # scikit-image takes a while to import, and a fit does not need it.
+    from napari_ssmd.measuring.layers import plan_layers
+    from napari_ssmd.measuring.plates import plan_plates
+    from napari_ssmd.measuring.run import Measurement
+
     if isinstance(images, str | os.PathLike):
         if not all(isinstance(one, str | os.PathLike | None) for one in (labels, nuclei)):
             raise InputError("The images are a folder, so give the labels as folders too.")

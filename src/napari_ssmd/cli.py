@@ -25,9 +25,7 @@ from napari_ssmd.io.formats.find import expand
 from napari_ssmd.io.output_folder import held_folder
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.writers import Format
-from napari_ssmd.measuring.field import DEFAULT_RING_WIDTH
-from napari_ssmd.measuring.plates import plan_plates
-from napari_ssmd.measuring.run import Measurement
+from napari_ssmd.measuring import DEFAULT_RING_WIDTH
 from napari_ssmd.progress import Progress
 from napari_ssmd.screen.assessment.verdicts import Grade
 from napari_ssmd.screen.columns_taken import columns_taken
@@ -298,6 +296,9 @@ def measure(
     scheduler: Scheduler = None,
 ) -> None:
     """Measure each labelled cell, and write the table that fit takes."""
+    from napari_ssmd.measuring.plates import plan_plates
+    from napari_ssmd.measuring.run import Measurement
+
     if out.is_file() and not overwrite:
         raise InputError(f"{out} exists. Choose another name, or add --overwrite.")
     with _progress() as progress:

@@ -10,13 +10,12 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, counted
+from napari_ssmd.measuring import DEFAULT_RING_WIDTH
 from napari_ssmd.measuring.doubts import Doubt, are_scattered, checked_nuclei
 from napari_ssmd.measuring.intensity import intensity_columns, nucleus_columns
 from napari_ssmd.measuring.regions import Objects
 from napari_ssmd.measuring.shape import shape_columns
 from napari_ssmd.table.columns import LABEL
-
-DEFAULT_RING_WIDTH = 3  # pixels
 
 
 class Stack(NamedTuple):

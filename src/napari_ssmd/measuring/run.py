@@ -11,8 +11,9 @@ import pandas as pd
 from napari_ssmd.atomic import staged
 from napari_ssmd.errors import InputError, counted, listing
 from napari_ssmd.io.writers import write_table
+from napari_ssmd.measuring import DEFAULT_RING_WIDTH
 from napari_ssmd.measuring.doubts import Doubt
-from napari_ssmd.measuring.field import DEFAULT_RING_WIDTH, measure_field
+from napari_ssmd.measuring.field import measure_field
 from napari_ssmd.measuring.plan import Plan
 from napari_ssmd.progress import Progress, quiet
 

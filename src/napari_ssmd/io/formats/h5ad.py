@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
 from napari_ssmd.errors import InputError, import_extra
 from napari_ssmd.io.content import Content, Facts, Format, Loaded, Part, Reading
@@ -21,7 +21,7 @@ def anndata_module() -> Any:
 def anndata_frame(data: Any) -> Loaded:
     """`obs` beside `X`. Columns of `obs` describe the rows, so they are no features by default."""
     matrix: Any = np.empty((data.n_obs, 0)) if data.X is None else data.X
-    matrix = matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
+    matrix = matrix.toarray() if scipy.sparse.issparse(matrix) else np.asarray(matrix)
     obs = data.obs.reset_index(drop=data.obs.index.name in (None, *data.obs.columns))
     table = pd.concat([obs, pd.DataFrame(matrix)], axis=1)
     table.columns = unique_names([*map(str, obs.columns), *data.var_names[: matrix.shape[1]]])

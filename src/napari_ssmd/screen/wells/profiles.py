@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy  # which loads `scipy.sparse` on first use
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, suggestion
@@ -101,11 +101,15 @@ def sum_by(codes: Array, size: int, values: Array) -> Array:
     """Column sums of the rows with each code; rows with a negative code are passed over."""
     starts = np.flatnonzero(np.diff(codes, prepend=-2))
     with np.errstate(invalid="ignore"):
+        if len(starts) == size == len(codes) and codes.min(initial=0) >= 0:  # a row per well
+            return values[np.argsort(codes)]
         if len(starts) == size < len(codes) // 20 and codes.min() >= 0:  # the usual order
             runs = np.split(values, starts[1:])
             return np.array([np.ones(len(run)) @ run for run in runs])[np.argsort(codes[starts])]
         rows = np.flatnonzero(codes >= 0)
-        members = sparse.csr_array((np.ones(len(rows)), (codes[rows], rows)), (size, len(codes)))
+        members = scipy.sparse.csr_array(
+            (np.ones(len(rows)), (codes[rows], rows)), (size, len(codes))
+        )
         return members @ values
 
 
