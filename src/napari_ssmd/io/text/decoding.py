@@ -8,6 +8,8 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.read_options import LONGEST_LINE, check_unpacked
 
@@ -22,6 +24,11 @@ FIRST_BLOCK = 1 << 20  # enough to tell the encoding, and quick for a look at th
 BLOCK_BYTES = LONGEST_LINE  # no larger, so that a line past the limit always spans blocks
 LINES_FOR_A_GUESS = 200
 MOST_LINES_IN_A_FIELD = 100
+
+
+def count_of(byte: bytes, block: bytes, end: int | None = None) -> int:
+    """Several times as fast as `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8)[:end] == ord(byte)))
 
 
 def _raw_blocks(path: Path) -> Iterator[bytes]:
@@ -113,7 +120,7 @@ class TextFile:
         newline = b"\n" if b"\n" in block else b"\r"
         # A closing \r may be the first half of \r\n.
         last = end = block.rfind(newline, 0, len(block) - block.endswith(b"\r")) + 1
-        quotes = block.count(b'"', 0, end) if b'"' in block else 0
+        quotes = count_of(b'"', block, end) if b'"' in block else 0
         for _ in range(MOST_LINES_IN_A_FIELD):
             if not quotes % 2:
                 return end

@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
@@ -22,7 +23,7 @@ from napari_ssmd.io.read_options import LONGEST_LINE, ReadOptions
 from napari_ssmd.io.spill import Replay
 from napari_ssmd.io.text.body import several_plates, table_rows, typed_content
 from napari_ssmd.io.text.column_types import is_name_column
-from napari_ssmd.io.text.decoding import TextFile
+from napari_ssmd.io.text.decoding import TextFile, count_of
 from napari_ssmd.io.text.dialect import find_separator, split_rows
 from napari_ssmd.io.text.header import (
     HEAD_ROWS,
@@ -117,7 +118,15 @@ def _check_points(body: Grid, path: Path) -> None:
 
 
 def _count_lines(block: bytes) -> int:
-    return block.count(b"\n") or block.count(b"\r")
+    return count_of(b"\n", block) or count_of(b"\r", block)
+
+
+def _has_padded_quotes(block: bytes) -> bool:
+    if b'"' not in block or b" " not in block:
+        return False
+    letters = np.frombuffer(block, np.uint8)
+    before_quotes = letters[np.flatnonzero(letters[1:] == ord('"'))]
+    return ord(" ") in before_quotes and bool(re.search(rb'[,;\t|] +"', block))
 
 
 @dataclass(frozen=True)
@@ -198,8 +207,7 @@ class _Parser:
 
     def _parse(self, block: bytes, line: int, remarks: list[str]) -> pa.Table:
         table = None
-        has_padded_quotes = b' "' in block and re.search(rb'[,;\t|] +"', block)
-        if self.separator != " " and not has_padded_quotes:
+        if self.separator != " " and not _has_padded_quotes(block):
             table = self._arrow(block, self.text)
         if table is None or self._has_unnamed_values(table):
             block = self._regular(block, line, remarks)
@@ -221,7 +229,7 @@ class _Parser:
         if not block or block.isspace():
             return pa.table({name: pa.nulls(0) for name in self.header.names})
         has_quotes = b'"' in block
-        if has_quotes and block.count(b'"') % 2:
+        if has_quotes and count_of(b'"', block) % 2:
             last_quote = block[max(block.rfind(b'"') - 1, 0) :]
             if re.search(rb'(^|[\n\r,;\t|])"[^"]*$', last_quote):
                 raise InputError(
