@@ -9,6 +9,7 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import IO, Any, Generic, Literal, TypeVar
 
@@ -20,6 +21,7 @@ T = TypeVar("T")
 Place = Literal["memory", "disk", "nowhere"]
 ALIGNMENT = 64
 SPARE_DISK_BYTES = 2 << 30  # left free for the scores and the results
+MOST_OF_THE_ROOM = 0.5
 
 
 class Spill:
@@ -27,8 +29,14 @@ class Spill:
 
     def __init__(self, place: Place) -> None:
         self.place = place
+        self.ran_full = False
         self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
+
+    @classmethod
+    def for_size(cls, size: int) -> Spill:
+        """What cannot be kept whole is not begun, since it would fill the disk in vain."""
+        return cls("disk" if size < MOST_OF_THE_ROOM * _room() else "nowhere")
 
     def __reduce__(self) -> tuple[object, ...]:
         return Spill, ("nowhere",)
@@ -39,16 +47,14 @@ class Spill:
             return lambda: item
         if self.place == "nowhere":
             return None
-        try:
-            if shutil.disk_usage(tempfile.gettempdir()).free < SPARE_DISK_BYTES:
-                return None
-            with self._lock:
+        if _room() > 0:
+            with suppress(OSError), self._lock:
                 if self._file is None:
                     self._file = tempfile.TemporaryFile()  # noqa: SIM115
-                    weakref.finalize(self, self._file.close)
+                    weakref.finalize(self, _discard, self._file)
                 return self._write(self._file, item)
-        except OSError:
-            return None
+        self.ran_full = True
+        return None
 
     def _write(self, file: IO[bytes], item: T) -> Callable[[], T]:
         """Arrays are written as they lie in memory, so that they can be mapped and not copied."""
@@ -72,6 +78,18 @@ class Spill:
         )
         rest, *buffers = (view[low:high] for low, high in spans.tolist())
         return pickle.loads(rest, buffers=buffers)
+
+
+def _room() -> int:
+    try:
+        return shutil.disk_usage(tempfile.gettempdir()).free - SPARE_DISK_BYTES
+    except OSError:
+        return 0
+
+
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # closing tries again to write what a full disk refused
+        file.close()
 
 
 def _rounded_up(position: int, step: int) -> int:

@@ -69,6 +69,10 @@ class Source(ABC):
         columns = list(self.preview.columns)
         return pd.concat(self.pieces(columns, step))[columns]
 
+    def around(self, rows: Sequence[range]) -> Source:
+        """A source that may pass over the pieces which hold none of these ascending rows."""
+        return self
+
     def snapshot(self, columns: Sequence[str]) -> Source:
         """These columns as they are now. A source on disk refuses to be read once it changes."""
         return self

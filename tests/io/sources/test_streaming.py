@@ -1,3 +1,4 @@
+import errno
 import sqlite3
 from contextlib import closing
 
@@ -86,8 +87,9 @@ def test_a_streamed_plate_map(tmp_path, table, in_memory):
     )
 
 
-@pytest.mark.usefixtures("streaming")
-def test_only_the_needed_columns_are_read(files, monkeypatch):
+@pytest.fixture
+def parquet_reads(monkeypatch):
+    """The columns of each piece that is read."""
     seen, read = [], arrow._row_groups
 
     def spy(*arguments):
@@ -95,13 +97,45 @@ def test_only_the_needed_columns_are_read(files, monkeypatch):
             seen.append(set(piece.columns))
             yield piece
 
-    def forget_the_survey(stage, share):
-        if stage == "Reading files":
-            seen.clear()
-
     monkeypatch.setattr(arrow, "_row_groups", spy)
-    ns.fit(files / "t.parquet", **CONTROLS, features=["f0", "f1"], progress=forget_the_survey)
-    assert ["f4" in columns for columns in seen[:3]] == [True, False, False]  # for the preview
+    return seen
+
+
+@pytest.mark.usefixtures("streaming")
+def test_the_passes_of_a_fit_do_not_read_the_file_again(files, parquet_reads):
+    def forget_the_opening(stage, share):
+        if stage == "Reading wells" and not share:
+            assert parquet_reads
+            parquet_reads.clear()
+
+    ns.fit(files / "t.parquet", **CONTROLS, progress=forget_the_opening)
+    assert not parquet_reads
+
+
+@pytest.mark.usefixtures("streaming")
+@pytest.mark.parametrize("robust", [False, True])
+def test_without_a_spill_only_what_is_needed_is_read(
+    table, tmp_path, parquet_reads, monkeypatch, robust
+):
+    is_control = table["treatment"].isin([CONTROLS["positive"], CONTROLS["negative"]])
+    ordered = pd.concat([table[~is_control], table[is_control]], ignore_index=True)
+    ordered.to_parquet(tmp_path / "t.parquet", row_group_size=1000)
+    monkeypatch.setattr("napari_ssmd.io.spill.SPARE_DISK_BYTES", 1 << 62)
+    monkeypatch.setattr("napari_ssmd.table.source.MOST_ROWS_PER_PIECE", 3000)
+    options = {**CONTROLS, "features": ["f0", "f1"], "robust": robust}
+    result = ns.fit(tmp_path / "t.parquet", **options)
+    # The first of the five pieces holds no control, and the second pass skips it.
+    assert sum("f0" in own and "f4" not in own for own in parquet_reads) == 5 + 4 + 5
+    assert_same(result, ns.fit(ordered, **options))
+
+
+def test_a_disk_too_full_for_the_scores_is_named(table, monkeypatch):
+    def refuse(self, content):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("tempfile.SpooledTemporaryFile.write", refuse)
+    with pytest.raises(ns.InputError, match=r"No space left on device\. Free .* TMPDIR"):
+        ns.fit(table, **CONTROLS)
 
 
 @pytest.mark.usefixtures("streaming")
@@ -189,4 +223,6 @@ def test_text_is_parsed_once(files, monkeypatch):
 @pytest.mark.usefixtures("streaming")
 def test_without_room_to_spill_text_is_parsed_again(files, in_memory, monkeypatch):
     monkeypatch.setattr("napari_ssmd.io.spill.SPARE_DISK_BYTES", 1 << 62)
-    assert_same(ns.fit(files / "t.csv", **CONTROLS), in_memory)
+    result = ns.fit(files / "t.csv", **CONTROLS)
+    assert_same(result, in_memory)
+    assert "temporary disk is too full" in " ".join(result.warnings)

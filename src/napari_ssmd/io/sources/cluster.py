@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from copy import copy
 from functools import partial, reduce
 from operator import add
 from typing import Any
@@ -65,11 +67,14 @@ class Workers:
 
 
 class _DaskSource(Source):
-    """`_items` gives the partitions, and `_split` turns one into pieces on a worker."""
+    """`_split` turns a partition into pieces on a worker."""
 
     _workers: Workers
     _split: Split
-    _items: Callable[[Sequence[str]], Sequence[Any]]
+
+    @abstractmethod
+    def _items(self, columns: Sequence[str]) -> Sequence[Any]:
+        """The partitions."""
 
     def pieces(self, columns: Sequence[str], step: Step) -> Iterator[pd.DataFrame]:
         return self.map(_same, columns, step)
@@ -93,11 +98,15 @@ class ClusterFiles(_DaskSource):
         self._files, self._workers = FileSource(files, step, workers.map), workers
         self.preview, self.rows = self._files.preview, self._files.rows
         self.record, self._split = self._files.record, self._files.stack.pieces
-        self._items = self._spans
 
-    def _spans(self, columns: Sequence[str]) -> Sequence[Any]:
+    def around(self, rows: Sequence[range]) -> Source:
+        narrowed = copy(self)
+        narrowed._files = self._files.around(rows)
+        return narrowed
+
+    def _items(self, columns: Sequence[str]) -> Sequence[Any]:
         self._files.check_unchanged()
-        return self._files.stack.spans
+        return self._files.spans
 
 
 class DaskFrame(_DaskSource):
@@ -105,8 +114,8 @@ class DaskFrame(_DaskSource):
         if not all(isinstance(name, str) for name in frame.columns):
             frame = frame.rename(columns=str)
         self._frame, self._workers = frame, workers
-        self._items, self._split = self._partitions, _frame_pieces
-        lengths = list(workers.map(len, self._partitions(list(frame.columns[:1])), step))
+        self._split = _frame_pieces
+        lengths = list(workers.map(len, self._items(list(frame.columns[:1])), step))
         self.rows = sum(lengths)
         starts = np.cumsum([0, *lengths])
         positions = preview_positions(self.rows)
@@ -119,7 +128,7 @@ class DaskFrame(_DaskSource):
         sample = FrameSource(pd.concat(list(workers.map(_same, samples, step)) or [pd.DataFrame()]))
         self.preview, self.record = sample.table, sample.record
 
-    def _partitions(self, columns: Sequence[str]) -> Sequence[Any]:
+    def _items(self, columns: Sequence[str]) -> Sequence[Any]:
         """Keys that lie in the index come along by themselves."""
         names = [name for name in dict.fromkeys(columns) if name in self._frame.columns]
         return list(self._frame[names].to_delayed())

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -38,6 +40,7 @@ from napari_ssmd.table.values import text_codes
 
 STREAM_ABOVE_BYTES = 64 << 20
 USUAL_COMPRESSION = 3
+BYTES_PER_VALUE = 8
 MEMORY_PER_BYTE_LOADED = 5
 NOTABLE_MEMORY = 2e9
 
@@ -96,14 +99,14 @@ class FileSource(Source):
         self._stamps = {path: _stamp(path) for path in files.paths}
         self.stack, self.record = _stacked(files, Spill("disk"), cluster, step)
         self.rows = self.stack.rows
-        spill = Spill("disk")
-        self._pieces = [
-            Replay(partial(self.stack.pieces, span, None), spill) for span in self.stack.spans
+        spill = Spill.for_size(BYTES_PER_VALUE * self.rows * len(self.stack.columns))
+        self._spans = [
+            (span, Replay(partial(self.stack.pieces, span, None), spill))
+            for span in self.stack.spans
         ]
+        self._needed_rows: Sequence[range] = [range(self.rows)]
         take = partial(_rows_at, preview_positions(self.rows))
-        taken = (cluster or run_here)(
-            take, list(zip(self.stack.spans, self._pieces, strict=True)), step
-        )
+        taken = (cluster or run_here)(take, self._spans, step)
         self.preview = self.stack.in_order(pd.concat(row for rows in taken for row in rows))
 
     def check_unchanged(self) -> None:
@@ -113,13 +116,29 @@ class FileSource(Source):
                     f"{path} has changed since it was opened. Open it and run the analysis again."
                 )
 
+    def around(self, rows: Sequence[range]) -> FileSource:
+        narrowed = copy(self)
+        narrowed._spans = [own for own in self._spans if _overlaps(own[0].rows, rows)]
+        narrowed._needed_rows = rows
+        return narrowed
+
+    @property
+    def spans(self) -> list[Span]:
+        return [span for span, _ in self._spans]
+
     def pieces(self, columns: Sequence[str], step: Step) -> Iterator[pd.DataFrame]:
         self.check_unchanged()
-        for span, kept in zip(self.stack.spans, self._pieces, strict=True):
+        for span, kept in self._spans:
             for piece in kept if kept.is_kept else self.stack.pieces(span, columns):
                 step(piece.index[0] / self.rows)
-                yield piece
+                if _overlaps(range(piece.index[0], piece.index[-1] + 1), self._needed_rows):
+                    yield piece
         self.check_unchanged()
+
+
+def _overlaps(rows: range, ascending: Sequence[range]) -> bool:
+    at = bisect_right(ascending, rows.start, key=lambda other: other.stop)
+    return at < len(ascending) and ascending[at].start < rows.stop
 
 
 def _stamp(path: Path) -> tuple[int, int]:
@@ -170,6 +189,11 @@ def _stacked(
     if empty:
         stack.warnings.append(f"These files have no rows: {names}.")
     stack.warnings += _memory_warnings(files.parts)
+    if spill.ran_full:
+        stack.warnings.append(
+            "The temporary disk is too full to keep the parsed table, so each pass reads the files "
+            "again. That changes only the time. Free some space, or point TMPDIR to a larger disk."
+        )
     try:
         maps = _join_platemap(stack, files.platemap, files.options, run, step)
     except OtherPlates as mismatch:

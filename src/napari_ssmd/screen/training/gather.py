@@ -32,7 +32,7 @@ MOST_BYTES_GATHERED = 2 << 30
 
 
 class Gathered(NamedTuple):
-    """`most_gaps` is the worst row's number of gaps; `positions` place the rows in the table."""
+    """`most_gaps` is that of the worst row. `positions` place cells that are folded singly."""
 
     training_set: TrainingSet
     most_gaps: int
@@ -73,6 +73,8 @@ def gather_cells(
     """As moments in one streaming pass, unless the rows are few or an option needs them."""
     count = int(profiles.wells["rows"][plan.fitted].sum())
     need = "Folding cells without wells" if plan.by == "cell" else needs_rows(options)
+    if plan.by != "cell":  # cells that are folded singly are known by their place among all rows
+        source = source.around(profiles.control_rows)
     if count > MOST_ROWS_KEPT and not need:
         total = source.total(partial(_moments, reader, plan), reader.columns, step)
         blocks = total.training_set.blocks.items()

@@ -43,6 +43,7 @@ class WellProfiles:
     times: set[str] = field(default_factory=set)
     filtered_plates: tuple[str, ...] = ()  # none of whose rows passes the filter
     contents: pd.DataFrame = field(default_factory=pd.DataFrame)  # in the wells' order
+    control_rows: tuple[range, ...] = ()  # stretches of the table that hold all the controls
 
     def has_role(self, *roles: str) -> Array:
         return np.isin(self.wells["role"].to_numpy(object), roles)
@@ -151,6 +152,7 @@ def profile_wells(
     annotations: list[tuple[str, ...]] = []
     totals = np.zeros((0, len(COUNTS) + 2 + 2 * len(features)))
     rows, group_values, times, all_plates = 0, set(), set(), set()
+    control_rows = []
     labels = content_columns(source, placement, features)
     contents, columns = Contents(labels), dict.fromkeys([*placement.columns, *labels, *features])
     for tally in source.map(partial(_tally, placement, features, labels), list(columns), step):
@@ -163,6 +165,8 @@ def profile_wells(
         at = np.array([index[key] for key in tally.keys], int)
         np.add.at(totals, at, np.hstack([tally.counts, tally.sums, tally.observed]))
         contents.add(at, tally.contents)
+        if tally.counts[:, len(COUNTS) :].any():
+            control_rows.append(range(rows, rows + tally.rows))
         rows += tally.rows
         group_values |= tally.group_values
         times |= tally.times
@@ -200,6 +204,7 @@ def profile_wells(
         times,
         tuple(sorted(all_plates - plates.keys(), key=natural_key)),
         contents.table(order),
+        tuple(control_rows),
     )
 
 
