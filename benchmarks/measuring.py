@@ -28,11 +28,12 @@ def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def side_by_side(ours: Callable[[], object], theirs: Callable[[], object]) -> tuple[float, float]:
-    """The best of five turns each, so that a busy machine slows both alike."""
-    first, second = np.min(
-        [[best_seconds(work, 1) for work in (ours, theirs)] for _ in range(5)], 0
-    )
+def side_by_side(
+    ours: Callable[[], object], theirs: Callable[[], object], turns: int = 5
+) -> tuple[float, float]:
+    """The best of several turns each, so that a busy machine slows both alike."""
+    times = [[best_seconds(work, 1) for work in (ours, theirs)] for _ in range(turns)]
+    first, second = np.min(times, 0)
     return first, second
 
 

@@ -2,18 +2,20 @@
 
     python benchmarks/waiting.py [NAME ...]
 
-Needs the test extra, about 4 GB of memory and 4 GB of temporary disk space.
+Needs the test extra, about 4 GB of memory and 6 GB of temporary disk space.
 """
 
+import compileall
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
-from measuring import CONTROLS, best_seconds, simulated_cells
+from measuring import CONTROLS, best_seconds, side_by_side, simulated_cells
 
 import napari_ssmd as ns
 from napari_ssmd.gui.model.loaded_table import Origin, load
@@ -27,27 +29,36 @@ def show(what: str, ours: float, baseline: str, theirs: float) -> None:
 
 
 def streamed(folder: Path) -> None:
-    table = pa.Table.from_pandas(simulated_cells(240_000, 300, 384).round(6))
-    pyarrow.csv.write_csv(table, folder / "cells.csv")
-    pyarrow.parquet.write_table(table, folder / "cells.parquet", row_group_size=20_000)
-    del table
-    for suffix in READERS:
-        streamed_file(folder / f"cells.{suffix}")
+    """Once with every well a control, which is the most work, and once with 32 of 384."""
+    cells = simulated_cells(240_000, 300, 384).round(6)
+    is_control = cells["Metadata_Well"].str[1:].isin(["11", "12"])
+    screen = cells.assign(treatment=cells["treatment"].where(is_control, "sample"))
+    for name, frame in (("controls", cells), ("screen", screen)):
+        table = pa.Table.from_pandas(frame)
+        pyarrow.csv.write_csv(table, folder / f"{name}.csv")
+        pyarrow.parquet.write_table(table, folder / f"{name}.parquet", row_group_size=20_000)
+    del cells, screen, frame, table
+    for path in sorted(folder.iterdir()):
+        streamed_file(path)
 
 
 def streamed_file(path: Path) -> None:
     read = READERS[path.suffix[1:]]
-    whole = best_seconds(lambda: ns.fit(read(path).to_pandas(), **CONTROLS).scores, 2)
-    ours = best_seconds(lambda: ns.fit(path, **CONTROLS).scores, 2)
+    ours, whole = side_by_side(
+        lambda: ns.fit(path, **CONTROLS).scores,
+        lambda: ns.fit(read(path).to_pandas(), **CONTROLS).scores,
+        turns=3,
+    )
     show(f"Streamed fit of {path.name}", ours, "one read and a fit in memory", whole)
     sources = []
 
     def first_fit() -> None:  # as the dock does it
-        sources.append(load(Origin([path]), {}, ignore).source)
+        sources[:] = [load(Origin([path]), {}, ignore).source]
         ns.fit(sources[0], **CONTROLS).verdict()
 
-    first = best_seconds(first_fit, 1)
-    again = best_seconds(lambda: ns.fit(sources[0], **CONTROLS, exclude_wells="A01").verdict(), 1)
+    first, again = side_by_side(
+        first_fit, lambda: ns.fit(sources[0], **CONTROLS, exclude_wells="A11").verdict(), turns=2
+    )
     show("A refit without one well", again, "opening and the first fit", first)
 
 
@@ -58,12 +69,10 @@ def start_up(folder: Path) -> None:
     fit = ["-m", "napari_ssmd", "fit", folder / "wells.csv", "--out", folder / "out"]
     fit += ["--overwrite", *(f"--{name}={value}" for name, value in CONTROLS.items())]
     imports = ["-c", "import pandas, scipy.special, matplotlib.figure"]
-    ours, theirs = (
-        best_seconds(
-            lambda own=own: subprocess.run([sys.executable, *own], check=True, capture_output=True),
-            2,
-        )
-        for own in (fit, imports)
+    compileall.compile_dir(Path(ns.__file__).parent, quiet=1)  # as installing it does
+    run = partial(subprocess.run, check=True, capture_output=True)
+    ours, theirs = side_by_side(
+        partial(run, [sys.executable, *fit]), partial(run, [sys.executable, *imports]), turns=10
     )
     show("The command line on 96 wells", ours, "importing pandas, scipy and matplotlib", theirs)
 
