@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.errors import listing
 from napari_ssmd.io.content import Facts
 from napari_ssmd.io.file_names import SCHEMES, NameParts, parse_name, parse_names
 from napari_ssmd.io.read_options import NO_COPY, ReadOptions
@@ -62,6 +63,22 @@ def image_name_columns(columns: Iterable[str]) -> list[str]:
     return [name for name in columns if _HOLDS_FILE_NAMES.fullmatch(plain_name(name))]
 
 
+def _pooled_prefixes(column: str, parts: Iterable[NameParts | None]) -> tuple[str, ...]:
+    """What stands before the well may be a plate, a channel or a date, so the user must say."""
+    prefixes: dict[str, set[str]] = {}
+    for part in filter(None, parts):
+        # A counter of files differs between a well's sites too.
+        if not (prefix := part.rest[0].strip("_-/ ")).isdecimal():
+            prefixes.setdefault(part.well, set()).add(prefix)
+    shared = max(prefixes.values(), key=len, default=set())
+    if len(shared) < 2:
+        return ()
+    return (
+        f"In {column!r}, the same well follows {listing(map(repr, sorted(shared)))}, and these "
+        "rows are pooled. If they are different plates, add a Plate column or give each its file.",
+    )
+
+
 @dataclass(frozen=True)
 class Keys:
     """Columns come first, then a preamble, then names of images, then the table's own file name."""
@@ -75,6 +92,7 @@ class Keys:
     plate_is_guessed: bool = False
     file: str | None = None
     respelled: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -105,7 +123,12 @@ class Keys:
             scheme, parts = parse_names(text_codes(rows[name])[1][:-1])
             if parts and all(parts) and not scheme.startswith("short"):
                 has_sites = all(part.site is not None for part in parts if part)
-                return replace(self, image_names=(name, SCHEMES[scheme]), has_named_sites=has_sites)
+                return replace(
+                    self,
+                    image_names=(name, SCHEMES[scheme]),
+                    has_named_sites=has_sites,
+                    warnings=() if "plate" in self.roles else _pooled_prefixes(name, parts),
+                )
         has_site = naming.well is not None and naming.well.site is not None
         return replace(self, well=naming.well, has_named_sites=has_site)
 

@@ -59,6 +59,7 @@ class Stack:
             for name, own in kinds.items()
         }
         self.warnings = [warning for part in parts for warning in part.content.facts.warnings]
+        self.warnings += [warning for part in parts for warning in part.keys.warnings]
         self.warnings += _differing_features(parts) + _numbered_wells(self.places)
         self.platemap: JoinedMap | None = None
 
