@@ -67,6 +67,12 @@ class WellPicture:
             *_scale(result, what, values),
         )
 
+    @property
+    def title(self) -> str:
+        """Hit calls have no colour bar, so their layer's name is the key."""
+        what = {CLASS: SCORE, HIT: "hits in green"}.get(self.what, self.what)
+        return f"wells: {what}" if what else "wells"
+
     def describe(self, well: int) -> str:
         plate, name = self.grid.wells[well]
         held = (cell_text(value) for value in self.contents.iloc[well])

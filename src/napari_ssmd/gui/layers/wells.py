@@ -85,9 +85,7 @@ def show_wells(viewer: Any, picture: WellPicture) -> tuple[Image, Labels]:
     else:
         image.data = values
     image.metadata[PICTURE] = picture
-    image.name = (
-        f"wells: {SCORE if picture.what == CLASS else picture.what}" if picture.what else "wells"
-    )
+    image.name = picture.title
     image.colormap = Colormap(
         picture.colours, name=f"ssmd {crc32(repr(picture.colours).encode()):x}"
     )
