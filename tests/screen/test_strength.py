@@ -48,6 +48,18 @@ def test_the_fit_for_wells_streams(tmp_path, monkeypatch):
     assert_allclose(streamed.signature.weights, whole.signature.weights)
 
 
+@pytest.mark.parametrize("share", [1, 0.5])
+def test_a_stray_control_well_does_not_cancel_the_phenotype(share):
+    table = plate(8, cells=200, features=8, effect=3, well_sd=0)
+    features, is_drug = features_of(table), table["treatment"] == "drug"
+    gap = table.loc[is_drug, features].mean() - table.loc[~is_drug, features].mean()
+    stray = table.loc[~is_drug, "well"].iloc[0]
+    table.loc[table["well"] == stray, features] += share * gap
+    result = ns.fit(table, **CONTROLS)
+    assert result.summary()["regularization"]["well_factors"] == 0
+    assert "outlying control wells" in result.plates["flags"][0]
+
+
 def noisy_wells(seed):
     """Twenty factors, which 8 + 8 controls cannot learn and 160 samples can. And new wells."""
     random = np.random.default_rng(seed)

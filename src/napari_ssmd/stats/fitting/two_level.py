@@ -9,9 +9,12 @@ import numpy as np
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.fitting.shrinkage import Problem
+from napari_ssmd.stats.robust import robust_spread
 
 FEWEST_WELLS = 6
 EDGE_MARGIN = 1.15  # the largest eigenvalue of pure noise scatters about the edge
+# A stray well lies this far from its control: in robust SDs, and as a share of the assay window.
+STRAY_SDS, STRAY_SHARE = 3.5, 0.2
 
 
 class ControlMeans(NamedTuple):
@@ -23,24 +26,28 @@ class ControlMeans(NamedTuple):
     fold: Array
 
     def without(self, fold: int) -> ControlMeans:
-        return ControlMeans(*(part[self.fold != fold] for part in self))
+        return self.take(self.fold != fold)
+
+    def take(self, chosen: Array) -> ControlMeans:
+        return ControlMeans(*(part[chosen] for part in self))
 
 
 def two_level_direction(
     contrast: Contrast, problem: Problem, wells: ControlMeans
 ) -> tuple[Array, int]:
     """The direction, and the number of factors that it allows for. `wells` has no gaps."""
-    direction, sides = problem.solve(problem.effects), (wells.is_positive, ~wells.is_positive)
-    if len(wells.means) < FEWEST_WELLS or min(map(np.sum, sides)) < 2:
+    direction = problem.solve(problem.effects)
+    if _are_enough(wells):
+        wells = wells.take(~_strays(wells.means @ (direction / contrast.scale), wells.is_positive))
+    if not _are_enough(wells):
         return direction / contrast.scale, 0
     # In units of what sampling its cells would give a usual well. Smaller wells count for less.
-    weights = np.sqrt(np.minimum(wells.cells, np.median(wells.cells)))[:, None] / contrast.scale
-    root = np.vstack(
-        [
-            (wells.means[s] - wells.means[s].mean(axis=0)) * weights[s] / np.sqrt(s.sum() - 1)
-            for s in sides
-        ]
-    )
+    cells = np.minimum(wells.cells, np.median(wells.cells))
+    parts = []
+    for side in (wells.is_positive, ~wells.is_positive):
+        deviations = wells.means[side] - np.average(wells.means[side], 0, cells[side])
+        parts.append(deviations * np.sqrt(cells[side] / (side.sum() - 1))[:, None])
+    root = np.vstack(parts) / contrast.scale
     freedom = len(root) - 2
     if len(root) > contrast.features:
         root = np.linalg.qr(root)[1]
@@ -52,6 +59,19 @@ def two_level_direction(
     vectors, shares = vectors[:, found], (1 - 1 / sizes[found]) / values[found]
     direction = direction - solved @ (vectors @ (shares * (vectors.T @ (root @ direction))))
     return direction / contrast.scale, int(found.sum())
+
+
+def _are_enough(wells: ControlMeans) -> bool:
+    positives = int(wells.is_positive.sum())
+    return len(wells.means) >= FEWEST_WELLS and 2 <= positives <= len(wells.means) - 2
+
+
+def _strays(scores: Array, is_positive: Array) -> Array:
+    """A mislabelled or misdispensed well would make the phenotype itself a factor to cancel."""
+    positive, negative = np.median(scores[is_positive]), np.median(scores[~is_positive])
+    deviations = scores - np.where(is_positive, positive, negative)
+    limit = max(STRAY_SDS * robust_spread(deviations), STRAY_SHARE * abs(positive - negative))
+    return np.abs(deviations) > limit
 
 
 def _factor_sizes(values: Array, ratio: float) -> Array:
