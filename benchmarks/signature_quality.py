@@ -102,6 +102,23 @@ def shares_of_optimum(seed: int, factor_sd: float, level: str, cells: int = 200)
     return shares
 
 
+def interval_with_samples(seed: int, effect: float) -> list[bool]:
+    """Whether it borrowed, the lower limit was too high and the interval held the truth.
+
+    The 8 + 8 simulated controls and 120 samples have 60 features, which share 20 factors.
+    """
+    random = np.random.default_rng(seed)
+    loadings, shift = random.normal(size=(20, 60)), effect * random.normal(size=60)
+    role = np.repeat(["pos", "neg", "sample"], [8, 8, 120])
+    values = random.normal(size=(len(role), 60)) + random.normal(size=(len(role), 20)) @ loadings
+    table = pd.DataFrame(values + np.outer(role == "pos", shift)).add_prefix("f")
+    result = ns.fit(table.assign(role=role), **PLAIN)
+    weights, interval = np.array(result.signature.weights), result.held_out
+    truth = shift @ weights / np.sqrt(2 * (weights @ weights + np.sum((loadings @ weights) ** 2)))
+    has_borrowed = result.summary()["regularization"]["borrowed_share"] > 0
+    return [has_borrowed, interval.low > truth, interval.low <= truth <= interval.high]
+
+
 def against_the_fit_for_cells(table: pd.DataFrame, fitted: pd.Series) -> list[float]:
     """The default's SSMD over that of level="cell", for unseen wells and their cells."""
     new = table[~fitted]
@@ -128,7 +145,7 @@ def splits_of_cells(
         half = table["Metadata_Plate"].isin([first, other])
         yield from (("Fibrosis, two plates fitted", table, own) for own in (half, ~half))
     if bbbc013:
-        table = ns.measure(bbbc013 / "images", bbbc013 / "labels")
+        table = ns.measure(bbbc013 / "images", bbbc013 / "labels").assign(Metadata_Plate="BBBC013")
         layout = ns.read_table(bbbc013 / "platemap.csv").set_index("Metadata_Well")
         table["treatment"] = table["Metadata_Well"].map(layout["treatment"])
         table["role"] = table["treatment"].map({"positive": "pos", "negative": "neg"})
@@ -145,6 +162,9 @@ def main(bbbc013: Path | None) -> None:
         for level in ("auto", "cell"):
             shares = np.mean([shares_of_optimum(seed, factor_sd, level) for seed in range(20)], 0)
             print(f"Factors of {factor_sd} SD, level {level}: {shares.round(2)} of the optimum")
+    for effect in (0, 0.6, 1.2):
+        shares = np.mean([interval_with_samples(seed, effect) for seed in range(300)], 0)
+        print(f"Effect {effect}: borrowed, too high and covered in {shares.round(3)}", flush=True)
     for family, table, fitted in splits_of_cells(DATA, bbbc013):
         ratios.append((family, *against_the_fit_for_cells(table, fitted)))
     for case in cases_of_wells(DATA):

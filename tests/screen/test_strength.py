@@ -85,3 +85,15 @@ def test_sample_wells_lend_their_covariance_and_get_no_tighter_scores():
         spreads.append(held_out.std() / results[0].signature.score(new)["ssmd_score"].std())
     assert np.mean(gains) > 1.3
     assert np.mean(spreads) >= 0.95
+
+
+def test_a_strong_contrast_does_not_borrow_and_is_judged_as_if_it_could_not():
+    table, _, shift = noisy_wells(0)
+    table = table.copy()
+    table.loc[table["treatment"] == "drug", features_of(table)] += 8 * shift
+    default, plain = (
+        ns.fit(table, **CONTROLS, regularization=name) for name in ("auto", "adaptive")
+    )
+    assert default.summary()["regularization"]["borrowed_share"] == 0
+    assert default.held_out == plain.held_out
+    assert default.hits.equals(plain.hits)

@@ -41,8 +41,7 @@ def fit_source(source: Source, options: FitOptions, progress: Progress) -> Resul
     wells, fold_with_samples = well_means(controls, level, options)
     trained = train(gathered.training_set, level, options, wells, progress)
     folds = trained.folds
-    has_borrowed = any(model.borrowed_share for model in folds.values())
-    well_fold = fold_with_samples if has_borrowed else plan.fold
+    well_fold = fold_with_samples if trained.model.borrowed_share else plan.fold
 
     scorer = Scorer(normalized.reader, trained.model, folds, well_fold if folds else None)
     cells = held_out_cells(gathered, folds) if folds and plan.by == "cell" else None

@@ -14,6 +14,9 @@ from napari_ssmd.stats.fitting.shrinkage import adaptive_direction, borrowing_di
 SHARE = 0.25
 POWER = 8
 INNER_FOLDS = 4
+STRONG_SSMD = (
+    4  # real contrasts that reach it unaided lose by borrowing, even where it seems better
+)
 FEWEST_SAMPLES, MOST_SAMPLES = 30, 200
 FEWEST_CONTROLS, MOST_CONTROLS = 4, 200  # many controls know their own covariance
 
@@ -41,7 +44,7 @@ def blended_direction(contrast: Contrast, own: Array, samples: Array) -> tuple[A
     others = samples - np.median(samples, axis=0)
     rows = [group.mean + group.deviations for group in groups if group.deviations is not None]
     plain, borrowing = np.maximum(_cross_validated(rows[0], rows[1], others, contrast), 0)
-    if not borrowing > plain:
+    if plain >= STRONG_SSMD or not borrowing > plain:
         return own, 0.0
     share = float(1 / (1 + (plain / borrowing) ** POWER))
     directions = own, borrowing_direction(contrast, others, SHARE)
