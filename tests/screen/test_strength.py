@@ -6,6 +6,7 @@ from signature_quality import shares_of_optimum
 from simulated import CONTROLS, features_of, plate
 
 import napari_ssmd as ns
+from napari_ssmd.report.text import methods_paragraph
 from napari_ssmd.stats import Contrast, maximal_ssmd
 
 
@@ -45,6 +46,8 @@ def test_the_fit_for_wells_streams(tmp_path, monkeypatch):
     monkeypatch.setattr("napari_ssmd.io.sources.files.STREAM_ABOVE_BYTES", 0)
     streamed = ns.fit(tmp_path / "t.parquet", **CONTROLS)
     assert (whole.level, whole.summary()["regularization"]["well_factors"]) == ("cell", 1)
+    assert "(DMSO) control wells" in methods_paragraph(whole)
+    assert "their cells and 1 well-level factor." in methods_paragraph(whole)
     assert_allclose(streamed.signature.weights, whole.signature.weights)
 
 

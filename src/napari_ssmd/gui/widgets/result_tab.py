@@ -105,6 +105,8 @@ class ResultTab(Panel):
                 text += f" Sensitivity {own.sensitivity:.0%}, specificity {own.specificity:.0%}."
         if cutoff.method != "manual":
             text += " Drag to move it."
+        if result.details and result.details.regularization.well_factors:
+            text += " Fitted for wells; Advanced > level: cell may class cells better."
         self.classes.setText(text)
 
     def _plate(self, result: Result) -> Plot:

@@ -77,7 +77,8 @@ def require_enough(count: int, role: str, level: Level) -> None:
     if count < FEWEST_CONTROLS:
         raise InputError(
             f"Too few {role} control {level}s: {count} usable, and at least {FEWEST_CONTROLS} are "
-            "needed to judge one while fitting on the others. Mark more wells, or fit per cell."
+            "needed to judge one while fitting on the others. Mark more wells, or fit "
+            "single cells if you have them."
         )
 
 
