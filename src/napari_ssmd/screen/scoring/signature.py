@@ -35,11 +35,13 @@ class Preprocessing(BaseModel):
     model_config = _STRICT
 
     normalization: Recipe
-    fill: list[float] = Field(description="Per feature, what replaces a normalised gap.")
+    fill: list[float] = Field(
+        description="Per feature, what replaces a missing value, once normalised."
+    )
     missing: Literal["fill-unless-most"] = Field(
         default="fill-unless-most",
-        description="NaN, infinity and text are gaps. A row with gaps in more than half of the "
-        "features has no score.",
+        description="NaN, infinity and text are missing values. A row that lacks more than half "
+        "of the features has no score.",
     )
 
 
