@@ -16,7 +16,7 @@ class Trend(NamedTuple):
 
 def ranks(values: Array) -> Array:
     """Within each column. Ties share their mean rank."""
-    return pd.DataFrame(values).rank().to_numpy().reshape(values.shape)
+    return pd.DataFrame(values).rank().to_numpy(copy=True).reshape(values.shape)
 
 
 def spearman(x: Array, y: Array) -> Trend:
