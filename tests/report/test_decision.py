@@ -16,7 +16,7 @@ def test_a_sound_plate_with_a_low_z_prime_is_explained():
     z_prime = 1 - 3 * (drug.std() + dmso.std()) / (drug.mean() - dmso.mean())
     plates, quality, hits = key_points(ns.fit(table, **ONE_READOUT))
     assert plates == "No plate needs attention."
-    assert quality.startswith(f"Z′ is {z_prime:.2f}; the usual bar of 0.5 takes an SSMD of up to")
+    assert quality.startswith(f"Z′ is {z_prime:.2f}. A Z′ of 0.5 is a stricter test")
     assert hits == "1 hit among 10 wells tested, against the negative controls."
 
 
@@ -44,3 +44,10 @@ def test_failed_plates_are_repeated_and_swapped_ones_looked_at():
 @pytest.mark.parametrize("table", [plate(1, cells=20), plate(1, cells=20).drop(columns="well")])
 def test_what_cannot_be_graded_is_not_called_sound(table):
     assert "No plate needs attention." not in key_points(ns.fit(table, **ONE_READOUT))
+
+
+def test_a_plate_that_passes_on_its_estimate_alone_is_looked_at():
+    result = ns.fit(plate(4, effect=3.5), **ONE_READOUT)
+    assert result.grade() in ("good", "excellent")
+    assert result.shown_grade in ("inferior", "poor")
+    assert key_points(result)[0].startswith("Look at the plate: not shown to be good")

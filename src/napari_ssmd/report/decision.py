@@ -12,6 +12,7 @@ from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE
 
 REPEAT, LOOK = "repeat", "look at"
+UNPROVEN = "not shown to be good"
 USUAL_Z_PRIME = 0.5
 # Z′ is 0.5 when the gap is six times the sum of the SDs. With equal SDs the SSMD is then 12 / √2.
 SSMD_AT_USUAL_Z_PRIME = 12 / np.sqrt(2)
@@ -29,7 +30,7 @@ _GRADE_REASONS = {
 
 
 def key_points(result: Result) -> list[str]:
-    """At most four sentences, to follow the verdict."""
+    """At most four points, to follow the verdict."""
     return [*_plate_points(result), *filter(None, [_z_prime_point(result), _hit_point(result)])]
 
 
@@ -48,12 +49,14 @@ def plates_needing_attention(result: Result) -> pd.DataFrame:
     passed_over = _shared(flags)
     plates = worst_first(result.plates[result.plates["grade"] != Grade.EXCLUDED])
     actions, reasons = [], []
-    for name, grade in zip(plates[PLATE], plates["grade"], strict=True):
+    for name, grade, shown in plates[[PLATE, "grade", "shown_grade"]].to_numpy():
         own = [flag for flag in flags[name] if flag not in passed_over]
         has_failed = grade == Grade.POOR or Flag.DEAD in own
         actions.append(REPEAT if has_failed and _OF_THE_ANALYSIS.isdisjoint(own) else LOOK)
         if grade in _GRADE_REASONS and _OF_THE_CONTROLS.isdisjoint(own):
             reasons.append("; ".join([_GRADE_REASONS[grade], *own]))
+        elif grade in PASSING and shown not in PASSING:
+            reasons.append("; ".join([UNPROVEN, *own]))
         else:
             reasons.append("; ".join(own))
     table = plates[[PLATE, "grade", "ssmd", "z_prime", "flags"]].copy()
@@ -113,10 +116,14 @@ def _z_prime_point(result: Result) -> str:
     point = f"Z′ is {fixed(values.median())}"
     if len(values) > 1:
         point += f" on the median plate ({fixed(values.min())} to {fixed(values.max())})"
+    if result.plates["borrowed_variance"].any():
+        return f"{point}, which is unreliable with so few control wells."
     if result.grade() in PASSING and values.median() < USUAL_Z_PRIME:
         least = result.options.thresholds[RANKED.index(Grade(result.grade()))]
+        if least >= SSMD_AT_USUAL_Z_PRIME:
+            return point + "."
         point += (
-            f"; the usual bar of {USUAL_Z_PRIME} takes an SSMD of up to "
+            f". A Z′ of {USUAL_Z_PRIME} is a stricter test: it means an SSMD of about "
             f"{SSMD_AT_USUAL_Z_PRIME:.1f}, and {result.grade()} starts at {least:g}"
         )
     return point + "."
