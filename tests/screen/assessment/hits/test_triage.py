@@ -45,3 +45,10 @@ def test_a_plate_with_swapped_labels_keeps_its_likeness():
     table["treatment"] = other.where(table["plate"] == "P2", table["treatment"])
     hits = ns.fit(table, **CONTROLS).hits.query("treatment == 'c0'")
     assert hits["likeness"].tolist() == ["like the control"] * 4
+
+
+def test_a_whole_library_under_one_name_is_not_counted_as_replicates():
+    table = plate(samples=40)
+    table["treatment"] = table["treatment"].where(table["treatment"].isin(["drug", "DMSO"]), "test")
+    assert ns.fit(table, **CONTROLS).hits["replicates"].isna().all()
+    assert ns.fit(table[:28], **CONTROLS).hits["replicates"].tolist() == [4] * 4

@@ -23,6 +23,7 @@ COLUMNS = [
     "replicates",
     "replicates_agreeing",
 ]
+MOST_REPLICATES = 24  # if all samples share one name and are more, it names a kind of well
 _NAMES_TREATMENTS = re.compile(
     r"(^|_)(treatment|compound|drug|sample|sirna|gene|pert_iname|perturbation)(_(name|id))?$"
 )
@@ -87,6 +88,8 @@ class Triage(NamedTuple):
             named = texts.map(str.casefold).groupby(list(texts), sort=False).ngroup().to_numpy()
             groups = np.where(texts.iloc[:, 0] == "", len(hits) + groups, named)
         counts = self._agreeing(hits["ssmd"], groups, np.sign(hits["ssmd"]), groups)
+        if holds.shape[1] == 1 and len(hits) > MOST_REPLICATES and not groups.any():
+            counts = dict.fromkeys(counts, np.full(len(hits), np.nan))
         return _finished(table.assign(**counts), hits)
 
     def of_treatments(self, hits: pd.DataFrame, wells: pd.DataFrame, groups: Array) -> pd.DataFrame:
