@@ -82,7 +82,7 @@ FailBelow = Annotated[
 ]
 
 
-def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
+def _flag(name: str, field: FieldInfo, names_default: bool) -> inspect.Parameter:
     """Values stay text, and None if not given: the model checks them and knows the defaults."""
     kind: Any = str
     flags, text = [f"--{name.replace('_', '-')}"], field.description or ""
@@ -96,7 +96,7 @@ def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
         kind, metavar = bool, ""
     elif any(get_origin(option) is tuple for option in get_args(field.annotation)):
         kind, metavar = tuple[float, float, float], "A B C"
-    if field.default not in (None, "", [], {}, False):
+    if names_default and field.default not in (None, "", [], {}, False):
         text += f" Default: {field.default}."
     annotation = Annotated[kind | None, typer.Option(*flags, help=text, metavar=metavar or None)]
     return inspect.Parameter(
@@ -104,11 +104,17 @@ def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
     )
 
 
-def _with_options(without: Collection[str] = ()) -> Callable[[Any], Any]:
+def _with_options(
+    without: Collection[str] = (), names_defaults: bool = True
+) -> Callable[[Any], Any]:
     def decorate(command: Any) -> Any:
         own = list(inspect.signature(command).parameters.values())[:-1]
         fields = FitOptions.model_fields | ReadOptions.model_fields
-        flags = [_flag(name, field) for name, field in fields.items() if name not in without]
+        flags = [
+            _flag(name, field, names_defaults)
+            for name, field in fields.items()
+            if name not in without
+        ]
         command.__signature__ = inspect.Signature([*own, *flags])
         command.__annotations__ = {
             parameter.name: parameter.annotation for parameter in [*own, *flags]
@@ -227,7 +233,7 @@ def fit(
 
 
 @app.command()
-@_with_options(without=FITTING_OPTIONS)
+@_with_options(without=FITTING_OPTIONS, names_defaults=False)
 def apply(
     signature: Annotated[Path, typer.Argument(help="A signature.json.")],
     tables: Tables,

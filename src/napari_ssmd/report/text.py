@@ -51,8 +51,9 @@ def estimates(result: Result) -> pd.DataFrame:
         ]
     if details:
         inside, shrunk = details.in_sample, details.regularization
+        pooled = ", all plates pooled" if len(result.plates) > 1 else ""
         rows += [
-            (f"In-sample maximum, per {level}", inside.plug_in, inside.low, inside.high),
+            (f"In-sample maximum, per {level}{pooled}", inside.plug_in, inside.low, inside.high),
             ("   bias-corrected", inside.bias_corrected),
             ("   maximum likelihood", inside.mle),
             ("   Hotelling T²", inside.t_squared),
@@ -150,7 +151,9 @@ def methods_paragraph(result: Result) -> str:
             ).format(*options.thresholds)
         )
     if result.left_out:
-        sentences.append(f"Failed plates ({listing(result.left_out)}) were left out of the fit.")
+        sentences.append(
+            f"Plates with weak separation ({listing(result.left_out)}) were left out of the fit."
+        )
     if excluded := int(result.wells["excluded"].sum()):
         sentences.append(f"The analyst excluded {counted(excluded, 'well')}.")
     if result.hits["ssmd"].notna().any():

@@ -285,10 +285,11 @@ class Result:
             return f"{name} {phrase(self.held_out, 'cell')}; too few wells for a grade"
         unit = "pair" if self.options.design == "paired" else "well"
         line = f"{name} {phrase(per_well, unit)}: {self.grade()}"
-        if self.shown_grade in (Grade.GOOD, Grade.INFERIOR) and self.shown_grade != self.grade():
-            line += f", shown to be at least {self.shown_grade}"
+        if self.shown_grade == Grade.GOOD and self.grade() != Grade.GOOD:
+            line += ", shown to be at least good"
         elif self.shown_grade != self.grade():
-            line += ", but it could be poor"
+            worst = Grade.INFERIOR if self.shown_grade == Grade.INFERIOR else Grade.POOR
+            line += f", but it could be {worst}"
         if self.level == "cell":
             line += f" ({phrase(self.held_out, 'cell')})"
         return ". ".join(filter(None, [line, plate_counts(self.assessment.graded)]))

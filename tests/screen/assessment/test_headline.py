@@ -134,7 +134,7 @@ def test_one_plate_full_of_actives_is_judged_by_its_negatives(active):
     result = ns.fit(table, **READOUT)
     assert result.hits["hit"][:active].all()
     assert result.hits["hit"][active:].sum() <= 0.1 * active
-    assert warned(result, "samples on plate P00")
+    assert warned(result, "negative controls on 1 plate (P00)")
 
 
 def test_a_dead_replicate_plate_does_not_erase_the_hits():

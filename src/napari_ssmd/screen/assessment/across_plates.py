@@ -15,8 +15,8 @@ LEAST_DRIFT, DRIFT_EVIDENCE = 0.5, 0.001
 NOTABLE_WINDOW_RATIO = 2.0
 _POLISH = "--median-polish removes it, unless treatments or doses follow that direction."
 _LINES = (
-    "If that line holds blanks or other controls, filter them out; if not, check the dispenser's "
-    "and the washer's channels."
+    "Blanks and other controls count as samples: if the row or column holds such wells, keep only "
+    "the others with --where. If not, check the dispenser's and the washer's channels."
 )
 _REMEDIES = {
     Flag.EDGE: "Guard against evaporation and temperature gradients, or leave the outer wells "
@@ -44,7 +44,10 @@ def plate_counts(graded: Graded) -> str:
     line += f". Shown to reach their grade by the lower limit: {shown}"
     line += f". Flagged: {sum(map(bool, flags))}"
     if commonest:
-        line += f" ({', '.join(f'{count} × {flag}' for flag, count in commonest)})"
+        kinds = [f"{count} × {flag}" for flag, count in commonest]
+        if len(set().union(*flags)) > len(commonest):
+            kinds.append("and other flags")
+        line += f" ({', '.join(kinds)})"
     return line
 
 

@@ -98,7 +98,7 @@ def test_an_active_plate_among_inactive_ones_keeps_its_hits():
     result, last = ns.fit(table, **ROLES), table["Metadata_Plate"] == "P10"
     assert result.hits.groupby("reference").size().to_dict() == {"negative": 80, "samples": 720}
     assert called(table)[last & table["Metadata_is_hit"]].all()
-    assert warned(result, "Many samples on plate P10")
+    assert warned(result, "negative controls on 1 plate (P10)")
 
 
 @pytest.mark.parametrize("estimator", ["ssmd", "robust"])

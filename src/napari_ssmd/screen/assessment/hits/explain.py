@@ -17,13 +17,13 @@ NOTABLE_Z = 3.0
 def disagreement(
     by_negatives: pd.DataFrame, by_samples: pd.DataFrame, used: str, are_inactive: bool
 ) -> list[str]:
-    if by_negatives["p_value"].isna().all():
+    if not (tested := by_negatives["p_value"].notna().sum()):
         return []
     first, second = by_negatives["hit"], by_samples["hit"]
     if (first != second).sum() < max(FEWEST_DISPUTED, DISPUTED_SHARE * (first | second).sum()):
         return []
     counts = (
-        f"The two references for hits disagree: {first.sum():,} of {len(first):,} sample wells "
+        f"The two references for hits disagree: {first.sum():,} of {tested:,} sample wells "
         f"differ from the negative controls, and {second.sum():,} from the other samples."
     )
     if used == "samples" and are_inactive:
@@ -74,8 +74,9 @@ def active_plates(names: list[str]) -> list[str]:
     if not names:
         return []
     return [
-        f"Many samples on plate {listing(names)} are far from its negative controls, so its hits "
-        "are called against those. If that plate should be mostly inactive, check its controls."
+        f"Many samples are far from the negative controls on {counted(len(names), 'plate')} "
+        f"({listing(names)}), so hits there are called against those controls. If the samples "
+        "should be mostly inactive, check the controls."
     ]
 
 
