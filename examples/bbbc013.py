@@ -38,7 +38,7 @@ def segment_nuclei(dna: NDArray[np.float64]) -> NDArray[np.uint16]:
 
 
 def plate_map() -> pd.DataFrame:
-    """The plate's layout. `dose` counts the steps of the dilution series."""
+    """The plate's layout. `dose` counts steps of dilution, so its EC50 is no concentration."""
     wells = []
     for row in "ABCDEFGH":
         for column in range(1, 13):
