@@ -1,3 +1,4 @@
+import gc
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +12,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 TOP = Path(__file__).parents[1]
+
+
+def pytest_collection_finish():
+    """napari collects garbage after each window, and need not search the libraries each time."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -113,16 +113,16 @@ def test_the_passes_of_a_fit_do_not_read_the_file_again(files, parquet_reads):
 
 
 @pytest.mark.usefixtures("streaming")
-@pytest.mark.parametrize("robust", [False, True])
+@pytest.mark.parametrize("interval", ["noncentral", "percentile"])  # as moments, and as rows
 def test_without_a_spill_only_what_is_needed_is_read(
-    table, tmp_path, parquet_reads, monkeypatch, robust
+    table, tmp_path, parquet_reads, monkeypatch, interval
 ):
     is_control = table["treatment"].isin([CONTROLS["positive"], CONTROLS["negative"]])
     ordered = pd.concat([table[~is_control], table[is_control]], ignore_index=True)
     ordered.to_parquet(tmp_path / "t.parquet", row_group_size=1000)
     monkeypatch.setattr("napari_ssmd.io.spill.SPARE_DISK_BYTES", 1 << 62)
     monkeypatch.setattr("napari_ssmd.table.source.MOST_ROWS_PER_PIECE", 3000)
-    options = {**CONTROLS, "features": ["f0", "f1"], "robust": robust}
+    options = {**CONTROLS, "features": ["f0", "f1"], "interval": interval, "resamples": 100}
     result = ns.fit(tmp_path / "t.parquet", **options)
     # The first of the five pieces holds no control, and the second pass skips it.
     assert sum("f0" in own and "f4" not in own for own in parquet_reads) == 5 + 4 + 5
