@@ -131,7 +131,8 @@ def _strongest_hits(result: Result) -> pd.DataFrame:
     ]
     others = [name for name in held if name not in leading]
     triage = ["ssmd", "likeness", "cell_share", "replicates_agreeing", "replicates"]
-    return hits[list(dict.fromkeys([*keys, *leading, *triage, *others, *figures]))]
+    names = dict.fromkeys([*keys, *leading, *triage, *others, *figures])
+    return hits[[name for name in names if any(map(cell_text, hits[name]))]]
 
 
 def _dose_statuses(result: Result) -> str:
