@@ -132,8 +132,8 @@ def _plan(plates: list[PlateImages], nuclei_of: dict[str, Channel], notes: list[
                 f"Plate {plates[0].name} has the channels {listing(names)} and plate {plate.name} "
                 f"has {listing(channels)}. Measure them one at a time."
             )
-        for channel in plate.channels[:1]:
-            _check_sites(channel, plate.labels)
+        if plate.channels:
+            _check_sites(plate.channels[0], plate.labels)
         nuclei = nuclei_of.get(plate.name)
         needed = {f"{name} image": channel for name, channel in channels.items()}
         needed |= {"mask": plate.labels} | ({"mask of nuclei": nuclei} if nuclei else {})

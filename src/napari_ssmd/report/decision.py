@@ -120,12 +120,11 @@ def _z_prime_point(result: Result) -> str:
         return f"{point}, which is unreliable with so few control wells."
     if result.grade() in PASSING and values.median() < USUAL_Z_PRIME:
         least = result.options.thresholds[RANKED.index(Grade(result.grade()))]
-        if least >= SSMD_AT_USUAL_Z_PRIME:
-            return point + "."
-        point += (
-            f". A Z′ of {USUAL_Z_PRIME} is a stricter test: it means an SSMD of about "
-            f"{SSMD_AT_USUAL_Z_PRIME:.1f}, and {result.grade()} starts at {least:g}"
-        )
+        if least < SSMD_AT_USUAL_Z_PRIME:
+            point += (
+                f". A Z′ of {USUAL_Z_PRIME} is a stricter test: it means an SSMD of about "
+                f"{SSMD_AT_USUAL_Z_PRIME:.1f}, and {result.grade()} starts at {least:g}"
+            )
     return point + "."
 
 

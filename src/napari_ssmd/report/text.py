@@ -117,23 +117,24 @@ def methods_paragraph(result: Result) -> str:
         positive, negative = result.control_counts
         factors = details.regularization.well_factors
         robust = " after setting outlying controls aside" if options.robust else ""
-        sentences += [
+        sentences.append(
             f"A linear combination of {count:,} features was fitted to maximise the strictly "
             f"standardized mean difference (SSMD; {options.design} design) between "
             f"positive ({controls[0]}) and negative ({controls[1]}) control "
             f"{'well' if factors else result.level}s, "
-            f"{_REGULARIZATIONS[details.regularization.method]}{robust}.",
+            f"{_REGULARIZATIONS[details.regularization.method]}{robust}."
+        )
+        if factors:
+            sentences.append(
+                "The covariance of wells was estimated from that of their cells and "
+                f"{counted(factors, 'well-level factor')}."
+            )
+        sentences.append(
             f"Separation was judged on the held-out scores of {positive:,} positive and "
             f"{negative:,} negative {result.level}s, from {details.folds}-fold cross-validation "
             f"by {details.folds_by}, with imputation, scaling and shrinkage repeated in "
-            "each fold.",
-        ]
-        if factors:
-            sentences.insert(
-                -1,
-                "The covariance of wells was estimated from that of their cells and "
-                f"{counted(factors, 'well-level factor')}.",
-            )
+            "each fold."
+        )
     if details and details.regularization.borrowed_share:
         sentences.append(
             "Part of the covariance was taken from the sample wells, which were then held out too."

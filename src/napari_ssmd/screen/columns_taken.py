@@ -13,6 +13,7 @@ from napari_ssmd.table.features import is_guess, numeric_columns
 
 MOST_LEADING = 3
 LEADING_SHARE = 0.8
+WHOLE_SHARE = 1.005  # the most that still prints as 100%
 
 
 def columns_taken(result: Result, most_guesses: int = 12) -> list[str]:
@@ -64,5 +65,5 @@ def leading_line(result: Result) -> str:
     leading = ", ".join(f"{name} ({share:.0%})" for name, share in shares.items())
     if not leading:
         return ""
-    remark = ", of which other features cancel a part" if shares.sum() > 1.005 else ""
+    remark = ", of which other features cancel a part" if shares.sum() > WHOLE_SHARE else ""
     return f"The signature rests most on {leading}{remark}."

@@ -123,9 +123,8 @@ class GatesTab(Panel):
         limits = tuple(_with_point(edit.text().strip()) for edit in (self.low, self.high))
         gates = dict(self.state.options.gates)
         gates.pop(self.across.value, None)
-        if not self.state.change(
-            gates=gates | ({self.across.value: limits} if any(limits) else {})
-        ):
+        changed = {**gates, self.across.value: limits} if any(limits) else gates
+        if not self.state.change(gates=changed):
             self._show()  # the limits that still hold
 
     def _remove(self) -> None:

@@ -14,9 +14,8 @@ from napari_ssmd.stats.fitting.shrinkage import adaptive_direction, borrowing_di
 SHARE = 0.25
 POWER = 8
 INNER_FOLDS = 4
-STRONG_SSMD = (
-    4  # real contrasts that reach it unaided lose by borrowing, even where it seems better
-)
+# Real contrasts that reach this unaided lose by borrowing, even where it seems better.
+STRONG_SSMD = 4
 FEWEST_SAMPLES, MOST_SAMPLES = 30, 200
 FEWEST_CONTROLS, MOST_CONTROLS = 4, 200  # many controls know their own covariance
 
