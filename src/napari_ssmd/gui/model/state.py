@@ -306,7 +306,7 @@ def _without_absent_controls(options: FitOptions, table: pd.DataFrame) -> FitOpt
     """A value that the table lacks has no tick box, so the user could not take it out."""
     if options.group not in table:
         return options
-    texts = text_codes(table[options.group])[1]
+    texts = FrameSource(table).texts_in(options.group)
     return options.updated(
         positive=[value for value in options.positive if matches(texts, [value]).any()],
         negative=[value for value in options.negative if matches(texts, [value]).any()],
