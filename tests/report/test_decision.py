@@ -51,3 +51,12 @@ def test_a_plate_that_passes_on_its_estimate_alone_is_looked_at():
     assert result.grade() in ("good", "excellent")
     assert result.shown_grade in ("inferior", "poor")
     assert key_points(result)[0].startswith("Look at the plate: not shown to be good")
+
+
+def test_z_prime_is_called_unreliable_only_if_most_plates_have_few_controls():
+    table = screen(6, effect=20)
+    is_kept = table.groupby(["plate", "treatment"]).cumcount() < 2
+    for rows, is_doubted in ((is_kept, True), (is_kept | (table["plate"] != "P1"), False)):
+        result = ns.fit(table[rows], **ONE_READOUT)
+        assert result.plates["borrowed_variance"].any()
+        assert ("unreliable" in " ".join(key_points(result))) == is_doubted

@@ -116,7 +116,7 @@ def _z_prime_point(result: Result) -> str:
     point = f"Z′ is {fixed(values.median())}"
     if len(values) > 1:
         point += f" on the median plate ({fixed(values.min())} to {fixed(values.max())})"
-    if result.plates["borrowed_variance"].any():
+    if result.plates["borrowed_variance"].mean() > 0.5:  # as on the median plate
         return f"{point}, which is unreliable with so few control wells."
     if result.grade() in PASSING and values.median() < USUAL_Z_PRIME:
         least = result.options.thresholds[RANKED.index(Grade(result.grade()))]
