@@ -97,6 +97,9 @@ class LoadedTable:
             self.source.map(lambda piece: piece[names], names, ignore), ignore_index=True
         )
 
+    def well_name(self, row: int) -> str:
+        return self.keys[WELL].iloc[row] if WELL in self.keys else ""
+
     def placement(self, options: FitOptions) -> Placement:
         """Picked cells have no column yet, so a group that is not there counts as none."""
         rows = carried_over(options, self.source.preview.columns).for_rows

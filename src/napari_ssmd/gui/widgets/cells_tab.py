@@ -10,7 +10,6 @@ from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.widgets.common import Choice, Panel, text_label
 from napari_ssmd.gui.widgets.gallery import CROPS, Gallery
 from napari_ssmd.gui.widgets.table_view import TableView
-from napari_ssmd.table.columns import WELL
 
 
 class CellsTab(Panel):
@@ -47,7 +46,7 @@ class CellsTab(Panel):
             return
 
         def caption(row: int) -> str:
-            well = data.keys[WELL].iloc[row] if WELL in data.keys else ""
+            well = data.well_name(row)
             return f"{well} {result.store.read(row, 1)['score'][0]:z.2f}".strip()
 
         self.gallery.fill(lambda rows: gallery_rows(result, rows, kind, CROPS), caption, self._hint)

@@ -17,7 +17,6 @@ from napari_ssmd.gui.widgets.gallery import CROPS, Gallery
 from napari_ssmd.io.text.numbers import possible_marks
 from napari_ssmd.report.style import ROLE_COLOURS, plain
 from napari_ssmd.screen.wells.gates import describe_gates, is_gated
-from napari_ssmd.table.columns import WELL
 from napari_ssmd.table.features import feature_matrix
 
 HISTOGRAM = ""
@@ -147,9 +146,5 @@ class GatesTab(Panel):
 
         data = self.state.data
 
-        def caption(row: int) -> str:
-            well = data.keys[WELL].iloc[row] if data and WELL in data.keys else ""
-            return well or f"row {row + 1}"
-
-        if self.workspace.painter.shown:
-            self.gallery.fill(spread_out, caption)
+        if data and self.workspace.painter.shown:
+            self.gallery.fill(spread_out, lambda row: data.well_name(row) or f"row {row + 1}")
