@@ -56,7 +56,7 @@ def test_version_2_opens_whole_and_scores_as_it_did():
 def test_an_old_file_is_saved_in_the_newest_format(tmp_path):
     for kind, name in ((ns.Signature, "signature.json"), (ns.Analysis, "analysis.json")):
         kind.load(VERSION_1 / name).save(tmp_path / name)
-        assert kind.load(tmp_path / name).format_version == 2
+        assert kind.load(tmp_path / name).format_version == 3
 
 
 def test_the_published_schema_is_current_and_fits_the_files():

@@ -48,7 +48,8 @@ _PYTHON_FORMS = {
     "where": 'dict, as in {"Timepoint": 2}',
     "gates": 'dict, as in {"area": (50, 800)}',
     "roles": 'dict, as in {"well": "Position"}',
-    **dict.fromkeys(["positive", "negative", "exclude_wells", "exclude_plates"], "value or list"),
+    **dict.fromkeys(["positive", "negative", "ignore"], "value or list"),
+    **dict.fromkeys(["exclude_wells", "exclude_plates"], "value or list"),
     **dict.fromkeys(["features", "exclude_features"], "list of str"),
 }
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -205,6 +206,7 @@ def fit(
     platemap: Paths | None = None,
     scheduler: str | None = None,
     progress: Progress = quiet,
+    ignore: Values = DEFAULT,
     design: Design = DEFAULT,
     pair: str | None = DEFAULT,
     level: Literal["auto", Level] = DEFAULT,
@@ -307,6 +309,7 @@ def apply(
     group: str = DEFAULT,
     positive: Values = DEFAULT,
     negative: Values = DEFAULT,
+    ignore: Values = DEFAULT,
     design: Design = DEFAULT,
     pair: str | None = DEFAULT,
     level: Literal["auto", Level] = DEFAULT,

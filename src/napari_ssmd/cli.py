@@ -40,6 +40,7 @@ TRACEBACK_VARIABLE = "NAPARI_SSMD_TRACEBACK"
 _REPEATED = {
     "positive": ["--positive"],
     "negative": ["--negative"],
+    "ignore": ["--ignore"],
     "features": ["--features", "--feature"],
     "exclude_features": ["--exclude-feature", "--exclude-features"],
     "exclude_wells": ["--exclude-well"],

@@ -2,15 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import Final, TypeVar
+from typing import Final, Literal, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from napari_ssmd.atomic import PathLike, write_text
 from napari_ssmd.errors import InputError
 
-# Version 2 only adds options. A file of version 1 gets their defaults, and needs nothing else.
-FORMAT_VERSION: Final = 2
+FORMAT_VERSION: Final = 3
+FormatVersion = Literal[1, 2, 3]
 Model = TypeVar("Model", bound=BaseModel)
 BACKSLASH_REMEDY = "Write paths with forward slashes, as in C:/data/table.csv"
 

@@ -16,6 +16,7 @@ from napari_ssmd.atomic import PathLike
 from napari_ssmd.documents import (
     BACKSLASH_REMEDY,
     FORMAT_VERSION,
+    FormatVersion,
     json_text,
     load_document,
     save_document,
@@ -120,7 +121,7 @@ class Analysis(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    format_version: Literal[1, 2] = FORMAT_VERSION
+    format_version: FormatVersion = FORMAT_VERSION
     tables: PathList
     platemap: PathList = []
     reading: ReadOptions = ReadOptions()

@@ -35,7 +35,7 @@ LIKENESSES = (ALIKE, OTHER)
 LOG_SCALE_ABOVE = 10  # a few toxic wells would flatten all the others
 NARROW_INCHES = 4.5  # a dock is narrower, and a figure of the report is wider
 LETTERS_PER_INCH = 11  # of the figures' font, with room to spare
-_MARKERS = {"sample": ".", "negative": "v", "positive": "^", "excluded": "x"}
+_MARKERS = {"sample": ".", "negative": "v", "positive": "^", "excluded": "x", "ignored": "s"}
 
 
 def well_values(result: Result, what: str) -> Array:
@@ -276,6 +276,7 @@ def likeness(figure: Figure, result: Result) -> Picker | None:
         ("hit", "D", HIT_COLOUR),
         ("positive", _MARKERS["positive"], ROLE_COLOURS["positive"]),
         ("excluded", _MARKERS["excluded"], ROLE_COLOURS["excluded"]),
+        ("ignored", _MARKERS["ignored"], ROLE_COLOURS["ignored"]),
     ):
         if (own := kinds == kind).any():
             axes.plot(x[own], y[own], marker, color=colour, markersize=size, label=kind)

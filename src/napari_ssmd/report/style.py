@@ -21,6 +21,7 @@ ROLE_COLOURS = {
     "negative": "#3D9BD6",
     "sample": "#999999",
     "excluded": "#CC79A7",
+    "ignored": "#8C6D4F",
 }
 GRADE_COLOURS = {
     "excellent": "#009E73",

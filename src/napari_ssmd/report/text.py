@@ -157,6 +157,10 @@ def methods_paragraph(result: Result) -> str:
         )
     if excluded := int(result.wells["excluded"].sum()):
         sentences.append(f"The analyst excluded {counted(excluded, 'well')}.")
+    if ignored := int((result.wells["role"] == "ignored").sum()):
+        sentences.append(
+            f"{counted(ignored, 'well')} marked {listing(options.ignore)} took no part."
+        )
     if result.hits["ssmd"].notna().any():
         size = {"both": "|SSMD| ≥ ", "positive": "SSMD ≥ ", "negative": "SSMD ≤ −"}[
             options.hit_direction

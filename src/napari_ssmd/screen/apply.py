@@ -37,6 +37,8 @@ def apply_source(
     if {"exclude_wells", "exclude_plates"} & changes.keys():
         check_exclusions(profiles)
     checks.check_overlap(profiles)
+    if options.ignore != signature.options.ignore:
+        warnings += checks.unmatched_ignores(profiles)
     if not options.group:
         warnings.append(
             f"The table has no column {signature.options.group!r}, so rows are scored, but plates "

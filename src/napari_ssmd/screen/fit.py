@@ -54,6 +54,7 @@ def fit_source(source: Source, options: FitOptions, progress: Progress) -> Resul
     details, detail_warnings = _details(controls, trained, assessment, step)
     warnings = [*normalized.warnings, *gathered.warnings, *cutoff_warnings, *detail_warnings]
     warnings += _unmatched_patterns(options, source) + telling_gaps(prepared.profiles, dropped)
+    warnings += checks.unmatched_ignores(profiles)
     signature = _signature(controls, trained, assessment, cutoff)
     return Result.of(source, signature, assessment, cutoffs, warnings, dropped, details)
 

@@ -90,6 +90,7 @@ class RowOptions(BaseModel):
     group: str = _option("", "Column that tells the controls apart; Metadata_Well picks wells.")
     positive: Values = _option([], "Value that marks the positive control.")
     negative: Values = _option([], "Value that marks the negative control; (empty) for blanks.")
+    ignore: Values = _option([], "Value that marks wells to score and show only, such as blanks.")
     design: Design = _option("unequal", "Whether the groups share a covariance, or are paired.")
     pair: str | None = _option(None, "Column that pairs positive with negative rows.")
     level: Literal["auto", Level] = _option(

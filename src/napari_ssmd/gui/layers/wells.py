@@ -29,7 +29,7 @@ VALUES, CLASSES, OUTLINES, NAMES = KINDS = (
 )
 PICTURE = "napari-ssmd picture"  # the metadata key of what the values layer shows
 _FITTER = "napari-ssmd names"
-OUTLINED = ("negative", "positive", "excluded", "selected")
+OUTLINED = ("negative", "positive", "excluded", "selected", "ignored")
 MOST_PLATES_WITH_AXES = 4
 PIXELS_PER_LETTER = 6
 

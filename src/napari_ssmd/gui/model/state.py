@@ -18,16 +18,20 @@ from napari_ssmd.screen.options import FITTING_OPTIONS, FitOptions
 from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.scoring.signature import Signature
 from napari_ssmd.screen.wells.carry_over import carried_over
+from napari_ssmd.screen.wells.profiles import IGNORED, NEGATIVE, POSITIVE
 from napari_ssmd.table.columns import KEY_COLUMNS, PLATE, WELL, words
 from napari_ssmd.table.source import FrameSource, Source
 from napari_ssmd.table.values import EMPTY, matches, text_codes
 
-Mark = Literal["positive", "negative", "clear"]
+Mark = Literal["positive", "negative", "ignore", "clear"]
+TICKS: tuple[Mark, ...] = ("positive", "negative", "ignore")  # each is the name of an option
+_ROLES = {"positive": POSITIVE, "negative": NEGATIVE, "ignore": IGNORED}
 _NAMES_GROUPS = re.compile(r"treatment|compound|control|group|condition|sample|type|layer")
 _OF_ONE_TABLE = ("exclude_wells", "exclude_plates", "roles")
 _OBVIOUS = {
     "positive": ["positive", "pos", "poscon"],
     "negative": ["negative", "neg", "negcon", "DMSO", "vehicle"],
+    "ignore": [],
 }
 
 
@@ -123,7 +127,7 @@ class State:
         assert self.data is not None
         own = self.options.model_dump(exclude_defaults=True, exclude=set(FITTING_OPTIONS))
         if not (self.options.positive and self.options.negative):
-            own = {k: v for k, v in own.items() if k not in ("group", "positive", "negative")}
+            own = {k: v for k, v in own.items() if k not in ("group", *TICKS)}
         saved = signature.options.model_dump(exclude={*FITTING_OPTIONS, *_OF_ONE_TABLE})
         present = [*self.data.source.preview.columns, *([PICKED] if self.picks else [])]
         options = self.options.updated(**saved | own)
@@ -170,22 +174,20 @@ class State:
         self.decisions_changed.emit()
 
     def mark_values(self, values: Iterable[str], mark: Mark) -> None:
-        self.change(
-            **_marked(
-                self.options.positive, self.options.negative, [v or EMPTY for v in values], mark
-            )
-        )
+        ticked = {tick: getattr(self.options, tick) for tick in TICKS}
+        self.change(**_marked(ticked, [value or EMPTY for value in values], mark))
 
     def mark_wells(self, wells: Iterable[str]) -> None:
         """Controls chosen by value so far carry over as wells."""
         roles = self.well_roles()
-        groups = [
-            sorted({well for (_, well), role in roles.items() if role == name})
-            for name in ("positive", "negative")
-        ]
-        if set(groups[0]) & set(groups[1]):  # plates with different layouts
-            groups = [[], []]
-        self.change(group=WELL, **_marked(groups[0], groups[1], list(wells), self.brush))
+        ticked = {
+            tick: sorted({well for (_, well), role in roles.items() if role == _ROLES[tick]})
+            for tick in TICKS
+        }
+        every = [well for own in ticked.values() for well in own]
+        if len(set(every)) < len(every):  # plates with different layouts
+            ticked = {tick: [] for tick in TICKS}
+        self.change(group=WELL, **_marked(ticked, list(wells), self.brush))
 
     def mark_rows(self, rows: Iterable[int]) -> None:
         if self.data is None or self.data.is_streamed:
@@ -204,7 +206,7 @@ class State:
             positive=sorted(groups["positive"]),
             negative=sorted(groups["negative"]),
         )
-        self.change(group=PICKED, positive=["positive"], negative=["negative"])
+        self.change(group=PICKED, positive=["positive"], negative=["negative"], ignore=[])
 
     def sides(self) -> Array:
         """Per row of `data.table`: 1, -1, or 0 for no control."""
@@ -224,10 +226,14 @@ class State:
     def well_roles(self) -> dict[tuple[str, str], str]:
         if self.data is None:
             return {}
-        side = self.sides()
+        side, table, options = self.sides(), self.data.table, self.options
+        rows = {POSITIVE: side > 0, NEGATIVE: side < 0}
+        if options.ignore and options.group in table:
+            codes, texts = text_codes(table[options.group])
+            rows[IGNORED] = matches(texts, options.ignore)[codes]
         roles: dict[tuple[str, str], str] = {}
-        for sign, role in ((1, "positive"), (-1, "negative")):
-            wells = self.data.wells.iloc[np.unique(self.data.well_of_row[side == sign])]
+        for role, chosen in rows.items():
+            wells = self.data.wells.iloc[np.unique(self.data.well_of_row[chosen])]
             roles |= dict.fromkeys(wells.itertuples(index=False, name=None), role)
         return roles
 
@@ -291,15 +297,14 @@ def _same_origin(old: LoadedTable, new: LoadedTable) -> bool:
     return list(old.origin.tables) == list(new.origin.tables) and layers[0] == layers[1]
 
 
-def _marked(
-    positive: list[str], negative: list[str], values: list[str], mark: Mark
-) -> dict[str, list[str]]:
-    def updated(name: str, current: list[str]) -> list[str]:
+def _marked(ticked: dict[Mark, list[str]], values: list[str], mark: Mark) -> dict[str, list[str]]:
+    """A value has one tick at most, so marking it takes it from the others."""
+    marked: dict[str, list[str]] = {}
+    for tick, current in ticked.items():
         taken = matches(["" if value == EMPTY else value for value in current], values)
         kept = [value for value, gone in zip(current, taken, strict=True) if not gone]
-        return kept + values if name == mark else kept
-
-    return {"positive": updated("positive", positive), "negative": updated("negative", negative)}
+        marked[tick] = kept + values if tick == mark else kept
+    return marked
 
 
 def _without_absent_controls(options: FitOptions, table: pd.DataFrame) -> FitOptions:
@@ -307,10 +312,11 @@ def _without_absent_controls(options: FitOptions, table: pd.DataFrame) -> FitOpt
     if options.group not in table:
         return options
     texts = FrameSource(table).texts_in(options.group)
-    return options.updated(
-        positive=[value for value in options.positive if matches(texts, [value]).any()],
-        negative=[value for value in options.negative if matches(texts, [value]).any()],
-    )
+    present = {
+        str(tick): [value for value in getattr(options, tick) if matches(texts, [value]).any()]
+        for tick in TICKS
+    }
+    return options.updated(**present)
 
 
 def _fitting(options: FitOptions, data: LoadedTable, has_picks: bool) -> FitOptions:
@@ -333,7 +339,12 @@ def _suggested_controls(table: pd.DataFrame) -> dict[str, object]:
         name for name in names if _NAMES_GROUPS.search(words(name)) and table[name].nunique() > 1
     ]
     if not names:
-        return {"group": WELL if WELL in table else "", "positive": [], "negative": []}
+        return {
+            "group": WELL if WELL in table else "",
+            "positive": [],
+            "negative": [],
+            "ignore": [],
+        }
     texts = sorted(set(text_codes(table[names[0]])[1]))
     found = {
         role: np.array(texts)[matches(texts, obvious)].tolist()[:1]

@@ -9,6 +9,7 @@ _PLACES = {
     "group": "the column under Controls",
     "positive": "a tick under Controls",
     "negative": "a tick under Controls",
+    "ignore": "the ignore tick under Controls",
     "features": "the Features tab",
     "exclude_feature": "the Features tab",
     "platemap": "the Plate map button",

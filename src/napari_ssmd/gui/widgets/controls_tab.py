@@ -9,7 +9,7 @@ from qtpy.QtCore import QModelIndex, Qt
 from qtpy.QtWidgets import QCheckBox, QLineEdit, QRadioButton
 
 from napari_ssmd.gui.controllers.workspace import Workspace
-from napari_ssmd.gui.model.state import Mark, State
+from napari_ssmd.gui.model.state import TICKS, Mark, State
 from napari_ssmd.gui.widgets.common import TICK_BOXES, Choice, Panel, button, row, text_label
 from napari_ssmd.gui.widgets.plate_picker import PlatePicker
 from napari_ssmd.gui.widgets.table_view import FrameModel, TableView
@@ -19,11 +19,10 @@ from napari_ssmd.table.values import EMPTY, matches, text_codes
 from napari_ssmd.table.well_names import parse_well
 
 MOST_VALUES = 20_000
-_MARKS: tuple[Mark, Mark] = ("positive", "negative")
 
 
 class _ValueModel(FrameModel):
-    """The last two columns show as tick boxes."""
+    """The last three columns show as tick boxes."""
 
     def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
         if index.column() < 2:
@@ -54,7 +53,9 @@ def _value_counts(state: State) -> pd.DataFrame:
 class ControlsTab(Panel):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self.group = Choice(lambda name: self.state.change(group=name, positive=[], negative=[]))
+        self.group = Choice(
+            lambda name: self.state.change(group=name, positive=[], negative=[], ignore=[])
+        )
         self.search = QLineEdit(placeholderText="search", clearButtonEnabled=True, maximumWidth=100)
         self.search.textChanged.connect(self._show_values)
         self.values = TableView(_ValueModel())
@@ -78,7 +79,7 @@ class ControlsTab(Panel):
 
         self.add("Tick values of", self.group, self.search)
         self.add(self.values, stretch=4)
-        self.add(row("or drag over wells:", *self.brushes.values()))
+        self.add(row("or drag:", *self.brushes.values()))
         self.column.addWidget(self.plate)
         self.add(self.picker, stretch=5)
         self.add(self.by_click, self.by_shapes)
@@ -119,7 +120,7 @@ class ControlsTab(Panel):
         table = table[
             np.array([self.search.text().casefold() in text for text in table.index], bool)
         ]
-        ticks = {mark: matches(table["value"], getattr(options, mark)) for mark in _MARKS}
+        ticks = {mark: matches(table["value"], getattr(options, mark)) for mark in TICKS}
         self.values.show_frame(table.assign(**ticks, value=table["value"].replace("", EMPTY)))
         self.values.stretch_first_column()
 
@@ -135,5 +136,5 @@ class ControlsTab(Panel):
             model = self.values.frame_model
             value, _, *ticks = model.frame.iloc[model.order[index.row()]]
             self.state.mark_values(
-                [value], "clear" if ticks[index.column() - 2] else _MARKS[index.column() - 2]
+                [value], "clear" if ticks[index.column() - 2] else TICKS[index.column() - 2]
             )

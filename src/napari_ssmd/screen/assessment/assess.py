@@ -28,7 +28,7 @@ from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.scoring.store import ScoreStore, Tallies, control_moments, tally_wells
 from napari_ssmd.screen.wells.fold_plan import FoldPlan
-from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, WellProfiles
+from napari_ssmd.screen.wells.profiles import IGNORED, NEGATIVE, POSITIVE, WellProfiles
 from napari_ssmd.stats.diagnostics import far_from_normal
 from napari_ssmd.stats.inference.held_out import learning_gain
 from napari_ssmd.stats.inference.jackknife import StandardError, WellScores
@@ -250,7 +250,8 @@ class Assessment:
                 "approximate. Look for outlying wells, and prefer the empirical AUROC and the "
                 "Youden cutoff."
             )
-        if unscored := int(self.profiles.wells["rows"].sum() - self.tallies.scored.sum()):
+        lacking = self.profiles.wells["rows"] - self.tallies.scored
+        if unscored := int(lacking[~self.profiles.has_role(IGNORED)].sum()):
             warnings.append(f"{unscored:,} rows have no score. They stay in the output.")
         warnings += self.hits.warnings + dose_warnings(self._real_wells, self.hits)
         return warnings + (self.dose_series.warnings if self.dose_series else [])

@@ -14,7 +14,7 @@ from napari_ssmd.screen.assessment.separation import Groups, HeldOut, judge, jud
 from napari_ssmd.screen.assessment.verdicts import FIT_FOR_HITS, Finding, Flag, Grade, as_text
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
-from napari_ssmd.screen.wells.profiles import EXCLUDED, NEGATIVE, POSITIVE
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, TAKING_PART
 from napari_ssmd.stats.inference.within_plates import ControlsByPlate, of_a_sound_plate
 from napari_ssmd.stats.robust import nan_median
 from napari_ssmd.stats.roc import auroc
@@ -71,7 +71,7 @@ class _Comparison(NamedTuple):
 def grade_plates(wells: pd.DataFrame, options: FitOptions, history: PlateHistory) -> Graded:
     """`wells` has the profiles' columns plus `cells`, `unit` and the oriented held-out `score`."""
     codes, names = pd.factorize(wells[PLATE])
-    is_usable = ((wells["role"] != EXCLUDED) & wells["score"].notna()).to_numpy()
+    is_usable = (wells["role"].isin(TAKING_PART) & wells["score"].notna()).to_numpy()
     is_control = is_usable & wells["role"].isin([POSITIVE, NEGATIVE]).to_numpy()
     apart = ControlWells.of(wells[is_control], codes[is_control], len(names), options)
     together = apart.pooled_if_needed()
@@ -80,7 +80,7 @@ def grade_plates(wells: pd.DataFrame, options: FitOptions, history: PlateHistory
     pairs = wells["unit"].to_numpy()[is_control]
     counts = wells.loc[is_usable & (wells["role"] != POSITIVE), "cells"].dropna()
     usual_cells, shape = counts.median() if len(counts) else np.nan, plate_shape(wells[WELL])
-    usable = np.flatnonzero(is_usable)
+    usable, is_ignored = np.flatnonzero(is_usable), wells["ignored"].groupby(wells[PLATE]).all()
 
     plates, controls, findings = [], [], {}
     for code, name in enumerate(names):
@@ -103,7 +103,7 @@ def grade_plates(wells: pd.DataFrame, options: FitOptions, history: PlateHistory
                 row |= {key: own[key] for key in ("grade", "shown_grade", "low_clears_grade")}
         if any(low > 0 for low, _ in limits) and any(high < 0 for _, high in limits):
             flags = [Finding(Flag.OPPOSED, "fit each alone")]
-        if name in options.exclude_plates:
+        if name in options.exclude_plates or is_ignored[name]:
             row["grade"] = row["shown_grade"] = Grade.EXCLUDED.value
             flags = []
         if name in history.left_out:

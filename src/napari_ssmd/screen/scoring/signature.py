@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import PathLike
-from napari_ssmd.documents import FORMAT_VERSION, load_document, save_document
+from napari_ssmd.documents import FORMAT_VERSION, FormatVersion, load_document, save_document
 from napari_ssmd.errors import InputError
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.options import FitOptions, Level, check_limits
@@ -61,7 +61,7 @@ class Signature(BaseModel):
 
     model_config = _STRICT
 
-    format_version: Literal[1, 2] = FORMAT_VERSION
+    format_version: FormatVersion = FORMAT_VERSION
     features: list[str] = Field(min_length=1, description="Column names, in the weights' order.")
     weights: list[float] = Field(description="Per unit of each normalised feature.")
     intercept: float

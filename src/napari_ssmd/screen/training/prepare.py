@@ -16,7 +16,7 @@ from napari_ssmd.screen.training.nearly_constant import nearly_constant
 from napari_ssmd.screen.wells import checks, normalize
 from napari_ssmd.screen.wells.fold_plan import FoldPlan, plan_folds
 from napari_ssmd.screen.wells.prepare import Prepared, require_some
-from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, WellProfiles
+from napari_ssmd.screen.wells.profiles import IGNORED, NEGATIVE, POSITIVE, WellProfiles
 from napari_ssmd.screen.wells.rows import RowReader
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.diagnostics import copied_features
@@ -112,7 +112,8 @@ def telling_gaps(profiles: WellProfiles, dropped: dict[str, str]) -> list[str]:
 
 
 def _overflowing(profiles: WellProfiles) -> dict[int, str]:
-    huge = np.flatnonzero((np.abs(profiles.means) > LARGEST_VALUE).any(axis=0))
+    is_huge = np.abs(profiles.means) > LARGEST_VALUE
+    huge = np.flatnonzero(is_huge[~profiles.has_role(IGNORED)].any(axis=0))
     return dict.fromkeys(huge.tolist(), f"has values beyond {LARGEST_VALUE:g}")
 
 

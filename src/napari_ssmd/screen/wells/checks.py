@@ -5,7 +5,7 @@ import numpy as np
 from napari_ssmd.errors import InputError, listing, suggestion
 from napari_ssmd.screen.options import Level, RowOptions
 from napari_ssmd.screen.wells.gates import describe_gates, gate_warnings
-from napari_ssmd.screen.wells.profiles import EXCLUDED, NEGATIVE, POSITIVE, WellProfiles
+from napari_ssmd.screen.wells.profiles import EXCLUDED, IGNORED, NEGATIVE, POSITIVE, WellProfiles
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.values import EMPTY, matches, natural_key, near_misses
 from napari_ssmd.table.well_names import parse_well
@@ -46,6 +46,11 @@ def check_overlap(profiles: WellProfiles) -> None:
         raise InputError(
             f"{listing(map(repr, both))} is in both control groups. Take it out of one of them."
         )
+    ignored = placement.control_values(placement.options.ignore)
+    if both := [value for value in ignored if matches(positive + negative, [value]).any()]:
+        raise InputError(
+            f"{listing(map(repr, both))} is both a control and ignored. Take it out of one of them."
+        )
     mixed = (wells["positive_rows"] > 0) & (wells["negative_rows"] > 0) & ~wells["excluded"]
     if mixed.any():
         raise InputError(
@@ -71,6 +76,18 @@ def check_controls(profiles: WellProfiles, level: Level) -> None:
                 "Widen them."
             )
         require_enough(len(counts) if level == "well" else counts.sum(), role, level)
+
+
+def unmatched_ignores(profiles: WellProfiles) -> list[str]:
+    """No error, so that one command line serves plates with and without blanks."""
+    options = profiles.placement.options
+    known = sorted((text or EMPTY for text in profiles.group_values), key=natural_key)
+    return [
+        f"No row has {value!r} in column {options.group!r}, so nothing is ignored for it. "
+        f"{suggestion(value, known)}"
+        for value in profiles.placement.control_values(options.ignore)
+        if not matches(profiles.group_values, [value]).any()
+    ]
 
 
 def require_enough(count: int, role: str, level: Level) -> None:
@@ -115,7 +132,7 @@ def reading_warnings(profiles: WellProfiles) -> list[str]:
             f"{placement.roles['time']}={min(profiles.times, key=natural_key)})."
         )
     warnings += filter_warnings(profiles) + gate_warnings(wells, placement.options.gates)
-    if (emptied := ((wells["rows"] == 0) & ~wells["excluded"]).to_numpy()).any():
+    if (emptied := ((wells["rows"] == 0) & ~profiles.has_role(EXCLUDED, IGNORED)).to_numpy()).any():
         warnings.append(
             f"The gates remove every row of well {listing(profiles.describe(emptied))}, which "
             "therefore counts for no grade and no hit."
@@ -147,7 +164,10 @@ def filter_warnings(profiles: WellProfiles) -> list[str]:
 
 
 def gap_warnings(profiles: WellProfiles) -> list[str]:
-    gaps = profiles.wells["rows"].sum() - profiles.observed.sum(axis=0, dtype=float)
+    counted = ~profiles.has_role(IGNORED)  # blanks have no cells to measure
+    gaps = profiles.wells["rows"][counted].sum() - profiles.observed[counted].sum(
+        axis=0, dtype=float
+    )
     if not gaps.any():
         return []
     worst = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps)]

@@ -11,7 +11,14 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.screen.options import FitOptions, Normalization
-from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE, WellProfiles
+from napari_ssmd.screen.wells.profiles import (
+    IGNORED,
+    NEGATIVE,
+    POSITIVE,
+    SAMPLE,
+    TAKING_PART,
+    WellProfiles,
+)
 from napari_ssmd.stats.fitting.gaps import observed_means
 from napari_ssmd.stats.robust import median_polish, nan_median, robust_spread
 from napari_ssmd.table.columns import PLATE, WELL
@@ -92,7 +99,7 @@ def choose_method(profiles: WellProfiles, options: FitOptions) -> Normalization:
 def varies_within_plates(profiles: WellProfiles) -> Array:
     """Other features would be nothing but rounding error once each plate is centred."""
     varies = np.zeros(len(profiles.features), bool)
-    for wells in _by_plate(profiles, np.ones(len(profiles.wells), bool)):
+    for wells in _by_plate(profiles, ~profiles.has_role(IGNORED)):
         means = profiles.means[wells]
         varies |= _sd(means) > 1e-13 * np.abs(observed_means(means)[0])
     return varies
@@ -102,7 +109,7 @@ def make_recipe(profiles: WellProfiles, method: Normalization, options: FitOptio
     floor: list[float] = []
     if method in ("z", "robust-z"):
         references = _by_plate(profiles, _reference(profiles, options.reference))
-        everything = _by_plate(profiles, profiles.has_role(POSITIVE, NEGATIVE, SAMPLE))
+        everything = _by_plate(profiles, profiles.has_role(*TAKING_PART))
         typical, overall = (
             np.nan_to_num(nan_median(np.array([_sd(profiles.means[wells]) for wells in plates])))
             for plates in (references, everything)
@@ -179,7 +186,7 @@ def _reference(profiles: WellProfiles, reference: str) -> Array:
     chosen = profiles.has_role(NEGATIVE if reference == "negative" else SAMPLE)
     marked = wells["negative_rows"] > 0
     if reference != "negative":
-        marked = wells["negative_rows"] + wells["positive_rows"] == 0
+        marked = (wells["negative_rows"] + wells["positive_rows"] == 0) & ~wells["ignored"]
     return (
         chosen | (marked & wells[PLATE].isin(profiles.placement.options.exclude_plates)).to_numpy()
     )

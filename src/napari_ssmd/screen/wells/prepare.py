@@ -37,7 +37,7 @@ def prepare(
     excluded: Sequence[str] = (),
 ) -> Prepared:
     """Without `features` they are detected. A refit with other exclusions reuses the pass."""
-    key = options.model_copy(update={"exclude_wells": [], "exclude_plates": []})
+    key = options.model_copy(update={"exclude_wells": [], "exclude_plates": [], "ignore": []})
     profiled = partial(_profiled, source, key, features, excluded, step)
     known = source.remembered((key, features, list(excluded)), profiled)
     return known._replace(profiles=known.profiles.excluding(options))

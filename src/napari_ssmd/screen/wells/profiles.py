@@ -21,10 +21,12 @@ from napari_ssmd.screen.wells.placement import Placement, WellKey, first_rows
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.features import feature_matrix
 from napari_ssmd.table.source import Source
-from napari_ssmd.table.values import as_text, natural_key, text_codes
+from napari_ssmd.table.values import as_text, matches, natural_key, text_codes
 from napari_ssmd.table.well_names import canonical_well
 
-POSITIVE, NEGATIVE, SAMPLE, EXCLUDED = "positive", "negative", "sample", "excluded"
+POSITIVE, NEGATIVE, SAMPLE = "positive", "negative", "sample"
+EXCLUDED, IGNORED = "excluded", "ignored"
+TAKING_PART = (POSITIVE, NEGATIVE, SAMPLE)
 COUNTS = ["rows", "positive_rows", "negative_rows", "gated_rows"]
 
 
@@ -69,13 +71,20 @@ class WellProfiles:
         )
 
     def excluding(self, options: RowOptions) -> WellProfiles:
-        """With the wells and plates that these options exclude marked so."""
+        """With the wells that these options exclude or ignore marked so."""
         excluded = self.wells[PLATE].isin(options.exclude_plates).to_numpy(copy=True)
         for entry in options.exclude_wells:
             excluded |= _named(self.wells, entry)
-        role = np.where(excluded, EXCLUDED, self.wells["role"])
-        wells = self.wells.assign(role=role, excluded=excluded)
+        ignored = self.has_role(SAMPLE) & self._have_group_values(options.ignore)
+        role = np.select([excluded, ignored], [EXCLUDED, IGNORED], self.wells["role"])
+        wells = self.wells.assign(role=role, excluded=excluded, ignored=ignored)
         return replace(self, wells=wells, placement=replace(self.placement, options=options))
+
+    def _have_group_values(self, values: list[str]) -> Array:
+        if not values or not self.placement.group:
+            return np.zeros(len(self.wells), bool)
+        codes, texts = text_codes(self.wells[WELL if self.placement.picks_wells else "control"])
+        return matches(texts, self.placement.control_values(values))[codes]
 
     def describe(self, chosen: Array) -> list[str]:
         """Names for these wells, with the plate where there are several."""
@@ -184,7 +193,7 @@ def profile_wells(
     wells[PLATE], wells[WELL] = [key.plate for key in keys], [key.well for key in keys]
     wells[COUNTS] = counts.astype(int)
     wells["role"] = np.select(list(sides.T > 0), [POSITIVE, NEGATIVE], SAMPLE)
-    wells["excluded"] = False
+    wells["excluded"] = wells["ignored"] = False
     if not wells["rows"].any():
         gates = describe_gates(placement.options.gates)
         raise InputError(f"No row passes the gates ({gates}). Check their units, and widen them.")
