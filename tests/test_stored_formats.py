@@ -24,11 +24,16 @@ def holds(whole, part):
     return whole == part
 
 
+def version_1(name):
+    """Its `dose: null` meant no dose, which is now spelled as an empty name."""
+    stored = json.loads((VERSION_1 / name).read_text())
+    stored["options"]["dose"] = ""
+    return stored
+
+
 def test_a_version_1_signature_opens_whole_and_scores_as_it_did():
     signature = ns.Signature.load(VERSION_1 / "signature.json")
-    assert holds(
-        signature.model_dump(mode="json"), json.loads((VERSION_1 / "signature.json").read_text())
-    )
+    assert holds(signature.model_dump(mode="json"), version_1("signature.json"))
     scores = signature.score(ns.read_table(VERSION_1 / "table.csv", VERSION_1 / "platemap.csv"))
     expected = pd.read_csv(VERSION_1 / "scores.csv")
     assert_allclose(scores["ssmd_score"], expected["ssmd_score"], atol=1e-12)
@@ -37,7 +42,7 @@ def test_a_version_1_signature_opens_whole_and_scores_as_it_did():
 
 @pytest.mark.parametrize(("name", "negatives"), [("analysis.json", 9), ("analysis-picks.json", 4)])
 def test_a_version_1_analysis_opens_whole_and_runs(name, negatives):
-    stored = json.loads((VERSION_1 / name).read_text())
+    stored = version_1(name)
     opened = ns.Analysis.load(VERSION_1 / name).model_dump_json()
     assert holds(json.loads(opened.replace(f"{VERSION_1.as_posix()}/", "")), stored)
     assert ns.run(VERSION_1 / name).summary()["n_negative"] == negatives
@@ -51,6 +56,23 @@ def test_version_2_opens_whole_and_scores_as_it_did():
     expected = pd.read_csv(VERSION_2 / "scores.csv")["ssmd_score"]
     assert_allclose(scores["ssmd_score"], expected, atol=1e-12)
     assert ns.run(VERSION_2 / "analysis.json").options.hit_reference == "negative"
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_old_analysis_gives_the_hits_that_its_release_gave(version, tmp_path):
+    """The treatments have a column of doses, which version 1 pooled, and one is under 40%."""
+    folder = VERSION_1.with_name(f"format-{version}")
+    expected = pd.read_csv(folder / "treatments-hits.csv")
+    ns.Analysis.load(folder / "treatments.json").save(tmp_path / "again.json")
+    for path in (folder / "treatments.json", tmp_path / "again.json"):
+        hits = ns.run(path).hits
+        assert hits["hit"].tolist() == expected["hit"].tolist()
+        assert (hits.loc[hits["hit"], "percent_of_positive"] < 40).any()
+        # Version 2's release set aside one negative, at 17% of the control, that today's keeps.
+        tolerance = {1: 1e-6, 2: 1.5}[version]
+        assert_allclose(
+            hits["percent_of_positive"], expected["percent_of_positive"], atol=tolerance
+        )
 
 
 def test_an_old_file_is_saved_in_the_newest_format(tmp_path):

@@ -27,6 +27,7 @@ from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.writers import Format
 from napari_ssmd.measuring import DEFAULT_RING_WIDTH
 from napari_ssmd.progress import Progress
+from napari_ssmd.report.decision import hit_point
 from napari_ssmd.screen.assessment.verdicts import Grade
 from napari_ssmd.screen.columns_taken import columns_taken
 from napari_ssmd.screen.options import FITTING_OPTIONS, FitOptions, choices_of
@@ -188,7 +189,8 @@ def _deliver(
         warnings = export.write_into(output, result, format, inputs, progress)
     for warning in [*result.warnings, *warnings]:
         typer.echo(f"Warning: {warning}", err=True)
-    typer.echo("\n".join([result.verdict(), *columns_taken(result), f"Results are in {out}"]))
+    lines = [result.verdict(), hit_point(result), *columns_taken(result), f"Results are in {out}"]
+    typer.echo("\n".join(lines))
     if fail_below and (failed := _failed_plates(result, Grade(fail_below))):
         typer.echo(f"Below {fail_below} or not gradable: {listing(failed)}", err=True)
         raise typer.Exit(FAILED_QC)

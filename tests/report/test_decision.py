@@ -17,7 +17,7 @@ def test_a_sound_plate_with_a_low_z_prime_is_explained():
     plates, quality, hits = key_points(ns.fit(table, **ONE_READOUT))
     assert plates == "No plate needs attention."
     assert quality.startswith(f"Z′ is {z_prime:.2f}. A Z′ of 0.5 is a stricter test")
-    assert hits == "1 hit among 10 wells tested, against the negative controls."
+    assert hits == "1 hit among 10 wells tested. 100% of the positive control wells would be hits."
 
 
 @pytest.mark.parametrize(("ratio", "ssmd"), [(1, SSMD_AT_USUAL_Z_PRIME), (1e-9, 6)])

@@ -6,11 +6,18 @@ import json
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, BeforeValidator, ConfigDict, NonNegativeInt, PlainSerializer
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    NonNegativeInt,
+    PlainSerializer,
+    model_validator,
+)
 
 from napari_ssmd.atomic import PathLike
 from napari_ssmd.documents import (
@@ -23,6 +30,7 @@ from napari_ssmd.documents import (
 )
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.screen.migrations import migrated
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.scoring.signature import Signature
 
@@ -135,6 +143,11 @@ class Analysis(BaseModel):
     picks: Picks | None = None
     decisions: Decisions = {}
     options: FitOptions = FitOptions()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _migrate(cls, content: Any) -> Any:
+        return migrated(content)
 
     def save(self, path: PathLike) -> None:
         """Write the analysis as JSON, with paths relative to the file, so that both can move.

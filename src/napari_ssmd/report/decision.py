@@ -31,13 +31,19 @@ _GRADE_REASONS = {
 
 def key_points(result: Result) -> list[str]:
     """At most four points, to follow the verdict."""
-    return [*_plate_points(result), *filter(None, [_z_prime_point(result), _hit_point(result)])]
+    return [*_plate_points(result), *filter(None, [_z_prime_point(result), hit_point(result)])]
 
 
 def worst_first(plates: pd.DataFrame) -> pd.DataFrame:
     """By grade and then by SSMD. Excluded plates come last."""
     rank = plates["grade"].map({grade.value: at for at, grade in enumerate(_WORST_FIRST)})
     return plates.iloc[np.lexsort([plates["ssmd"].to_numpy(float), rank.to_numpy(float)])]
+
+
+def strongest_first(hits: pd.DataFrame) -> pd.DataFrame:
+    """Hits, then weak ones, then the rest; each by the size of the effect, or else by SSMD."""
+    sizes = [-hits[name].abs().fillna(0) for name in ("ssmd", "percent_of_positive")]
+    return hits.iloc[np.lexsort([*sizes, ~hits["weak"], ~hits["hit"]])]
 
 
 def plates_needing_attention(result: Result) -> pd.DataFrame:
@@ -128,19 +134,24 @@ def _z_prime_point(result: Result) -> str:
     return point + "."
 
 
-def _hit_point(result: Result) -> str:
-    hits = result.hits
+def hit_point(result: Result) -> str:
+    hits, called = result.hits, result.assessment.hits
     tested = int(hits["ssmd"].notna().sum())
     if not tested:
         return "No hits were called: that takes sample wells beside negative controls."
     unit = "treatment" if result.options.treatment else "well"
-    reference = "the negative controls"
-    if result.hit_reference == "samples":
-        reference = "the inactive sample wells"
     point = f"{counted(int(hits['hit'].sum()), 'hit')} among {counted(tested, unit)} tested"
-    if result.options.treatment and hits.columns.get_loc("ssmd") > 1:
+    if result.options.treatment and len(called.keys) > 1:
         point += " (each dose counts as one)"
-    point += f", against {reference}"
     if doubtful := int((hits["hit"] & hits["on_failed_plate"]).sum()):
         point += f"; {doubtful:,} of them on plates that failed or have no grade"
-    return point + "."
+    sentences = [point]
+    if weak := int(hits["weak"].sum()):
+        least = result.options.hit_percent
+        sentences.append(f"{weak:,} more significant but weak: under {least:g}% of the control")
+    if called.recurrence and called.recurrence.replicated:
+        replicated, recurring = called.recurrence
+        sentences.append(f"{recurring:,} of {counted(replicated, 'hit well')} recur in a replicate")
+    if np.isfinite(called.sensitivity):
+        sentences.append(f"{called.sensitivity:.0%} of the positive control wells would be hits")
+    return ". ".join(sentences) + "."

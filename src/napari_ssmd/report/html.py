@@ -16,7 +16,12 @@ from matplotlib.ticker import AutoLocator
 from napari_ssmd.errors import counted
 from napari_ssmd.progress import Step
 from napari_ssmd.report import dose_figures, fit_figures, screen_figures
-from napari_ssmd.report.decision import key_points, plates_needing_attention, worst_first
+from napari_ssmd.report.decision import (
+    key_points,
+    plates_needing_attention,
+    strongest_first,
+    worst_first,
+)
 from napari_ssmd.report.fonts import NO_FONT_WARNING
 from napari_ssmd.report.style import Theme, apply_theme, cell_text, heading, lacks_glyphs
 from napari_ssmd.report.text import estimates, methods_paragraph
@@ -118,19 +123,25 @@ def _label(value: object) -> str:
 
 def _strongest_hits(result: Result) -> pd.DataFrame:
     """What each one is stands before its figures."""
-    hits = result.hits[result.hits["hit"]]
-    hits = hits.sort_values("ssmd", key=abs, ascending=False).head(MOST_ROWS)
-    keys = list(hits.columns[: hits.columns.get_loc("ssmd")])
+    hits = strongest_first(result.hits[result.hits["hit"]]).head(MOST_ROWS)
+    keys = result.assessment.hits.keys
     hits[result.described_by] = hits[result.described_by].map(_label)
     held = [name for name in result.described_by if (hits[name] != "").any()]
-    figures = [name for name in hits if name not in (*result.described_by, "hit")]
+    figures = [name for name in hits if name not in (*result.described_by, "hit", "weak")]
     # The control column and the dose lead; a wide plate map must not push the SSMD out of sight.
     placement = result.profiles.placement
     leading = [
         name for name in held if name in (placement.group, result.treatment_column, placement.dose)
     ]
     others = [name for name in held if name not in leading]
-    triage = ["ssmd", "likeness", "cell_share", "replicates_agreeing", "replicates"]
+    triage = [
+        "percent_of_positive",
+        "ssmd",
+        "likeness",
+        "cell_share",
+        "replicates_agreeing",
+        "replicates",
+    ]
     names = dict.fromkeys([*keys, *leading, *triage, *others, *figures])
     return hits[[name for name in names if any(map(cell_text, hits[name]))]]
 

@@ -1,6 +1,7 @@
 """Figures about plates, wells and hits. Each returns a way to find the well under a click."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,6 @@ from napari_ssmd.screen.assessment.hits.triage import ALIKE, OTHER
 from napari_ssmd.screen.assessment.verdicts import PASSING
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE, WELL
-from napari_ssmd.table.values import EMPTY
 from napari_ssmd.table.well_names import ROW_NAMES, parse_well, plate_shape
 
 SCORE, CELL_COUNT = "SSMD score", "cells per well"
@@ -195,17 +195,8 @@ def well_series(figure: Figure, result: Result) -> Picker:
 
 def hit_of_wells(result: Result) -> pd.Series:
     """For each sample well, by its position in `result.wells`, its position in `result.hits`."""
-    hits, wells = result.hits, result.wells.index[result.wells["role"] == "sample"]
-    if not result.options.treatment or wells.empty:
-        return pd.Series(np.arange(len(wells)), wells)
-
-    def folded(table: pd.DataFrame) -> list[tuple[str, ...]]:
-        return [((name or EMPTY).casefold(), *dose) for name, *dose in table.to_numpy()]
-
-    keys = list(hits.columns[: hits.columns.get_loc("ssmd")])
-    positions = {key: at for at, key in enumerate(folded(hits[keys]))}
-    annotations = result.profiles.wells.loc[wells, ["treatment", "dose"][: len(keys)]]
-    return pd.Series([positions[key] for key in folded(annotations)], wells)
+    wells = result.wells.index[result.wells["role"] == "sample"]
+    return pd.Series(result.assessment.hits.row_of_well, wells)
 
 
 def hit_wells(result: Result) -> Array:
@@ -227,12 +218,13 @@ def flashlight(figure: Figure, result: Result) -> Picker | None:
         hits["percent_of_positive" if by_percent else "difference"].to_numpy(),
         hits["ssmd"].to_numpy(),
     )
-    hit, failed = hits["hit"].to_numpy(), hits["on_failed_plate"].to_numpy()
+    hit, weak, failed = (hits[name].to_numpy() for name in ("hit", "weak", "on_failed_plate"))
     size = float(np.clip(150 / np.sqrt(len(hits)), 1.5, 4))
     # A dead positive control makes percentages meaningless, so such plates do not set the range.
     trusted = x[~failed & np.isfinite(x)]
     for own, style, colour, label in (
-        (~hit, ".", ROLE_COLOURS["sample"], "no hit"),
+        (~hit & ~weak, ".", ROLE_COLOURS["sample"], "no hit"),
+        (weak, ".", ROLE_COLOURS["negative"], "weak"),
         (hit & ~failed, "o", HIT_COLOUR, "hit"),
         (hit & failed, "x", GRADE_COLOURS["poor"], "hit on a failed plate"),
     ):
@@ -240,13 +232,11 @@ def flashlight(figure: Figure, result: Result) -> Picker | None:
             axes.plot(x[own], y[own], style, color=colour, markersize=size, label=label)
     if len(trusted) and np.ptp(trusted):
         axes.set_xlim(trusted.min() - 0.1 * np.ptp(trusted), trusted.max() + 0.1 * np.ptp(trusted))
+    limit: dict[str, Any] = {"color": ROLE_COLOURS["sample"], "linewidth": 0.8, "linestyle": ":"}
     for sign in (1, -1):
-        axes.axhline(
-            sign * result.options.hit_ssmd,
-            color=ROLE_COLOURS["sample"],
-            linewidth=0.8,
-            linestyle=":",
-        )
+        axes.axhline(sign * result.options.hit_ssmd, **limit)
+        if by_percent:
+            axes.axvline(sign * result.options.hit_percent, **limit)
     axes.set(
         xlabel="% of the positive control" if by_percent else "score less negative control",
         ylabel="SSMD",

@@ -18,6 +18,11 @@ _REGULARIZATIONS = {
     "sparse": "with an elastic-net penalty tuned by inner cross-validation",
     "pca": "within principal components chosen by inner cross-validation",
 }
+_HIT_REFERENCES = {
+    "auto": "negative controls and the sample wells near them, corrected for position,",
+    "samples": "inactive sample wells, corrected for position,",
+    "negative": "negative controls",
+}
 _NORMALIZATIONS = {
     "center": "centred on the mean",
     "z": "standardised by the mean and SD",
@@ -165,13 +170,12 @@ def methods_paragraph(result: Result) -> str:
         size = {"both": "|SSMD| ≥ ", "positive": "SSMD ≥ ", "negative": "SSMD ≤ −"}[
             options.hit_direction
         ]
-        reference = "negative controls"
-        if result.hit_reference == "samples":
-            reference = "inactive sample wells, corrected for position,"
+        reference = _HIT_REFERENCES[options.hit_reference]
         tested = counted(len(result.hits), "treatment" if options.treatment else "well")
         sentences.append(
             f"Hits ({result.hits['hit'].sum():,} of {tested}) "
-            f"required {size}{options.hit_ssmd:g} against their plate's {reference} and a "
+            f"required {options.hit_percent:g}% of the positive control's effect, "
+            f"{size}{options.hit_ssmd:g} against their plate's {reference} and a "
             f"Benjamini-Hochberg q ≤ {options.hit_q:g}."
         )
     return " ".join(sentences)

@@ -170,7 +170,11 @@ class AssessmentOptions(BaseModel):
         None, "Your own least SSMD for excellent, good and inferior."
     )
     hit_reference: Literal["auto", "negative", "samples"] = _option(
-        "auto", "Wells that hits must differ from; auto takes the samples if most look inactive."
+        "auto",
+        "Wells that hits must differ from; auto takes the negatives and the samples near them.",
+    )
+    hit_percent: float = _option(
+        40.0, "Least effect of a hit, in percent of the positive control; less is weak.", ge=0
     )
     hit_ssmd: float = _option(1.645, "Least |SSMD| of a hit.", ge=0)
     hit_q: float = _option(0.05, "Largest q-value of a hit.", gt=0, le=1)

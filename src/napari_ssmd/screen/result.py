@@ -72,7 +72,7 @@ class Result:
     shown_grade : str
         The grade that the lower limit earns.
     hit_reference : {"negative", "samples"}
-        The wells that hits were called against.
+        The kind of well that makes up most of the pool that hits were called against.
     comparison : pandas.DataFrame or None
         Other methods on the same folds, with ``compare=True``.
 

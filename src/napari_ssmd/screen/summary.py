@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 def summarize(result: Result) -> dict[str, Any]:
     assessment, details, figures = result.assessment, result.details, result.held_out
     excluded = assessment.wells["excluded"].to_numpy()
-    bounds = auroc_from_ssmd(figures.ssmd)
+    bounds, recurrence = auroc_from_ssmd(figures.ssmd), assessment.hits.recurrence
     summary = {
         "verdict": result.verdict(),
         "grade": result.grade(),
@@ -65,7 +65,10 @@ def summarize(result: Result) -> dict[str, Any]:
             "failed_plates": sorted(assessment.left_out),
         },
         "hits": int(result.hits["hit"].sum()),
+        "weak": int(result.hits["weak"].sum()),
         "hit_reference": result.hit_reference,
+        "hit_sensitivity": assessment.hits.sensitivity,
+        "hit_recurrence": recurrence._asdict() if recurrence else None,
         "warnings": list(result.warnings),
     }
     return {key: _plain(value) for key, value in summary.items()}

@@ -43,7 +43,7 @@ class Compared(NamedTuple):
         return _likeness(along, _squares(means), self.noise, self.limit, counts)
 
 
-def compare(profiles: Array, control: Array) -> Compared | None:
+def compare(profiles: Array, control: Array, is_sample: Array) -> Compared | None:
     """`control` is 0 for a negative well, 1 and up for the positive controls, else -1.
 
     Control wells are judged without themselves. None where there is nothing to compare.
@@ -54,7 +54,7 @@ def compare(profiles: Array, control: Array) -> Compared | None:
     is_known = np.isfinite(profiles)
     usual = np.where(is_known, profiles, 0)[negatives].sum(axis=0)
     filled = np.where(is_known, profiles, usual / np.maximum(is_known[negatives].sum(axis=0), 1))
-    floor = LEAST_SPREAD * filled.std(axis=0) + 1e-300
+    floor = LEAST_SPREAD * filled[is_sample | (control >= 0)].std(axis=0) + 1e-300
     used = negatives[:: -(-len(negatives) // MOST_NEGATIVES)]
     units = _whitened(filled, filled[used], floor)
     for fold in range(FOLDS):

@@ -1,18 +1,17 @@
 """Estimates that a few wild wells cannot move."""
 
+import math
 import warnings
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from napari_ssmd.arrays import Array
 
 MAD_TO_SD = 1.4826  # 1 / Φ⁻¹(3/4), which makes the MAD of normal data its SD
 
-CORE_REACH = 2.5  # in SDs
-CORE_SWEEPS = 3
-_CORE_SHARE = 0.9546  # the SD of a standard normal that is cut at ±2.5
+MOST_PAIRED = 100  # values of a group; their pairs grow with the square, and more add little
 
 # Rules of thumb for `typical_rows`.
 FEWEST_ROWS_TO_TRIM = 5
@@ -71,26 +70,17 @@ def typical_rows(rows: Array) -> Array:
     return distances <= centre + margin
 
 
-class Core(NamedTuple):
-    centre: float
-    spread: float
-    wells: int
+def paired_spread(values: Array, groups: Array) -> float:
+    """The SD within groups, from the lower quartile of the distances between their members.
 
-
-def normal_core(values: Array) -> Core:
-    """The mean and SD of the bulk of the values, which a minority of hits does not widen."""
-    centre, spread = float(np.median(values)), float(robust_spread(values))
-    kept = values
-    for _ in range(CORE_SWEEPS):
-        kept = values[np.abs(values - centre) <= CORE_REACH * spread]
-        centre, spread = float(kept.mean()), float(kept.std(ddof=1)) / _CORE_SHARE
-    return Core(centre, spread, len(kept))
-
-
-def paired_spread(groups: list[Array]) -> float:
-    """The SD within small groups, from the lower quartile of their pairwise distances."""
-    distances = [np.abs(g[:, None] - g)[np.triu_indices(len(g), 1)] for g in groups if len(g) > 1]
-    if not distances:
+    This is Qn (Rousseeuw and Croux 1993). It is as robust as the MAD, but far steadier for a few
+    values, and it needs no centre, so groups of two or three do not bias it.
+    """
+    distances = [np.empty(0)]
+    for members in pd.Series(groups).groupby(groups).indices.values():
+        own = values[members[:: math.ceil(len(members) / MOST_PAIRED)]]
+        distances.append(np.abs(own[:, None] - own)[np.triu_indices(len(own), 1)])
+    if not len(every := np.concatenate(distances)):
         return np.nan
     quartile = np.sqrt(2) * special.ndtri(0.5 + 0.25 / 2)  # of the distance of two normal values
-    return float(np.quantile(np.concatenate(distances), 0.25) / quartile)
+    return float(np.quantile(every, 0.25) / quartile)

@@ -27,7 +27,9 @@ def test_ignored_wells_change_nothing_but_are_scored(design, options):
     table, is_blank = with_blanks(**design)
     result = ns.fit(table, **CONTROLS, **options, ignore="no cells")
     without = ns.fit(table[~is_blank], **CONTROLS, **options)
+    pd.testing.assert_frame_equal(result.hits, without.hits)
     pd.testing.assert_frame_equal(result.plates, without.plates)
+    assert result.warnings == without.warnings
     assert result.wells.loc[result.wells["role"] == "ignored", "mean_score"].count() == 36
 
 

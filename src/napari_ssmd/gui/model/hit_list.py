@@ -9,6 +9,7 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.io.analysis import Decisions
 from napari_ssmd.io.cherry_picks import decisions_of
+from napari_ssmd.report.decision import strongest_first
 from napari_ssmd.report.screen_figures import hit_of_wells, hit_wells
 from napari_ssmd.report.style import cell_text
 from napari_ssmd.screen.result import Result
@@ -34,8 +35,8 @@ class HitList:
 
     def __init__(self, result: Result) -> None:
         self.result, self.table = result, result.hits.reset_index(drop=True)
-        self.keys = list(self.table.columns[: self.table.columns.get_loc("ssmd")])
-        self.order = np.lexsort([-self.table["ssmd"].abs().fillna(0), ~self.table["hit"]])
+        self.keys = result.assessment.hits.keys
+        self.order = strongest_first(self.table).index.to_numpy()
 
     @cached_property
     def strongest_wells(self) -> Array:

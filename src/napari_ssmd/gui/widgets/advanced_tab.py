@@ -23,6 +23,7 @@ SECTIONS = {
         "treatment",
         "dose",
         "hit_reference",
+        "hit_percent",
         "hit_ssmd",
         "hit_q",
         "hit_estimator",
@@ -31,6 +32,7 @@ SECTIONS = {
     ],
 }
 _TITLES = {
+    "hit_percent": "least % of control",
     "hit_ssmd": "least |SSMD|",
     "hit_q": "largest q",
     "compare": "compare methods",

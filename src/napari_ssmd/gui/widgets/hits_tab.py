@@ -21,7 +21,7 @@ from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.values import EMPTY
 
 TABLE = "Table of hits"
-HITS, ALL_SAMPLES = "All hits", "All samples"
+HITS, WEAK, ALL_SAMPLES = "All hits", "Weak", "All samples"
 ANY = "any"
 _DECISIONS = {ANY: "Any decision", UNDECIDED: "undecided", "kept": "kept", "rejected": "rejected"}
 
@@ -42,7 +42,7 @@ class HitsTab(Panel):
         )
         self.search = QLineEdit(placeholderText="Search", clearButtonEnabled=True)
         self.search.textChanged.connect(self._refresh)
-        self.likeness = Choice(self._refresh, [HITS, *screen_figures.LIKENESSES, ALL_SAMPLES])
+        self.likeness = Choice(self._refresh, [HITS, *screen_figures.LIKENESSES, WEAK, ALL_SAMPLES])
         self.decision = Choice(self._refresh)
         self.decision.offer(_DECISIONS, ANY, list(_DECISIONS.values()))
         self.filter_column, self.filter_value = Choice(self._filter_by), Choice(self._refresh)
@@ -112,6 +112,8 @@ class HitsTab(Panel):
         decisions = hits.decisions(self.state.decisions)
         if self.likeness.value == HITS:
             shown &= hits.table["hit"].to_numpy()
+        if self.likeness.value == WEAK:
+            shown &= hits.table["weak"].to_numpy()
         if self.decision.value != ANY:
             shown &= decisions == self.decision.value
         listed = self._listed = hits.order[shown[hits.order]]
@@ -120,7 +122,9 @@ class HitsTab(Panel):
         decision = "decision"
         while decision in hits.table:  # a plate map may have a column of this name
             decision += "_"
-        first = dict.fromkeys([result.treatment_column or WELL, *hits.keys, decision, "ssmd"])
+        first = dict.fromkeys(
+            [result.treatment_column or WELL, *hits.keys, decision, "percent_of_positive", "ssmd"]
+        )
         table = well_columns_first(
             hits.table.assign(**{decision: decisions}),
             *(name for name in first if name not in (PLATE, WELL)),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 from warnings import warn
 
 import numpy as np
@@ -15,6 +15,7 @@ from napari_ssmd.atomic import PathLike
 from napari_ssmd.documents import FORMAT_VERSION, FormatVersion, load_document, save_document
 from napari_ssmd.errors import InputError
 from napari_ssmd.progress import Step, ignore
+from napari_ssmd.screen.migrations import migrated
 from napari_ssmd.screen.options import FitOptions, Level, check_limits
 from napari_ssmd.screen.scoring.reuse import reused_options
 from napari_ssmd.screen.scoring.scorer import Scorer
@@ -73,6 +74,11 @@ class Signature(BaseModel):
         [], description="Mean score of each fitted plate's positive wells, to recognise it again."
     )
     versions: dict[str, str] = Field({}, description="Of the packages that made the file.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _migrate(cls, content: Any) -> Any:
+        return migrated(content)
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Signature:

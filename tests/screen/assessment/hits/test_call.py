@@ -1,3 +1,5 @@
+"""Mostly against the negatives, where the figures follow from Zhang's formulas and a t test."""
+
 import math
 
 import numpy as np
@@ -16,7 +18,7 @@ def k_factor(freedom):
 
 def test_single_wells_follow_the_conventions():
     table = plate(samples=10)
-    hits = ns.fit(table, **CONTROLS, features=["f0"]).hits
+    hits = hits_of(table)
     drug, dmso, wells = table["f0"][:24:2], table["f0"][1:24:2], table["f0"][24:]
     gap = wells - dmso.mean()
     assert_allclose(hits["ssmd"], gap / (dmso.std() * np.sqrt(2 * 11 / k_factor(11))))
@@ -29,7 +31,7 @@ def test_single_wells_follow_the_conventions():
 
 def test_replicates_use_differences_from_their_own_plates():
     table = screen(samples=3)
-    hits = ns.fit(table, **CONTROLS, features=["f0"], treatment="treatment").hits
+    hits = hits_of(table, treatment="treatment")
     negatives = table[table["treatment"] == "DMSO"].groupby("plate")["f0"].mean()
     gaps = (table["f0"] - table["plate"].map(negatives)).groupby(table["treatment"])
     expected = np.sqrt(k_factor(3) / 3) * gaps.mean() / gaps.std()
@@ -75,7 +77,7 @@ def test_effect_classes():
 
 def hits_of(table, **options):
     """With one feature the score is that feature in other units, so figures follow by hand."""
-    return ns.fit(table, **CONTROLS, features=["f0"], **options).hits
+    return ns.fit(table, **CONTROLS, features=["f0"], hit_reference="negative", **options).hits
 
 
 def values_of(table, treatment):
@@ -99,7 +101,9 @@ def test_the_robust_estimator_decides_hits_when_asked():
     table = plate(7, samples=1, effect=30)
     table.loc[table["treatment"] == "DMSO", "f0"] = [-6, -1, -0.5, 0, 0.5, 1, 6]
     table.loc[14, "f0"] = 15
-    plain, robust = (hits_of(table, hit_estimator=e, hit_ssmd=5) for e in ("ssmd", "robust"))
+    plain, robust = (
+        hits_of(table, hit_estimator=e, hit_ssmd=5, hit_percent=0) for e in ("ssmd", "robust")
+    )
     assert robust["ssmd"].item() == pytest.approx(15 / (np.sqrt(2) * 1.4826))  # the MAD is 1
     assert (plain["hit"].item(), robust["hit"].item()) == (False, True)
 
@@ -114,6 +118,14 @@ def test_replicates_share_the_error_of_their_plates_negatives(scatter):
     error = dmso.std() * np.sqrt(1 / 4 + 1 / 12) if scatter < 1 else stats.sem(replicates)
     expected = 2 * stats.t.sf(abs(1 - dmso.mean()) / error, 11)
     assert hits_of(table, treatment="treatment")["p_value"].item() == pytest.approx(expected)
+
+
+def test_what_inactive_replicates_share_does_not_average_out():
+    table = screen(4, samples=72, effect=30)
+    table["f0"] += np.tile(2 * np.random.default_rng(0).normal(size=96), 4)
+    result = ns.fit(table, **CONTROLS, features=["f0"], treatment="treatment")
+    t = stats.norm.isf(result.hits["p_value"] / 2)
+    assert np.sqrt(np.mean(t**2)) == pytest.approx(1, abs=0.15)  # taken as independent, 1.8
 
 
 def test_a_plate_with_two_negatives_still_gets_an_ssmd():

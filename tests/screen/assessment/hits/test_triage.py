@@ -9,7 +9,7 @@ import napari_ssmd as ns
 @pytest.mark.parametrize("options", [{}, {"treatment": "treatment"}])
 def test_a_toxic_well_is_another_phenotype_and_a_weak_hit_is_not(options):
     table = plate(16, samples=8, features=30, effect=12)
-    table.loc[32:34, ["f0", "f1"]] += np.array([[12], [5], [12]])
+    table.loc[32:34, ["f0", "f1"]] += np.array([[12], [7], [12]])
     table.loc[34:35, "f10":"f19"] += 8
     hits = ns.fit(table, **CONTROLS, **options).hits
     assert hits["likeness"][:3].tolist() == ["like the control"] * 2 + ["another phenotype"]

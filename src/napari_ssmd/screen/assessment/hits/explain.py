@@ -1,82 +1,63 @@
-"""Warnings about how hits were called."""
+"""Warnings about the hit list. `samples` always has the decided sample wells."""
 
-import numpy as np
+import re
+
 import pandas as pd
 
 from napari_ssmd.errors import counted, listing
-from napari_ssmd.screen.assessment.hits.baseline import FEWEST_SAMPLES, Plate
+from napari_ssmd.screen.assessment.hits.treatments import catch_all
 from napari_ssmd.screen.options import FitOptions
-from napari_ssmd.screen.wells.profiles import WellProfiles
-from napari_ssmd.table.columns import PLATE, WELL
+from napari_ssmd.table.columns import PLATE, WELL, words
+from napari_ssmd.table.values import EMPTY
 
-# The references disagree if this many wells, and this share of all hits, are hits by one alone.
-FEWEST_DISPUTED, DISPUTED_SHARE = 5, 0.3
-NOTABLE_Z = 3.0
+LEAST_SENSITIVITY = 0.8  # the power that a study is customarily planned for
+# Blanks crowd the list if they hold a tenth of the places that anyone reads.
+TOP_OF_THE_LIST, CROWDING_SHARE = 100, 0.1
+_NAMES_NO_SAMPLE = re.compile(
+    r"^$|(^|_)(blanks?|empty|no_?cells?|medi(a|um)|untreated|mock|(pos|neg)(con|itive|ative)?"
+    r"|control|ctrl)(\d|_|$)"
+)
 
 
-def disagreement(
-    by_negatives: pd.DataFrame, by_samples: pd.DataFrame, used: str, are_inactive: bool
-) -> list[str]:
-    if not (tested := by_negatives["p_value"].notna().sum()):
+def crowding_blanks(samples: pd.DataFrame, options: FitOptions) -> list[str]:
+    """A value looks like no sample by its name, or by standing beside one such as "sample"."""
+    if "control" not in samples or not samples["hit"].any():
         return []
-    first, second = by_negatives["hit"], by_samples["hit"]
-    if (first != second).sum() < max(FEWEST_DISPUTED, DISPUTED_SHARE * (first | second).sum()):
-        return []
-    counts = (
-        f"The two references for hits disagree: {first.sum():,} of {tested:,} sample wells "
-        f"differ from the negative controls, and {second.sum():,} from the other samples."
-    )
-    if used == "samples" and are_inactive:
-        advice = (
-            "The samples are used, since most look inactive. If most are in fact active, choose "
-            "--hit-reference negative."
-        )
-    elif used == "samples":
-        advice = (
-            "The samples are used as you asked, but many look active, so hits are missed. Prefer "
-            "--hit-reference negative."
-        )
-    elif are_inactive:
-        advice = (
-            "The negatives are used as you asked, but inactive samples do not behave like them, "
-            "so hits may be false or missed. Prefer --hit-reference samples."
-        )
-    else:
-        advice = (
-            "The negatives are used, since many samples look active, as on a dose plate. If most "
-            "should be inactive, the negatives do not represent them: choose --hit-reference "
-            "samples."
-        )
-    return [f"{counts} {advice}"]
-
-
-def tails(found: pd.DataFrame, if_normal: pd.DataFrame) -> list[str]:
-    hits, more = found["hit"].sum(), (if_normal["hit"] & ~found["hit"]).sum()
-    if more < max(FEWEST_DISPUTED, DISPUTED_SHARE * (hits + more)):
+    kinds = samples["control"]
+    common = catch_all(kinds)
+    hit_shares = samples["hit"].groupby(kinds).mean()
+    suspects = [
+        kind
+        for kind in hit_shares.index[hit_shares > 0.5]
+        if _NAMES_NO_SAMPLE.search(words(kind)) or common not in (None, kind)
+    ]
+    top = kinds[samples.loc[samples["hit"], "percent"].abs().nlargest(TOP_OF_THE_LIST).index]
+    if not len(top) or top.isin(suspects).mean() < CROWDING_SHARE:
         return []
     return [
-        f"The inactive wells have heavier tails than a normal distribution, so {more:,} wells that "
-        "would otherwise be hits are not. Weak true hits may be among them: rank them by SSMD, "
-        "and repeat them."
+        f"{top.isin(suspects).sum()} of the {len(top)} strongest hits are "
+        f"{listing(repr(kind or EMPTY) for kind in suspects)} in {options.group!r}. If these are "
+        "blanks or other controls, leave them out with --ignore VALUE."
     ]
 
 
-def too_few_samples(wanted: str) -> list[str]:
-    if wanted != "samples":
+def low_sensitivity(samples: pd.DataFrame, sensitivity: float, options: FitOptions) -> list[str]:
+    seeks_the_control = options.hit_direction != "negative" and samples["p_value"].notna().any()
+    if not (seeks_the_control and sensitivity < LEAST_SENSITIVITY):
         return []
     return [
-        f"No plate has {FEWEST_SAMPLES} sample wells that vary, so hits are called against the "
-        "negative controls."
+        f"Only {sensitivity:.0%} of the positive control wells would be called hits, so many "
+        "samples as strong as the control are missed too. Rank the samples by their percent of "
+        "the positive control, and repeat the best."
     ]
 
 
-def active_plates(names: list[str]) -> list[str]:
-    if not names:
+def unknown_size(samples: pd.DataFrame, options: FitOptions) -> list[str]:
+    if not options.hit_percent or not samples.loc[samples["hit"], "percent"].isna().any():
         return []
     return [
-        f"Many samples are far from the negative controls on {counted(len(names), 'plate')} "
-        f"({listing(names)}), so hits there are called against those controls. If the samples "
-        "should be mostly inactive, check the controls."
+        "No plate has a positive control, so hits are only tested, and may be small. Name the "
+        "positive control (--positive) to give them a least size."
     ]
 
 
@@ -95,16 +76,14 @@ def untested(samples: pd.DataFrame) -> list[str]:
         return []
     where = f" on plate {listing(lacking[PLATE].unique())}" if lacking[PLATE].any() else ""
     return [
-        f"{counted(len(lacking), 'sample well')}{where} cannot be tested for hits: there are too "
-        "few negative controls, and too few samples, to tell the spread of inactive wells."
+        f"{counted(len(lacking), 'sample well')}{where} cannot be tested for hits: too few wells "
+        "look inactive, or they do not vary. Add negative controls."
     ]
 
 
-def outlying_negatives(plates: list[Plate], profiles: WellProfiles) -> list[str]:
-    outlying = [at for plate in plates if len(plate.samples) for at in plate.outlying]
-    if not outlying:
+def outlying_negatives(names: list[str]) -> list[str]:
+    if not names:
         return []
-    names = profiles.describe(np.isin(np.arange(len(profiles.wells)), outlying))
     return [f"These outlying negative controls are no reference for hits: {listing(names)}."]
 
 
@@ -117,22 +96,15 @@ def doses(samples: pd.DataFrame, dose: str | None, options: FitOptions) -> list[
     ]
 
 
-def features(samples: pd.DataFrame, names: list[str]) -> list[str]:
-    warnings = []
-    if len(strays := samples[(samples["stray_z"] > NOTABLE_Z) & ~samples["hit"]]):
-        warnings.append(
-            "These wells are no hits, because they owe their score to one feature that lies far "
-            f"beyond the controls and does not tell them apart: {_with_features(strays, samples)}."
-        )
-    if len(lopsided := samples[samples["rests_on_one_feature"] & samples["hit"]]):
-        warnings.append(
-            f"In {counted(len(lopsided), 'hit well')} one feature makes most of the score, unlike "
-            f"in the positive control: {_with_features(lopsided, samples)}. Look at the cells."
-        )
-    return warnings
-
-
-def _with_features(wells: pd.DataFrame, samples: pd.DataFrame) -> str:
-    names = wells[PLATE] + ":" + wells[WELL] if samples[PLATE].nunique() > 1 else wells[WELL]
-    pairs = zip(names, wells["top_feature"], strict=True)
-    return listing((f"{well} ({feature})" for well, feature in pairs), 4)
+def stray_features(samples: pd.DataFrame, options: FitOptions) -> list[str]:
+    """Names the wells whose stray features alone are as large as a hit."""
+    strays = samples[(samples["stray_percent"].abs() > options.hit_percent) & ~samples["hit"]]
+    if not len(strays):
+        return []
+    names = strays[PLATE] + ":" + strays[WELL] if samples[PLATE].nunique() > 1 else strays[WELL]
+    pairs = zip(names, strays["top_feature"], strict=True)
+    return [
+        "These wells are no hits, because they owe their score to features that lie far beyond "
+        "the controls and do not tell them apart: "
+        f"{listing((f'{well} ({feature})' for well, feature in pairs), 4)}."
+    ]

@@ -1,18 +1,16 @@
 """What helps to choose among hits: likeness to the control, cell loss and agreeing replicates."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.screen.assessment.hits.well_tests import Screen
+from napari_ssmd.screen.assessment.hits.pool import Screen
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
 from napari_ssmd.stats.fitting.gaps import observed_means
 from napari_ssmd.stats.likeness import Compared, Likeness, compare
-from napari_ssmd.table.columns import PLATE, words
-from napari_ssmd.table.values import text_column
+from napari_ssmd.table.columns import PLATE
 
 ALIKE, OTHER = "like the control", "another phenotype"
 COLUMNS = [
@@ -23,20 +21,13 @@ COLUMNS = [
     "replicates",
     "replicates_agreeing",
 ]
-MOST_REPLICATES = 24  # if all samples share one name and are more, it names a kind of well
-_NAMES_TREATMENTS = re.compile(
-    r"(^|_)(treatment|compound|drug|sample|sirna|gene|pert_iname|perturbation)(_(name|id))?$"
-)
 
 
-def treatment_column(screen: Screen, contents: pd.DataFrame) -> str | None:
-    """What says which sample a well holds, as a column of roles such as pos and neg does not."""
-    options, is_sample = screen.options, (screen.wells["role"] == SAMPLE).to_numpy()
-    if options.treatment in contents:
-        return options.treatment
-    named = [name for name in contents if _NAMES_TREATMENTS.search(words(name))]
-    names = [name for name in (options.group, *named) if name in contents]
-    return max(names, key=lambda name: contents.loc[is_sample, name].nunique(), default=None)
+class Recurrence(NamedTuple):
+    """Of the hit wells that have a tested replicate, those with one that is a hit on their side."""
+
+    replicated: int
+    recurring: int
 
 
 class Triage(NamedTuple):
@@ -48,48 +39,24 @@ class Triage(NamedTuple):
     least_ssmd: float
 
     @classmethod
-    def of(cls, screen: Screen) -> "Triage":
-        wells, compared = screen.wells, None
-        if len(wells):
-            is_sound = np.isfinite(screen.score)
-            is_positive = (wells["role"] == POSITIVE) & is_sound
-            if (is_positive & ~wells["on_failed_plate"]).sum() > 1:
-                is_positive &= ~wells["on_failed_plate"]
-            control = np.where((wells["role"] == NEGATIVE) & is_sound, 0, -1)
-            names = wells.get("control", wells["role"])[is_positive].str.casefold()
-            control[is_positive] = pd.factorize(names)[0] + 1
-            means = screen.scorer.reader.scaling.means(screen.profiles)
-            for plate in screen.plates:
-                if (wells["role"].to_numpy()[plate.negative] == POSITIVE).any():  # swapped labels
-                    means, control[plate.wells] = means.copy(), -1
-                    others = observed_means(means[control == 0])[0]
-                    means[plate.wells] += others - observed_means(means[plate.negative])[0]
-            compared = compare(means, control)
+    def of(
+        cls, wells: pd.DataFrame, screen: Screen, means: Array, is_counted: bool, least_ssmd: float
+    ) -> "Triage":
+        compared = _compared(wells, screen, means) if len(wells) else None
         table = _table(compared and compared.wells, len(wells))
         table[~np.isfinite(screen.score)] = np.nan
-        usual = (
-            wells["cells"]
-            .where(wells["role"] == NEGATIVE)
-            .groupby(wells[PLATE])
-            .transform("median")
-        )
-        is_counted = screen.profiles.holds_cells or "count" in wells
-        table["cell_share"] = (
-            (wells["cells"] / usual.where(usual > 0)).to_numpy(float) if is_counted else np.nan
-        )
-        return cls(table, compared, (wells["role"] == SAMPLE).to_numpy(), screen.options.hit_ssmd)
+        negatives = wells["cells"].where(wells["role"] == NEGATIVE)
+        usual = negatives.groupby(wells[PLATE]).transform("median")
+        shares = (wells["cells"] / usual.where(usual > 0)).to_numpy(float)
+        table["cell_share"] = shares if is_counted else np.nan
+        return cls(table, compared, (wells["role"] == SAMPLE).to_numpy(), least_ssmd)
 
-    def of_wells(self, hits: pd.DataFrame, holds: pd.DataFrame) -> pd.DataFrame:
-        """`holds` has the columns in which replicates agree, for each sample well."""
+    def of_wells(self, hits: pd.DataFrame, groups: Array) -> pd.DataFrame:
+        """`groups` are the sample wells' replicate groups."""
         table = self.wells[self.is_sample].reset_index(drop=True)
-        groups = np.arange(len(hits))
-        if holds.shape[1]:
-            texts = pd.DataFrame({n: text_column(holds[n]) for n in holds})
-            named = texts.map(str.casefold).groupby(list(texts), sort=False).ngroup().to_numpy()
-            groups = np.where(texts.iloc[:, 0] == "", len(hits) + groups, named)
         counts = self._agreeing(hits["ssmd"], groups, np.sign(hits["ssmd"]), groups)
-        if holds.shape[1] == 1 and len(hits) > MOST_REPLICATES and not groups.any():
-            counts = dict.fromkeys(counts, np.full(len(hits), np.nan))
+        if (groups < 0).any():
+            counts = {name: np.where(groups < 0, np.nan, own) for name, own in counts.items()}
         return _finished(table.assign(**counts), hits)
 
     def of_treatments(self, hits: pd.DataFrame, wells: pd.DataFrame, groups: Array) -> pd.DataFrame:
@@ -113,6 +80,37 @@ class Triage(NamedTuple):
         counts = pd.DataFrame(marks).groupby(groups).sum().reindex(wanted, fill_value=0)
         agreeing = np.where(sign < 0, counts["down"], counts["up"])
         return {"replicates": counts["all"].to_numpy(), "replicates_agreeing": agreeing}
+
+
+def recurrence(wells: pd.DataFrame, groups: Array) -> Recurrence | None:
+    """`wells` are the decided sample wells. None if they have no replicates."""
+    is_replicated = wells["p_value"].groupby(groups).transform("count") > 1
+    if (groups < 0).any() or not is_replicated.any():  # or the names are of kinds of wells
+        return None
+    hits_alike = wells["hit"].groupby([groups, wells["difference"] > 0]).transform("sum")
+    chosen = wells["hit"] & is_replicated
+    return Recurrence(int(chosen.sum()), int((hits_alike[chosen] > 1).sum()))
+
+
+def _compared(wells: pd.DataFrame, screen: Screen, means: Array) -> Compared | None:
+    # A plate with swapped labels was centred on its positives, so it is moved back to the others.
+    is_relabelled = screen.is_negative & (wells["role"] == POSITIVE).to_numpy()
+    is_swapped = screen.number(is_relabelled) > 0
+    is_negative = screen.is_negative & ~is_swapped
+    if is_swapped.any():
+        means, others = means.copy(), observed_means(means[is_negative])[0]
+        for plate in np.unique(screen.plate[is_swapped]):
+            own = screen.plate == plate
+            means[own] += others - observed_means(means[own & screen.is_negative])[0]
+
+    is_positive = screen.is_positive & ~is_swapped
+    is_sound = is_positive & ~wells["on_failed_plate"].to_numpy()
+    if is_sound.sum() > 1:
+        is_positive = is_sound
+    control = np.where(is_negative, 0, -1)
+    names = wells.get("control", wells["role"])[is_positive].str.casefold()
+    control[is_positive] = pd.factorize(names)[0] + 1
+    return compare(means, control, screen.is_sample)
 
 
 def _table(likeness: Likeness | None, rows: int) -> pd.DataFrame:

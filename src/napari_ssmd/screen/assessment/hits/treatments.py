@@ -1,0 +1,75 @@
+"""Which sample wells hold the same thing."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from napari_ssmd.arrays import Array
+from napari_ssmd.screen.options import FitOptions
+from napari_ssmd.screen.wells.profiles import WellProfiles
+from napari_ssmd.table.columns import words
+from napari_ssmd.table.values import EMPTY, text_column
+
+MOST_REPLICATES = 24  # a name on more wells, and on most samples, names a kind of well
+_NAMES_TREATMENTS = re.compile(
+    r"(^|_)(treatment|compound|drug|sample|sirna|gene|pert_iname|perturbation)(_(name|id))?$"
+)
+
+
+class Treatments(NamedTuple):
+    """`names` has a row per treatment, and `of_well` each sample well's row in it."""
+
+    names: pd.DataFrame
+    of_well: Array
+
+    @classmethod
+    def of(cls, texts: pd.DataFrame) -> "Treatments":
+        """Spellings that differ in letter case are one treatment, as they are for controls."""
+        names = texts.iloc[:, 0].replace("", EMPTY)
+        spelled = texts.copy()
+        spelled.isetitem(0, names.groupby(names.map(str.casefold)).transform("first"))
+        of_well = spelled.groupby(list(spelled)).ngroup().to_numpy(int)
+        first_wells = np.unique(of_well, return_index=True)[1]
+        return cls(spelled.iloc[first_wells].reset_index(drop=True), of_well)
+
+
+def treatment_column(options: FitOptions, held: pd.DataFrame) -> str | None:
+    """What says which sample a well holds, as a column of roles such as pos and neg does not."""
+    if options.treatment in held:
+        return options.treatment
+    named = [name for name in held if _NAMES_TREATMENTS.search(words(name))]
+    names = [name for name in (options.group, *named) if name in held]
+    return max(names, key=lambda name: held[name].nunique(), default=None)
+
+
+def dose_column(samples: pd.DataFrame, profiles: WellProfiles, options: FitOptions) -> str | None:
+    """A detected one counts only if its values repeat, which a measurement's would not."""
+    detected = profiles.placement.dose
+    if options.dose is not None or detected in (None, options.treatment):
+        return options.dose
+    doses = samples["dose"].nunique()
+    is_measured = detected in profiles.features and 2 * doses > len(samples)
+    return detected if doses > 1 and not is_measured else None
+
+
+def catch_all(names: pd.Series) -> str | None:
+    """The name, such as "sample" or "library", that stands for a kind of well and no treatment."""
+    counts = names.value_counts()
+    if len(counts) and counts.iloc[0] > max(MOST_REPLICATES, len(names) / 2):
+        return str(counts.index[0])
+    return None
+
+
+def replicate_groups(held: pd.DataFrame, treatment: str | None, dose: str | None) -> Array:
+    """A number per sample well that its replicates share; -1 where that cannot be told."""
+    if treatment is None:
+        return np.arange(len(held))
+    columns = [name for name in dict.fromkeys([treatment, dose]) if name in held]
+    texts = pd.DataFrame({name: text_column(held[name]) for name in columns}).map(str.casefold)
+    groups = texts.groupby(columns).ngroup().to_numpy(int)
+    if len(columns) == 1:
+        groups = np.where(texts[treatment] == catch_all(texts[treatment]), -1, groups)
+    # Wells without a name are replicates of nothing.
+    return np.where(texts[treatment] == "", len(held) + np.arange(len(held)), groups)
