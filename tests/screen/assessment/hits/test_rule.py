@@ -38,13 +38,14 @@ def test_the_worked_plate_of_the_manual(worked):
     rows = rows_of_the_page(r"[A-D]0\d")
     assert len(rows) == 4
     for well, *figures, call in rows:
-        position, difference, t, percent = map(float, figures)
+        position, difference, t, q, ssmd, percent = map(float, figures)
         own = hits.loc[well]
         assert own["difference"] / result.signature.weights[0] == pytest.approx(
             difference, abs=0.01
         )
-        assert values[well] - position - 99.38 == pytest.approx(difference, abs=0.015)
+        assert values[well] - position - 99.37 == pytest.approx(difference, abs=0.015)
         assert stats.t.isf(own["p_value"] / 2, 17) == pytest.approx(abs(t), abs=0.01)
+        assert (own["q_value"], own["ssmd"]) == pytest.approx((q, ssmd), abs=0.005)
         assert own["ssmd"] == pytest.approx(difference / (np.sqrt(2) * 4.57), abs=0.01)
         assert own["percent_of_positive"] == pytest.approx(percent, abs=0.05)
         assert (own["hit"], own["weak"]) == (call == "hit", call == "weak")
@@ -161,3 +162,35 @@ def test_blanks_that_crowd_the_hits_are_named(others, name, is_named):
     assert [f"4 of the 4 strongest hits are {name!r}" in one for one in named] == [True] * is_named
     if others:
         assert result.summary()["hit_recurrence"] is None
+
+
+@pytest.mark.parametrize("shift", [-30, 30])
+def test_an_edge_effect_on_the_controls_does_not_change_what_is_100_percent(shift):
+    table = screen(10, controls=6, samples=84, effect=100)
+    table.loc[table["well"] == "D06", "f0"] += 100
+    table.loc[table["well"].str.fullmatch(r"[AH]..|.01|.12"), "f0"] += shift
+    hits = ns.fit(table, **READOUT).hits.query("Metadata_Well == 'D06'")
+    assert hits["percent_of_positive"].mean() == pytest.approx(100, abs=3)
+
+
+def test_a_column_of_actives_at_the_pools_limit_is_no_position_effect():
+    table = screen(10, controls=6, samples=84, effect=20)
+    is_active = table["well"].str.fullmatch("[B-H]05")
+    table.loc[is_active, "f0"] += 11
+    hits = ns.fit(table, **READOUT).hits
+    assert hits.loc[hits["Metadata_Well"].str.fullmatch("[B-H]05"), "hit"].mean() > 0.85
+
+
+def test_large_effects_that_scatter_do_not_vanish():
+    table = screen(3, samples=20, effect=100)
+    table.loc[table["treatment"] == "c0", "f0"] += [60, 100, 150]
+    result = ns.fit(table, **READOUT, treatment="treatment")
+    assert not result.hits["hit"].any()
+    assert any("SSMD is under 1.645: c0." in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("name", ["replicates", "weak"])
+def test_a_treatment_column_may_be_named_like_one_of_ours(name):
+    table = screen(2, samples=3)
+    result = ns.fit(table.assign(**{name: table["treatment"]}), **READOUT, treatment=name)
+    assert result.hits[f"{name}_"].tolist() == ["c0", "c1", "c2"]

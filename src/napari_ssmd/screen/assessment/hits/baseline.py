@@ -24,12 +24,11 @@ MEAN_DEVIATION_TO_SD = np.sqrt(np.pi / 2)  # for normal data
 class Baseline(NamedTuple):
     """An entry per well, which is NaN where its plate has no pool.
 
-    `level` is the plate's centre, which rests on `pool_wells` wells, and `centre` adds the well's
-    position. `variance` is that of one inactive well. `spread` is the SD that an SSMD divides by.
-    An SSMD* uses `robust_centre` and `robust_spread`, which are the plate's own.
+    `centre` includes the well's position, and rests on `pool_wells` wells. `variance` is that of
+    one inactive well. `spread` is the SD that an SSMD divides by. An SSMD* uses `robust_centre` and
+    `robust_spread`, which are the plate's own.
     """
 
-    level: Array
     centre: Array
     variance: Array
     freedom: Array
@@ -60,7 +59,7 @@ def pool_baseline(screen: Screen, pool: Array, names: pd.Series) -> Baseline:
 
     all_freedom = np.full(len(pool), float(pool.sum() - len(np.unique(screen.plate[pool]))))
     centre, mad = level + position, MAD_TO_SD * screen.per_plate("median", distances, pool)
-    return Baseline(level, centre, variance, all_freedom, count, np.sqrt(variance), centre, mad)
+    return Baseline(centre, variance, all_freedom, count, np.sqrt(variance), centre, mad)
 
 
 def _position_effects(screen: Screen, pool: Array, names: pd.Series) -> Array:
@@ -79,7 +78,9 @@ def _position_effects(screen: Screen, pool: Array, names: pd.Series) -> Array:
     for group in (on_edge, row, column):
         size = group.max() + 1
         sums = np.bincount(group[used], (centred - effects)[used], size)
-        shrunk_means = sums / (np.bincount(group[used], minlength=size) + POSITION_PRIOR_WELLS)
+        # Active wells count as 0. Or the few weakest wells of an active line would speak for it.
+        wells = np.bincount(group[takes_part & ~screen.is_positive], minlength=size)
+        shrunk_means = sums / (wells + POSITION_PRIOR_WELLS)
         effects[is_placed] += shrunk_means[group[is_placed]]
     return effects
 
@@ -108,4 +109,4 @@ def negatives_baseline(screen: Screen, pool: Array) -> Baseline:
     factors = np.array([unbiasing_factor(max(wells - 1, 2)) for wells in count[first_wells]])
     spread = np.where(has_own, np.sqrt(own_variance) / factors[screen.plate], np.sqrt(variance))
     robust_spread = np.where(has_own, mad, spread)
-    return Baseline(mean, mean, variance, freedom, count, spread, median, robust_spread)
+    return Baseline(mean, variance, freedom, count, spread, median, robust_spread)

@@ -24,6 +24,7 @@ _FIGURES = [
     "ssmd", "effect", "p_value", "q_value", "hit", "weak", "percent_of_positive", "difference",
 ]  # fmt: skip
 _SOURCES = ["on_failed_plate", "reference", "top_feature", "top_feature_share"]
+_TREATMENT_COLUMNS = {*_FIGURES, "wells", *_SOURCES, *triage.COLUMNS}
 # What the tables of hits and `Result.wells` call their own columns.
 _OWN_COLUMNS = {
     *_FIGURES, *_SOURCES, "robust_ssmd", "cells", "wells", "role", "mean_score", "median_score",
@@ -75,7 +76,8 @@ def call_hits(
     per_well = samples[[PLATE, WELL]].assign(**{n: samples[what] for what, n in columns.items()})
     keys = list(per_well.columns)
     figures = _published(samples)[[*_FIGURES, "robust_ssmd", "cells", *_SOURCES]]
-    per_well = per_well.join(figures.rename(columns={n: f"{n}_" for n in columns.values()}))
+    out_of_the_way = {name: f"{name}_" for name in columns.values()}
+    per_well = per_well.join(figures.rename(columns=out_of_the_way))
 
     contents = _renamed(profiles.contents.iloc[: len(wells)], set(per_well.columns))
     held = contents[is_sample]
@@ -84,17 +86,19 @@ def call_hits(
     is_counted = profiles.holds_cells or "count" in wells
     means = scorer.reader.scaling.means(profiles)
     aids = triage.Triage.of(wells, screen, means, is_counted, options.hit_ssmd)
-    per_well = with_contents(per_well.join(aids.of_wells(samples, replicates)), held)
+    per_well = per_well.join(aids.of_wells(samples, replicates).rename(columns=out_of_the_way))
+    per_well = with_contents(per_well, held)
 
     found = sensitivity(wells[screen.is_positive], samples, options)
     warnings = _warnings(wells, samples, screen, found, options, profiles)
     table, row_of_well = per_well, np.arange(len(samples))
     if options.treatment:
         names, row_of_well = treatments.Treatments.of(samples[list(columns)])
-        keys = [f"{n}_" if n in (*_FIGURES, "wells", *_SOURCES) else n for n in columns.values()]
+        keys = [f"{n}_" if n in _TREATMENT_COLUMNS else n for n in columns.values()]
         counts = _counts_for_treatment(samples, row_of_well)
         table = _treatment_figures(wells, samples, row_of_well, counts, aids, options)
         table = with_contents(names.set_axis(keys, axis=1).join(table), agreed(held, row_of_well))
+        warnings += explain.scattered(table, keys, options)
         warnings += explain.dead_replicates(samples[~counts])
         warnings += explain.doses(samples, dose, options)
 
@@ -160,7 +164,7 @@ def _warnings(
     profiles: WellProfiles,
 ) -> list[str]:
     warnings = [] if profiles.placement.picks_wells else explain.crowding_blanks(samples, options)
-    warnings += explain.low_sensitivity(samples, found, options)
+    warnings += explain.low_sensitivity(samples, found)
     warnings += explain.unknown_size(samples, options)
     warnings += explain.untested(samples) + explain.stray_features(samples, options)
     if len(samples) and options.hit_reference != "samples":

@@ -1,5 +1,6 @@
 """Step 4 of the hit rule in docs/hits.md: a hit passes a test and has a size."""
 
+import numpy as np
 import pandas as pd
 
 from napari_ssmd.screen.options import FitOptions
@@ -27,6 +28,8 @@ def sensitivity(positives: pd.DataFrame, samples: pd.DataFrame, options: FitOpti
     `samples` is decided. Benjamini-Hochberg accept a further test if its p-value is at most
     q · (discoveries + 1) / (tests + 1).
     """
+    if options.hit_direction == "negative":  # the control says nothing about that side
+        return np.nan
     p_values = _p_values(positives, options)
     discoveries = (samples["q_value"] <= options.hit_q).sum()
     limit = options.hit_q * (discoveries + 1) / (samples["p_value"].count() + 1)

@@ -14,7 +14,7 @@ LEAST_SHARE_OF_USUAL_WINDOW = 0.5
 
 def assay_windows(screen: Screen, baseline: Baseline, usual_window: float) -> Array:
     """For each well, the difference that counts as 100%."""
-    own = screen.per_plate("mean", screen.score, screen.is_positive) - baseline.level
+    own = screen.per_plate("mean", screen.score - baseline.centre, screen.is_positive)
     windows = np.maximum(own, LEAST_SHARE_OF_USUAL_WINDOW * usual_window)
     windows = np.where(np.isnan(own), usual_window, windows)
     return np.where(windows > 0, windows, np.nan)

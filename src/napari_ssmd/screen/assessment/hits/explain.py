@@ -41,9 +41,8 @@ def crowding_blanks(samples: pd.DataFrame, options: FitOptions) -> list[str]:
     ]
 
 
-def low_sensitivity(samples: pd.DataFrame, sensitivity: float, options: FitOptions) -> list[str]:
-    seeks_the_control = options.hit_direction != "negative" and samples["p_value"].notna().any()
-    if not (seeks_the_control and sensitivity < LEAST_SENSITIVITY):
+def low_sensitivity(samples: pd.DataFrame, sensitivity: float) -> list[str]:
+    if not (samples["p_value"].notna().any() and sensitivity < LEAST_SENSITIVITY):
         return []
     return [
         f"Only {sensitivity:.0%} of the positive control wells would be called hits, so many "
@@ -58,6 +57,19 @@ def unknown_size(samples: pd.DataFrame, options: FitOptions) -> list[str]:
     return [
         "No plate has a positive control, so hits are only tested, and may be small. Name the "
         "positive control (--positive) to give them a least size."
+    ]
+
+
+def scattered(table: pd.DataFrame, keys: list[str], options: FitOptions) -> list[str]:
+    """The SSMD of replicates divides by their own SD, and three large effects can differ widely."""
+    is_large = table["percent_of_positive"].abs() >= options.hit_percent
+    lost = table[(table["q_value"] <= options.hit_q) & is_large & ~table["hit"]]
+    if not len(lost):
+        return []
+    names = listing(" ".join(row) for row in lost[keys].to_numpy())
+    return [
+        "These treatments are significant and large, but no hits, because their SSMD is under "
+        f"{options.hit_ssmd:g}: {names}. Look at their single wells, or give --hit-ssmd 0."
     ]
 
 

@@ -85,7 +85,8 @@ class Triage(NamedTuple):
 def recurrence(wells: pd.DataFrame, groups: Array) -> Recurrence | None:
     """`wells` are the decided sample wells. None if they have no replicates."""
     is_replicated = wells["p_value"].groupby(groups).transform("count") > 1
-    if (groups < 0).any() or not is_replicated.any():  # or the names are of kinds of wells
+    names_kinds = (groups < 0).any() or len(set(groups)) < 2  # as where all are called "sample"
+    if names_kinds or not is_replicated.any():
         return None
     hits_alike = wells["hit"].groupby([groups, wells["difference"] > 0]).transform("sum")
     chosen = wells["hit"] & is_replicated
