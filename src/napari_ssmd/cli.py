@@ -26,6 +26,7 @@ from napari_ssmd.io.output_folder import held_folder
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.writers import Format
 from napari_ssmd.measuring import DEFAULT_RING_WIDTH
+from napari_ssmd.notices import flag_of
 from napari_ssmd.progress import Progress
 from napari_ssmd.report.decision import hit_point
 from napari_ssmd.screen.assessment.verdicts import Grade
@@ -39,17 +40,10 @@ FAILED_QC, FAILED = 1, 2
 INTERRUPTED = 128 + signal.SIGINT  # as shells report it, and as typer returns it
 TRACEBACK_VARIABLE = "NAPARI_SSMD_TRACEBACK"
 _REPEATED = {
-    "positive": ["--positive"],
-    "negative": ["--negative"],
-    "ignore": ["--ignore"],
-    "features": ["--features", "--feature"],
-    "exclude_features": ["--exclude-feature", "--exclude-features"],
-    "exclude_wells": ["--exclude-well"],
-    "exclude_plates": ["--exclude-plate"],
-    "where": ["--where"],
-    "gates": ["--gate"],
-    "roles": ["--role"],
-}
+    "positive", "negative", "ignore", "features", "exclude_features", "exclude_wells",
+    "exclude_plates", "where", "gates", "roles",
+}  # fmt: skip
+_OTHER_FLAGS = {"features": ["--feature"], "exclude_features": ["--exclude-features"]}
 
 app = typer.Typer(
     help="Fit maximal-SSMD signatures, grade plates and call hits.",
@@ -87,11 +81,11 @@ FailBelow = Annotated[
 def _flag(name: str, field: FieldInfo, names_default: bool) -> inspect.Parameter:
     """Values stay text, and None if not given: the model checks them and knows the defaults."""
     kind: Any = str
-    flags, text = [f"--{name.replace('_', '-')}"], field.description or ""
+    flags, text = [flag_of(name), *_OTHER_FLAGS.get(name, [])], field.description or ""
     choices = choices_of(name) if name in FitOptions.model_fields else []
     metavar = "|".join(choices) if choices and name not in ("cutoff", "prior") else "VALUE"
     if name in _REPEATED:
-        kind, flags, text = list[str], _REPEATED[name], f"{text} Repeats."
+        kind, text = list[str], f"{text} Repeats."
         if name in ("where", "gates"):
             text += ' An empty entry ("") keeps all rows.'
     elif field.annotation is bool:
@@ -135,7 +129,7 @@ def _given(flags: dict[str, Any]) -> dict[str, Any]:
                 continue
             key, equals, value = entry.partition("=")
             if not equals:
-                raise InputError(f"{_REPEATED[name][0]} {entry} lacks '='. Write it as NAME=VALUE.")
+                raise InputError(f"{flag_of(name)} {entry} lacks '='. Write it as NAME=VALUE.")
             pairs.setdefault(key, []).append(value)
         given[name] = (
             pairs if name == "where" else {key: values[-1] for key, values in pairs.items()}

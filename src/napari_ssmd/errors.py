@@ -5,9 +5,15 @@ import importlib
 from collections.abc import Iterable
 from types import ModuleType
 
+from napari_ssmd.notices import Setting, as_flag, worded
+
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the remedy."""
+
+    def __init__(self, text: str = "", *remedy: Setting) -> None:
+        super().__init__(worded(text, remedy, as_flag))
+        self.text, self.remedy = text, remedy
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

@@ -13,7 +13,6 @@ from simulated import CONTROLS, plate, screen
 import napari_ssmd as ns
 from napari_ssmd.gui.layers import wells
 from napari_ssmd.gui.layers.marks import MARK, marked
-from napari_ssmd.gui.model.wording import for_the_window
 from napari_ssmd.gui.qc_dock import QcDock
 from napari_ssmd.gui.signature_dock import SignatureDock
 
@@ -226,28 +225,3 @@ def test_the_wheel_changes_no_option(ui):
     turn = (QPoint(), QPoint(0, -120), buttons, Qt.KeyboardModifier(0), Qt.ScrollPhase(0), False)
     QApplication.sendEvent(box, QWheelEvent(QPointF(5, 5), QPointF(5, 5), *turn))
     assert ui.state.options.design == "unequal"
-
-
-@pytest.mark.parametrize(
-    ("message", "shown"),
-    [
-        ("Choose --hit-reference negative.", "Choose Advanced > hit reference: negative."),
-        (
-            "Name it with --role well=COLUMN (roles={'well': ...}).",
-            "Name it with Data > Columns and row filter.",
-        ),
-        ("Give --separator or so.", "Give Data > If a file is misread > separator or so."),
-        ("A--b and --unknown stay.", "A--b and --unknown stay."),
-    ],
-)
-def test_the_window_speaks_of_its_own_controls(message, shown):
-    assert for_the_window(message) == shown
-
-
-def test_a_result_goes_with_its_table(ui, tmp_path):
-    ui.open_table(plate(), tmp_path, **CONTROLS)
-    ui.fit()
-    ui.open_table(screen(), tmp_path)
-    assert ui.state.result is None
-    assert not ui.dock.verdict.isVisible()
-    assert not ui.dock.result.decision.text()

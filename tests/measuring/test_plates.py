@@ -108,7 +108,7 @@ def test_a_table_finds_the_masks_that_it_was_measured_on(folders):
 
 def test_a_lack_of_labels_is_put_down_to_its_cause(folders, tmp_path):
     images, labels = folders
-    with pytest.raises(ns.InputError, match="with --labels"):
+    with pytest.raises(ns.InputError, match="--labels"):
         ns.measure(images)
     with pytest.raises(ns.InputError, match=r"no labels named 'cels'\. Did you mean 'cells'"):
         ns.measure(images, labels, label_set="cels")

@@ -187,7 +187,7 @@ def test_gaps_follow_one_rule_and_move_no_row():
     assert_allclose(result.scores["ssmd_score"], scores["ssmd_score"])
     filled = np.append(signature.preprocessing.fill[0], table.iloc[100, 5:].astype(float))
     assert scores.iloc[100, 0] == pytest.approx(filled @ signature.weights + signature.intercept)
-    assert warned(result, "2 rows have no score")
+    assert "2 rows have no score" in " ".join(result.notes)
 
 
 def test_time_points_are_not_pooled_without_notice():
@@ -234,7 +234,7 @@ def test_weights_can_be_read_under_collinearity():
     assert_allclose(weights["score_correlation"], expected, atol=0.01)
     assert weights["stability"]["f1"] == 1
     assert weights["vif"]["f4"] > 1000
-    assert warned(result, "collinear")
+    assert "collinear" in " ".join(result.notes)
 
 
 def test_a_shrunk_fit_gets_no_exact_interval():
@@ -242,13 +242,13 @@ def test_a_shrunk_fit_gets_no_exact_interval():
     assert ns.fit(plate(), **options).summary()["regularization"]["low"] is None
     resampled = ns.fit(plate(), **options, interval="percentile", resamples=40)
     assert resampled.summary()["regularization"]["low"] > 1
-    assert warned(resampled, "repeats the optimism")
+    assert "repeats the optimism" in " ".join(resampled.notes)
 
 
 def test_skewed_scores_are_reported():
     table = plate(cells=30)
     table["f0"] = np.exp(table["f0"])
-    assert warned(ns.fit(table, **CONTROLS, features=["f0"]), "far from normal")
+    assert "far from normal" in " ".join(ns.fit(table, **CONTROLS, features=["f0"]).notes)
     assert not warned(ns.fit(table, **CONTROLS, features=["f1"]), "far from normal")
 
 

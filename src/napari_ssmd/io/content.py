@@ -12,6 +12,7 @@ import pandas as pd
 
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.spill import Replay, Spill
+from napari_ssmd.notices import Notice
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.table.source import rows_per_piece
 
@@ -24,12 +25,12 @@ Section = Callable[[Wanted], Iterator[pd.DataFrame]]
 class Facts:
     """What a file says besides its rows: its plate's name, or the column that names plates."""
 
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     plate: str | None = None
     plate_column: str | None = None
     annotations: tuple[str, ...] = ()
 
-    def warned(self, *warnings: str) -> Facts:
+    def warned(self, *warnings: Notice) -> Facts:
         return replace(self, warnings=(*self.warnings, *warnings))
 
 

@@ -12,6 +12,7 @@ from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.folder_lock import locked
 from napari_ssmd.io.folder_swap import prepared_swap, recover
 from napari_ssmd.io.results_folder import RECORD_NAME, Group, our_files, record_with
+from napari_ssmd.notices import Setting
 
 
 class OutputExistsError(InputError):
@@ -60,13 +61,15 @@ class OutputFolder:
         check_replaceable([self.path / name for name in ours + theirs], inputs)
         if ours and not self.overwrite:
             raise OutputExistsError(
-                f"{self.path} already holds {listing(ours)}. Choose another folder, or replace "
-                "them with --overwrite (overwrite=True)."
+                f"{self.path} already holds {listing(ours)}. Choose another folder, or "
+                "replace them.",
+                Setting("overwrite"),
             )
         if theirs and not self.overwrite:
             raise OutputExistsError(
-                f"{self.path} already holds {listing(theirs)}. Choose another folder, or use "
-                "--overwrite (overwrite=True), which keeps your files under new names."
+                f"{self.path} already holds {listing(theirs)}. Choose another folder, or "
+                "overwrite, which keeps your files under new names.",
+                Setting("overwrite"),
             )
         return ours, theirs
 

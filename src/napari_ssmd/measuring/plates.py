@@ -16,6 +16,7 @@ from napari_ssmd.io.images.folders import find_images
 from napari_ssmd.io.images.plate import Channel, Field, Plane, PlateImages, no_such_labels
 from napari_ssmd.measuring.field import FieldImages, Stack
 from napari_ssmd.measuring.plan import Plan, column_prefixes
+from napari_ssmd.notices import Setting
 from napari_ssmd.table.columns import PLATE, SITE, TIME, WELL
 
 
@@ -34,8 +35,7 @@ def plan_plates(
     notes = [note for one in plates for note in one.notes if not note.startswith("Matched by")]
     notes = list(dict.fromkeys(notes))
     if not any(plate.labels for plate in plates):
-        advice = _where_labels_are(plates, folder, label_folder, label_set)
-        raise InputError(f"No labels were found for {images}. {advice}")
+        raise _no_labels(plates, folder, label_folder, label_set)
     if unlabelled := [plate.name for plate in plates if not plate.labels]:
         notes.append(f"These plates have no labels and were not measured: {listing(unlabelled)}.")
     plates = [plate for plate in plates if plate.labels]
@@ -49,21 +49,26 @@ def plan_plates(
     return _plan(plates, nuclei_of, notes)
 
 
-def _where_labels_are(
+def _no_labels(
     plates: list[PlateImages], folder: Path, labels: Path | None, label_set: str | None
-) -> str:
-    sets = plates[0].label_sets
+) -> InputError:
+    sets, lack = plates[0].label_sets, f"No labels were found for {folder}."
     if label_set:
-        return no_such_labels(label_set, sets)
+        return InputError(f"{lack} {no_such_labels(label_set, sets)}")
     if sets:
-        return f"No file is named as a mask. Choose one of {listing(sets)} with --label-set."
+        return InputError(
+            f"{lack} No file is named as a mask. Choose one of {listing(sets)}.",
+            Setting("label_set"),
+        )
     if is_zarr(folder):
-        return "Segment the images first, and store the labels in the plate."
+        return InputError(f"{lack} Segment the images first, and store the labels in the plate.")
     if labels is None:
-        return "Name the folder of their masks with --labels. It may be the images' own."
-    return (
-        f"No mask in {labels} is of the plate {listing(plate.name for plate in plates)}. Put "
-        "each plate's masks in a folder of its name."
+        return InputError(
+            f"{lack} Name the folder of their masks. It may be the images' own.", Setting("labels")
+        )
+    return InputError(
+        f"{lack} No mask in {labels} is of the plate {listing(plate.name for plate in plates)}. "
+        "Put each plate's masks in a folder of its name."
     )
 
 
@@ -74,7 +79,7 @@ def _find(
         return find_images(folder, labels, pattern, label_set=label_set)
     except InputError as error:
         raise InputError(
-            f"Cannot measure {folder} with {labels or 'its labels'}. {error}"
+            f"Cannot measure {folder} with {labels or 'its labels'}. {error.text}", *error.remedy
         ) from error
 
 

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
 
 from napari_ssmd.errors import counted
+from napari_ssmd.notices import notes_of, warnings_of
 from napari_ssmd.progress import Step
 from napari_ssmd.report import dose_figures, fit_figures, screen_figures
 from napari_ssmd.report.decision import (
@@ -24,7 +25,7 @@ from napari_ssmd.report.decision import (
 )
 from napari_ssmd.report.fonts import NO_FONT_WARNING
 from napari_ssmd.report.style import Theme, apply_theme, cell_text, heading, lacks_glyphs
-from napari_ssmd.report.text import estimates, methods_paragraph
+from napari_ssmd.report.text import estimates, in_a_report, methods_paragraph
 from napari_ssmd.screen.columns_taken import columns_taken
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE
@@ -154,7 +155,7 @@ def _dose_statuses(result: Result) -> str:
 
 
 def render_report(result: Result, step: Step) -> str:
-    drawings, warnings = _drawings(result), list(result.warnings)
+    drawings, warnings = _drawings(result), warnings_of(result.notices, in_a_report)
     figures: dict[str, list[tuple[str, str, bool]]] = {section: [] for section in drawings}
     for done, (section, own) in enumerate(drawings.items()):
         step(done / len(drawings))
@@ -178,6 +179,7 @@ def render_report(result: Result, step: Step) -> str:
         taken=columns_taken(result),
         attention=plates_needing_attention(result).drop(columns="flags"),
         warnings=warnings,
+        notes=notes_of(result.notices, in_a_report),
         figures=figures,
         estimates=estimates(result),
         methods=methods_paragraph(result),

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.errors import counted, listing
+from napari_ssmd.notices import REFIT, Setting
 from napari_ssmd.report.decision import plate_z_primes
 from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.wells.gates import describe_gates
@@ -28,6 +29,14 @@ _NORMALIZATIONS = {
     "z": "standardised by the mean and SD",
     "robust-z": "standardised by the median and MAD",
 }
+
+
+def in_a_report(setting: Setting) -> str:
+    """Its reader may have used the dock or the command line, so it names the option alone."""
+    if setting.option == REFIT:
+        return ""
+    option = f"option “{setting.option.replace('_', ' ')}”"
+    return option if setting.value is None else f"{option}: {setting.value or 'none'}"
 
 
 def estimates(result: Result) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
+from napari_ssmd.notices import REFIT, Notice, Setting, doubt, harm, note
 from napari_ssmd.progress import Progress
 from napari_ssmd.screen.assessment.assess import Assessment
 from napari_ssmd.screen.assessment.cutoffs import cutoff_table
@@ -41,17 +42,30 @@ def apply_source(
         warnings += checks.unmatched_ignores(profiles)
     if not options.group:
         warnings.append(
-            f"The table has no column {signature.options.group!r}, so rows are scored, but plates "
-            "are not graded and no hits are called. Add the plate map or name the controls."
+            doubt(
+                "controls",
+                f"The table has no column {signature.options.group!r}, so rows are scored, but "
+                "plates are not graded and no hits are called. Add the plate map or name the "
+                "controls.",
+                Setting("platemap"),
+                Setting("group"),
+            )
         )
     elif absent := checks.absent_values(profiles):
         warnings.append(
-            f"No row has the control {listing(map(repr, absent))} in {options.group!r}."
+            doubt(
+                "controls",
+                f"No row has the control {listing(map(repr, absent))} in {options.group!r}. "
+                "Check the plate map.",
+            )
         )
     if level != signature.level:
         warnings.append(
-            f"The signature and its cutoff were fitted per {signature.level}, and are used here "
-            f"per {level}."
+            note(
+                "level",
+                f"The signature and its cutoff were fitted per {signature.level}, and are used "
+                f"here per {level}.",
+            )
         )
 
     store = scorer.score_rows(source, partial(progress, "Scoring"))
@@ -73,13 +87,17 @@ def apply_source(
     return Result.of(source, signature, assessment, cutoffs, warnings, {}, None)
 
 
-def _other_scale(control_scores: Array) -> list[str]:
+def _other_scale(control_scores: Array) -> list[Notice]:
     """In the fit, the scores of both controls together have an SD of 1."""
     if len(control_scores) < 2 or (spread := control_scores.std()) < FOREIGN_SPREAD:
         return []
     return [
-        f"The controls' scores spread {spread:,.0f} times as widely as in the fit. Check that the "
-        "features have the same units and acquisition settings, or fit anew."
+        harm(
+            "scale",
+            f"The controls' scores spread {spread:,.0f} times as widely as in the fit. Check that "
+            "the features have the same units and acquisition settings, or fit anew.",
+            Setting(REFIT),
+        )
     ]
 
 

@@ -4,6 +4,7 @@ from functools import partial
 from importlib.metadata import version
 
 from napari_ssmd.errors import suggestion
+from napari_ssmd.notices import Notice, doubt
 from napari_ssmd.progress import Progress, Step
 from napari_ssmd.screen.assessment.assess import Assessment
 from napari_ssmd.screen.assessment.cutoffs import choose_cutoff
@@ -59,11 +60,14 @@ def fit_source(source: Source, options: FitOptions, progress: Progress) -> Resul
     return Result.of(source, signature, assessment, cutoffs, warnings, dropped, details)
 
 
-def _unmatched_patterns(options: FitOptions, source: Source) -> list[str]:
+def _unmatched_patterns(options: FitOptions, source: Source) -> list[Notice]:
     found = named_by(options.exclude_features, source.preview.columns)
     return [
-        f"No column matches {pattern!r}, so it excludes no feature. "
-        f"{suggestion(pattern.strip('*'), source.preview.columns)}".strip()
+        doubt(
+            "features",
+            f"No column matches {pattern!r}, so it excludes no feature. "
+            f"{suggestion(pattern.strip('*'), source.preview.columns)}",
+        )
         for pattern, names in found.items()
         if not names
     ]
@@ -88,7 +92,7 @@ def _signature(
 
 def _details(
     controls: Controls, trained: Trained, assessment: Assessment, step: Step
-) -> tuple[FitDetails, list[str]]:
+) -> tuple[FitDetails, list[Notice]]:
     model, folds, compact, contrast, comparison = trained
     options, rows = assessment.options, controls.gathered.training_set
     resampled = rows if options.interval in ("percentile", "bca") else compact

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.errors import counted
+from napari_ssmd.notices import Notice, notes_of, warnings_of
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.assessment.across_plates import plate_counts
 from napari_ssmd.screen.assessment.assess import Assessment
@@ -56,7 +57,8 @@ class Result:
         `ssmd`, `low`, `high`, `auroc` and `p_value` of the controls, at `level`.
     level : {"cell", "well"}
     options : FitOptions
-    warnings : list of str
+    warnings, notes : list of str
+        Warnings ask for an action, and come in order of harm. Notes ask for none.
     dropped : dict
         Why each column that is no feature was left out.
     scores, wells, plates, positive_controls, hits, well_hits, weights, cutoffs : pandas.DataFrame
@@ -89,7 +91,7 @@ class Result:
 
     signature: Signature
     cutoffs: pd.DataFrame
-    warnings: list[str]
+    notices: list[Notice]
     dropped: dict[str, str]
     rows: RowScores
     assessment: Assessment
@@ -102,14 +104,14 @@ class Result:
         signature: Signature,
         assessment: Assessment,
         cutoffs: pd.DataFrame,
-        warnings: list[str],
+        notices: list[Notice],
         dropped: dict[str, str],
         details: FitDetails | None,
     ) -> Result:
         read = [*source.record.warnings, *reading_warnings(assessment.profiles)]
-        warnings = [*assessment.warnings(), *read, *warnings]
+        notices = [*assessment.warnings(), *read, *notices]
         rows = RowScores.of(source, assessment.scorer, assessment.store)
-        return cls(signature, cutoffs, warnings, dropped, rows, assessment, details)
+        return cls(signature, cutoffs, notices, dropped, rows, assessment, details)
 
     def __repr__(self) -> str:
         return f"<Result: {self.verdict()}>"
@@ -118,6 +120,14 @@ class Result:
     def options(self) -> FitOptions:
         # The signature alone holds the cutoff, which `with_cutoff` changes.
         return self.assessment.options.model_copy(update={"cutoff": self.signature.options.cutoff})
+
+    @property
+    def warnings(self) -> list[str]:
+        return warnings_of(self.notices)
+
+    @property
+    def notes(self) -> list[str]:
+        return notes_of(self.notices)
 
     @property
     def level(self) -> Level:

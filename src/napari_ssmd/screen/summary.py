@@ -69,7 +69,8 @@ def summarize(result: Result) -> dict[str, Any]:
         "hit_reference": result.hit_reference,
         "hit_sensitivity": assessment.hits.sensitivity,
         "hit_recurrence": recurrence._asdict() if recurrence else None,
-        "warnings": list(result.warnings),
+        "warnings": result.warnings,
+        "notes": result.notes,
     }
     return {key: _plain(value) for key, value in summary.items()}
 

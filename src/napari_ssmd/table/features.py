@@ -9,6 +9,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing, suggestion
+from napari_ssmd.notices import Setting
 from napari_ssmd.table.columns import words
 from napari_ssmd.table.instruments import known_reasons
 from napari_ssmd.table.instruments.instrument import (
@@ -126,8 +127,9 @@ def require_features(table: pd.DataFrame, features: Sequence[str], remedy: str) 
     ]
     if text:
         raise InputError(
-            f"These features do not hold numbers: {listing(map(repr, text))}. "
-            "Leave them out, or read the file with the right --decimal mark."
+            f"These features do not hold numbers: {listing(map(repr, text))}. Leave "
+            "them out, or read the file with the right decimal mark.",
+            Setting("decimal"),
         )
 
 

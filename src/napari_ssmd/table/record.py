@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from napari_ssmd.notices import Notice, Setting, Weight, doubt
 from napari_ssmd.table.columns import Roles
 
 
@@ -13,7 +16,7 @@ from napari_ssmd.table.columns import Roles
 class TableRecord:
     """`annotations` are columns that describe rows, as a plate map's do, and measure nothing."""
 
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     roles: Roles = field(default_factory=dict)
     inputs: tuple[str, ...] = ()
     annotations: tuple[str, ...] = ()
@@ -28,7 +31,7 @@ class TableRecord:
 
         roles = attrs.get("roles")
         return cls(
-            warnings=texts("notes"),
+            warnings=_notices(texts("notes"), attrs.get("notices")),
             roles=dict(roles) if isinstance(roles, dict) else {},
             inputs=texts("inputs"),
             annotations=texts("annotation_columns"),
@@ -37,11 +40,22 @@ class TableRecord:
     def as_attrs(self) -> dict[str, Any]:
         """Plain values, because `DataFrame.to_parquet` stores `attrs` as JSON."""
         return {
-            "notes": list(self.warnings),
+            "notes": [notice.worded() for notice in self.warnings],
+            "notices": json.dumps(self.warnings),
             "roles": dict(self.roles),
             "inputs": _Shared(self.inputs),
             "annotation_columns": list(self.annotations),
         }
+
+
+def _notices(notes: tuple[str, ...], stored: object) -> tuple[Notice, ...]:
+    """The notes are public and may have been edited. Our own keep their weight."""
+    known = {}
+    with suppress(TypeError, ValueError):
+        for kind, weight, text, remedy in json.loads(str(stored)):
+            notice = Notice(kind, Weight(weight), text, tuple(Setting(*one) for one in remedy))
+            known[notice.worded()] = notice
+    return tuple(known.get(text) or doubt("table", text) for text in notes)
 
 
 class _Shared(tuple[str, ...]):

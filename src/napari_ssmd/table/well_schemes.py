@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 
 from napari_ssmd.errors import InputError, listing
+from napari_ssmd.notices import Setting
 from napari_ssmd.table.well_names import PLATE_SHAPES, parse_well, well_name
 
 _ROW_AND_COLUMN = re.compile(r"r(\d+)c(\d+)")
@@ -32,8 +33,9 @@ def check_counted_from_one(texts: Collection[str]) -> None:
     for text in texts:
         if (place := _ROW_AND_COLUMN.fullmatch(text)) and 0 in map(int, place.groups()):
             raise InputError(
-                f"A well lies in row {place[1]}, column {place[2]}, so rows and columns seem to "
-                "count from 0. Read the file with --count-from 0 (count_from=0), or add 1 to both."
+                f"A well lies in row {place[1]}, column {place[2]}, so rows and columns "
+                "seem to count from 0. Add 1 to both, or read the file as counting from 0.",
+                Setting("count_from", "0"),
             )
 
 
@@ -55,9 +57,10 @@ def _from_zero(texts: list[str]) -> dict[str, str]:
 def _numbered(texts: list[str], plate_size: int, count_from: int | None) -> dict[str, str]:
     first, columns = 1 if count_from is None else count_from, PLATE_SHAPES[plate_size][1]
     if outside := sorted(int(text) for text in texts if not 0 <= int(text) - first < plate_size):
-        remedy = "Give --count-from 0." if outside == [0] else "Check --plate-size."
+        remedy = Setting("count_from", "0") if outside == [0] else Setting("plate_size")
         raise InputError(
             f"Well {listing(map(str, outside))} is not on a plate of {plate_size} wells that count "
-            f"from {first}. {remedy}"
+            f"from {first}. Correct that.",
+            remedy,
         )
     return {text: well_name(*divmod(int(text) - first, columns)) for text in texts}

@@ -13,10 +13,10 @@ def test_the_key_columns_can_be_named(joined):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "'Loch'.* with --map-well"),
+        ({}, "'Loch'.*--map-well"),
         ({"map_well": "Loch", "plate_size": 96}, "more than once.*--map-plate"),
-        ({"map_well": "loch"}, "--map-well.*Did you mean 'Loch'"),
-        ({"map_well": "Loch", "map_plate": "Schal"}, "--map-plate.*Did you mean 'Schale'"),
+        ({"map_well": "loch"}, "Did you mean 'Loch'.*--map-well"),
+        ({"map_well": "Loch", "map_plate": "Schal"}, "Did you mean 'Schale'.*--map-plate"),
         ({"map_well": "Loch", "map_plate": "Schale"}, "map's wells are numbered.*--plate-size"),
         ({"map_well": "Loch", "plate_size": 12}, "map.csv: Well 14 is not on a plate of 12"),
     ],

@@ -142,7 +142,7 @@ def test_a_disk_too_full_for_the_scores_is_named(table, monkeypatch):
 def test_an_option_that_cannot_stream_says_what_it_needs(files, monkeypatch):
     options = {**CONTROLS, "interval": "bca", "resamples": 20}
     monkeypatch.setattr("napari_ssmd.screen.training.gather.NOTABLE_BYTES", 100)
-    assert "cannot stream" in " ".join(ns.fit(files / "t.parquet", **options).warnings)
+    assert "cannot stream" in " ".join(ns.fit(files / "t.parquet", **options).notes)
     monkeypatch.setattr("napari_ssmd.screen.training.gather.MOST_BYTES_GATHERED", 1000)
     with pytest.raises(ns.InputError, match=r"bootstrap cannot stream.*GB"):
         ns.fit(files / "t.parquet", **options)
@@ -225,4 +225,4 @@ def test_without_room_to_spill_text_is_parsed_again(files, in_memory, monkeypatc
     monkeypatch.setattr("napari_ssmd.io.spill.SPARE_DISK_BYTES", 1 << 62)
     result = ns.fit(files / "t.csv", **CONTROLS)
     assert_same(result, in_memory)
-    assert "temporary disk is too full" in " ".join(result.warnings)
+    assert "temporary disk is too full" in " ".join(result.notes)

@@ -141,7 +141,7 @@ def test_a_dead_replicate_plate_does_not_erase_the_hits():
     table.loc[(table["treatment"] == "c5") & (table["plate"] != "P02"), "f0"] += 8
     result = ns.fit(table, **READOUT, treatment="treatment")
     assert result.hits.query("hit")["treatment"].tolist() == ["c5"]
-    assert warned(result, "P02 has a dead positive control")
+    assert "P02 shows no effect of its positive control" in " ".join(result.notes)
     lacks_percent = result.well_hits["percent_of_positive"].isna()
     assert lacks_percent.equals(result.well_hits["Metadata_Plate"] == "P02")
 

@@ -9,6 +9,7 @@ from typing import Any
 from qtpy.QtCore import QObject, Signal
 
 from napari_ssmd.errors import InputError
+from napari_ssmd.gui.model.wording import complaint
 from napari_ssmd.progress import Progress
 
 
@@ -58,7 +59,7 @@ class Runner(QObject):
             try:
                 step(outcome)
             except InputError as error:
-                self.failed.emit(str(error))
+                self.failed.emit(complaint(error))
             finally:
                 self.busy_changed.emit(self.is_busy)
 
@@ -69,7 +70,10 @@ class Runner(QObject):
             except _Cancelled:
                 return
             except InputError as error:
-                step, outcome = refused or (lambda problem: self.failed.emit(str(problem))), error
+                step, outcome = (
+                    refused or (lambda problem: self.failed.emit(complaint(problem))),
+                    error,
+                )
             except Exception as error:  # the dock must outlive a bug or a full memory
                 traceback.print_exc()
                 step, outcome = (

@@ -28,6 +28,7 @@ from napari_ssmd.gui.layers.well_picture import WellPicture
 from napari_ssmd.gui.layers.wells import CLASSES, VALUES
 from napari_ssmd.gui.model.loaded_table import LoadedTable
 from napari_ssmd.gui.model.state import State
+from napari_ssmd.gui.model.wording import complaint
 from napari_ssmd.progress import Progress
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import CLASS, LABEL, PLATE, SCORE
@@ -136,7 +137,7 @@ class Painter:
             try:
                 cells, problem = find(), ""
             except InputError as error:
-                cells, problem = [], str(error)
+                cells, problem = [], complaint(error)
             picture = picture_of(data, result, what, group) if needs_wells else None
             if result is None or not cells:
                 return _Drawing(cells, np.empty(0), [], picture, problem)

@@ -13,6 +13,7 @@ from napari_ssmd.errors import InputError
 from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.layers.cells import PointCells
 from napari_ssmd.gui.model.state import fit_request
+from napari_ssmd.gui.model.wording import complaint
 from napari_ssmd.io.analysis import Analysis
 from napari_ssmd.io.cherry_picks import write_cherry_picks
 from napari_ssmd.io.images.files import write_tiff
@@ -32,7 +33,7 @@ class Saver:
     def _write(self, write: Writer, target: Path, overwrite: bool = False) -> None:
         def refused(error: InputError) -> None:
             if not isinstance(error, OutputExistsError):
-                self.workspace.complain(str(error))
+                self.workspace.complain(complaint(error))
             elif self.confirm(
                 f"{target} holds earlier results or files of the same names. Replace them? "
                 "Files that you added or changed are kept."

@@ -17,6 +17,7 @@ from napari_ssmd.io.file_names import parse_names
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.files import Files, keyed_frame, open_files
 from napari_ssmd.io.sources.keys import RoleChoice
+from napari_ssmd.notices import doubt
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.carry_over import carried_over
@@ -134,7 +135,8 @@ def load(origin: Origin, roles: Roles, step: Step) -> LoadedTable:
     else:
         files = Files.find(origin.tables, origin.platemap, origin.reading, RoleChoice(roles))
         source = open_files(files, step)
-    source.record = replace(source.record, warnings=(*origin.notes, *source.record.warnings))
+    measured = [doubt("measuring", text) for text in origin.notes]
+    source.record = replace(source.record, warnings=(*measured, *source.record.warnings))
     if source.is_streamed:
         table, counts = _groups_of_rows(source, step)
     else:

@@ -13,6 +13,7 @@ from psygnal import Signal
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, counted
 from napari_ssmd.gui.model.loaded_table import LoadedTable
+from napari_ssmd.gui.model.wording import complaint
 from napari_ssmd.io.analysis import PICKED, AppliedSignature, Decision, Decisions, Picks
 from napari_ssmd.screen.options import FITTING_OPTIONS, FitOptions
 from napari_ssmd.screen.result import Result
@@ -113,7 +114,7 @@ class State:
         try:
             options = self.options.updated(**changes)
         except InputError as error:
-            self.said.emit(str(error), True)
+            self.said.emit(complaint(error), True)
             self.options_changed.emit()  # so that the widget shows the valid value again
             return False
         if options.group != PICKED:

@@ -1,8 +1,8 @@
-"""Messages are written for the command line. The window speaks of its own controls instead."""
+"""Where the window has each setting that a message offers as its remedy."""
 
-import re
-
+from napari_ssmd.errors import InputError
 from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.notices import REFIT, Setting, worded
 from napari_ssmd.screen.options import FitOptions
 
 _PLACES = {
@@ -11,34 +11,28 @@ _PLACES = {
     "negative": "a tick under Controls",
     "ignore": "the ignore tick under Controls",
     "features": "the Features tab",
-    "exclude_feature": "the Features tab",
+    "exclude_features": "the Features tab",
     "platemap": "the Plate map button",
-    "role": "Data > Columns and row filter",
+    "roles": "Data > Columns and row filter",
     "where": "Data > Columns and row filter",
-    "exclude_well": "Exclude well in the QC dock",
-    "exclude_plate": "Exclude plate in the QC dock",
-    "gate": "the Gates tab",
-    "overwrite": "another folder",
+    "exclude_wells": "Exclude well in the QC dock",
+    "exclude_plates": "Exclude plate in the QC dock",
+    "gates": "the Gates tab",
+    REFIT: "press Fit",
 }
-_VALUES = (
-    r'\w+=\w+|negative|samples|none|center|cell|well|paired|youden|auto|plates|""|0\b|[,.](?= |$)'
-    r"|[A-Z]{4,}"
-)
-_FLAG = re.compile(rf"(?<![\w-])--([a-z][a-z-]*[a-z])(?: ({_VALUES})(?!\w))?(?: \(\w+=.*?\))?")
 
 
-def for_the_window(message: str) -> str:
-    return _FLAG.sub(_control, message)
+def in_the_window(setting: Setting) -> str:
+    """Empty for what only the command line has."""
+    option, value = setting
+    if option in _PLACES:
+        return _PLACES[option]
+    if option not in FitOptions.model_fields | ReadOptions.model_fields:
+        return ""
+    place = "Advanced" if option in FitOptions.model_fields else "Data > If a file is misread"
+    control = f"{place} > {option.replace('_', ' ')}"
+    return control if value is None else f"{control}: {value or '(none)'}"
 
 
-def _control(flag: re.Match[str]) -> str:
-    name, value = flag[1].replace("-", "_"), flag[2]
-    if name in _PLACES:
-        return _PLACES[name]
-    if name not in FitOptions.model_fields | ReadOptions.model_fields:
-        return flag[0]
-    place = "Advanced" if name in FitOptions.model_fields else "Data > If a file is misread"
-    setting = f"{place} > {name.replace('_', ' ')}"
-    if value is None or value.isupper():
-        return setting
-    return f"{setting}: (none)" if value == '""' else f"{setting}: {value}"
+def complaint(error: InputError) -> str:
+    return worded(error.text, error.remedy, in_the_window)

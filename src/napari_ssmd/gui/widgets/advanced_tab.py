@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QFormLayout, QLabel, QSizePolicy
 
 from napari_ssmd.errors import InputError
 from napari_ssmd.gui.controllers.workspace import Workspace
+from napari_ssmd.gui.model.wording import complaint
 from napari_ssmd.gui.widgets.common import Panel, button, ignore_wheel, text_label
 from napari_ssmd.screen.options import FitOptions, choices_of
 from napari_ssmd.stats.inference.planning import wells_needed
@@ -151,7 +152,7 @@ class AdvancedTab(Panel):
                 f"{wells} wells per control show an SSMD above {threshold:g} with 80% power."
             )
         except InputError as error:
-            self.plan.setText(str(error))
+            self.plan.setText(complaint(error))
 
 
 def _annotations(data: Any) -> list[str]:

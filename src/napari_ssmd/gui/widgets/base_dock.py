@@ -7,7 +7,6 @@ from qtpy.QtCore import QEvent, QSize, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QMessageBox, QProgressBar
 
 from napari_ssmd.gui.controllers.workspace import Workspace
-from napari_ssmd.gui.model.wording import for_the_window
 from napari_ssmd.gui.widgets.canvas_choice import CanvasChoice
 from napari_ssmd.gui.widgets.common import Panel, button, row, text_label
 from napari_ssmd.report.style import GRADE_COLOURS, ROLE_COLOURS
@@ -108,7 +107,6 @@ class Dock(Panel):
         self._show_progress("Working", 0)
 
     def _say(self, text: str, is_error: bool) -> None:
-        text = for_the_window(text)
         half = LONGEST_MESSAGE // 2  # the cause stands first and the remedy last
         self.message.setText(
             text if len(text) <= LONGEST_MESSAGE else f"{text[:half]} … {text[-half:]}"

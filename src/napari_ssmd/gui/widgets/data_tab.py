@@ -13,7 +13,7 @@ from napari_ssmd.errors import InputError, listing
 from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.layers.marks import MARK
 from napari_ssmd.gui.model.loaded_table import Origin
-from napari_ssmd.gui.model.wording import for_the_window
+from napari_ssmd.gui.model.wording import complaint, in_the_window
 from napari_ssmd.gui.widgets.common import Choice, Dialogs, Panel, button, row, text_label
 from napari_ssmd.gui.widgets.measure_box import MeasureBox
 from napari_ssmd.io.images.plate import PlateImages
@@ -200,7 +200,8 @@ class DataTab(Panel):
             + (", ".join(f"{role} = {name}" for role, name in data.roles.items()) or "none")
             + "."
         ]
-        self.summary.setText(for_the_window("\n".join([*lines, *data.source.record.warnings[:5]])))
+        lines += [notice.worded(in_the_window) for notice in data.source.record.warnings[:5]]
+        self.summary.setText("\n".join(lines))
         columns = [NONE, *data.table.columns]
         for role, choice in self.roles.items():
             choice.offer(columns, data.roles.get(role, NONE))
@@ -235,7 +236,7 @@ class DataTab(Panel):
                 {name: edit.text() or None for name, edit in self.reading.items()}
             )
         except InputError as error:
-            self.state.said.emit(str(error), True)
+            self.state.said.emit(complaint(error), True)
             return
         origin: Origin = self.workspace.attempted
         if reading != origin.reading:
@@ -294,7 +295,7 @@ class DataTab(Panel):
     def _show_mismatch(self, text: str) -> None:
         if text or self.mismatch.text():
             self.state.said.emit(text, bool(text))
-        self.mismatch.setText(for_the_window(text))
+        self.mismatch.setText(text)
 
     def _paint_on(self, layer: Any) -> None:
         self.workspace.painter.chosen_layer = layer

@@ -7,9 +7,10 @@ import pandas as pd
 
 from napari_ssmd.errors import counted
 from napari_ssmd.gui.controllers.workspace import Workspace
-from napari_ssmd.gui.model.wording import for_the_window
+from napari_ssmd.gui.model.wording import in_the_window
 from napari_ssmd.gui.widgets.common import Panel, button, text_label
 from napari_ssmd.gui.widgets.views import Plot, Table, View, Views
+from napari_ssmd.notices import notes_of, warnings_of
 from napari_ssmd.report import fit_figures, screen_figures
 from napari_ssmd.report.decision import key_points
 from napari_ssmd.report.text import estimates, methods_paragraph
@@ -29,6 +30,13 @@ def well_columns_first(table: pd.DataFrame, *first: str) -> pd.DataFrame:
     plate = [PLATE] if PLATE in table and table[PLATE].nunique() > 1 else []
     leading = [name for name in (*plate, WELL, *first) if name in table]
     return table[[*leading, *(name for name in table.columns if name not in (*leading, PLATE))]]
+
+
+def _warnings_and_notes(result: Result) -> str:
+    parts = warnings_of(result.notices, in_the_window) or ["There are no warnings."]
+    if notes := notes_of(result.notices, in_the_window):
+        parts += ["Notes, which ask for no action:", *notes]
+    return "\n\n".join(parts)
 
 
 class ResultTab(Panel):
@@ -55,7 +63,7 @@ class ResultTab(Panel):
                     if result.comparison is None
                     else Table(result.comparison)
                 ),
-                "Warnings": lambda result: "\n\n".join(result.warnings) or "There are no warnings.",
+                "Warnings": _warnings_and_notes,
                 "Columns left out": lambda result: Table(
                     pd.DataFrame(result.dropped.items(), columns=["column", "reason"])
                 ),
@@ -89,7 +97,7 @@ class ResultTab(Panel):
         if result:
             self.warnings.setText(counted(len(result.warnings), "warning"))
             self.taken.setText(" ".join(columns_taken(result, MOST_GUESSES)))
-            self.decision.setText(for_the_window("\n".join(key_points(result))))
+            self.decision.setText("\n".join(key_points(result)))
             self._show_classes()
 
     def _show_classes(self) -> None:

@@ -11,7 +11,6 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QMenu, QPushButton, QStackedWidget
 
 from napari_ssmd.gui.controllers.workspace import Workspace
-from napari_ssmd.gui.model.wording import for_the_window
 from napari_ssmd.gui.widgets.common import Choice, Dialogs, Panel, row, scrolling, text_label
 from napari_ssmd.gui.widgets.figure_view import FigureView
 from napari_ssmd.gui.widgets.table_view import TableView
@@ -122,4 +121,4 @@ class Views(Panel):
             self.table.on_row = view.on_row
             self.table.show_frame(view.frame)
         else:
-            self.text.setText(for_the_window(view))
+            self.text.setText(view)

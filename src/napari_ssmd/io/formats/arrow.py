@@ -24,6 +24,7 @@ from napari_ssmd.io.formats.list_columns import (
 from napari_ssmd.io.formats.partitions import folder_columns
 from napari_ssmd.io.read_options import check_columns
 from napari_ssmd.io.text.header import unique_names
+from napari_ssmd.notices import doubt
 from napari_ssmd.table.source import rows_per_piece
 
 # A small buffer and no read-ahead keep one huge row group from being loaded at once.
@@ -73,8 +74,11 @@ class _Columns:
         facts = Facts(annotations=tuple(from_folders))
         if uneven := [name for name, width in widths.items() if not width]:
             facts = facts.warned(
-                f"Left out of {path.name}, as its lists are empty or differ in length: "
-                f"{listing(uneven)}."
+                doubt(
+                    "unread",
+                    f"Left out of {path.name}, as its lists are empty or differ in length: "
+                    f"{listing(uneven)}.",
+                )
             )
         return cls(made_of, widths, from_folders, facts)
 

@@ -18,6 +18,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing, suggestion
 from napari_ssmd.io.content import Content, Facts, Wanted
 from napari_ssmd.io.formats.base_object import Columns, after_filters, base_compartment
+from napari_ssmd.notices import Notice, Setting, doubt, note
 
 IMAGE_KEYS = ("TableNumber", "ImageNumber")
 OBJECT = "ObjectNumber"
@@ -38,7 +39,7 @@ class _Link(NamedTuple):
 
 def _base(
     sizes: Mapping[str, int], columns: Columns, chosen: str | None, where: object
-) -> tuple[str, list[str]]:
+) -> tuple[str, list[Notice]]:
     """The kind of object that gives the rows, and what the user should know of that."""
     if chosen is not None:
         if chosen not in sizes:
@@ -49,8 +50,12 @@ def _base(
     if base == usual:
         return base, []
     return base, [
-        f"The rows of {where} are its {base}, so {usual} that the pipeline rejected are not "
-        f"scored. To score them all, give --sheet {usual}."
+        note(
+            "rows",
+            f"The rows of {where} are its {base}, so {usual} that the pipeline rejected "
+            "are not scored. To score them all, choose that object.",
+            Setting("sheet", usual),
+        )
     ]
 
 
@@ -71,27 +76,43 @@ def joined(batches: Batches, facts: Facts, where: object, chosen: str | None = N
         waiting.remove(link.name)
         tally = join.tally(link)
         if tally["repeated"]:
-            facts = facts.warned(f"{link.name} is left out of {where}: a cell can have several.")
+            facts = facts.warned(
+                doubt("rows", f"{link.name} is left out of {where}: a cell can have several.")
+            )
         elif 2 * tally["matched"] < sizes[join.base]:
             facts = facts.warned(
-                f"{link.name} is left out of {where}: most cells have none. To score only those "
-                f"objects, give --sheet {link.name}."
+                doubt(
+                    "rows",
+                    f"{link.name} is left out of {where}: most cells have none. To score only "
+                    "those objects, choose them.",
+                    Setting("sheet", link.name),
+                )
             )
         else:
             join = replace(join, links=(*join.links, link))
             if chosen is None and link.wanted == OBJECT and tally["matched"] < sizes[base]:
                 facts = facts.warned(
-                    f"Some {base} in {where} have no {link.name} object. To score only those "
-                    f"that do, give --sheet {link.name}."
+                    doubt(
+                        "rows",
+                        f"Some {base} in {where} have no {link.name} object. To score only those "
+                        "that do, choose that object.",
+                        Setting("sheet", link.name),
+                    )
                 )
             if tally["spare"]:
                 facts = facts.warned(
-                    f"{tally['spare']:,} {link.name} in {where} belong to no {join.base} object "
-                    "and are left out."
+                    doubt(
+                        "rows",
+                        f"{tally['spare']:,} {link.name} in {where} belong to no {join.base} "
+                        "object and are left out.",
+                    )
                 )
     if waiting:
         facts = facts.warned(
-            f"{listing(waiting)} is left out of {where}: no parent id links it to {join.base}."
+            doubt(
+                "rows",
+                f"{listing(waiting)} is left out of {where}: no parent id links it to {join.base}.",
+            )
         )
     return Content([join.pieces], facts)
 

@@ -14,6 +14,7 @@ from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.text.blocks import find_blocks
 from napari_ssmd.io.text.body import grid_table
 from napari_ssmd.io.text.header import Grid
+from napari_ssmd.notices import Setting, doubt
 from napari_ssmd.table.columns import detect_roles, has_wells, key_columns
 from napari_ssmd.table.features import detect_features
 
@@ -42,12 +43,19 @@ def _read(path: Path, options: ReadOptions) -> Loaded:
     } or tables
     if len({tuple(table.columns) for table, _ in measured.values()}) > 1:
         raise InputError(
-            f"{path} has different tables on the sheets {listing(measured)}. Choose one with "
-            "--sheet."
+            f"{path} has different tables on the sheets {listing(measured)}. Choose one.",
+            Setting("sheet"),
         )
     warnings = []
     if unused := [name for name in sheets if name not in measured]:
-        warnings.append(f"Sheets of {path.name} that were not read: {listing(unused)}.")
+        warnings.append(
+            doubt(
+                "unread",
+                f"Sheets of {path.name} that were not read: {listing(unused)}. If one holds "
+                "your table, choose it.",
+                Setting("sheet"),
+            )
+        )
     if len(measured) == 1:
         ((table, facts),) = measured.values()
         return Loaded(table, facts.warned(*warnings))

@@ -13,6 +13,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, import_extra, listing, suggestion
 from napari_ssmd.io.content import Content, Facts, Format, Loaded, Part, Reading
 from napari_ssmd.io.formats.h5ad import anndata_frame, anndata_module
+from napari_ssmd.notices import Setting, doubt
 from napari_ssmd.table.columns import PLATE, SITE, WELL
 from napari_ssmd.table.well_names import (
     canonical_well,
@@ -205,12 +206,14 @@ def _read_feature_tables(path: Path, wanted: str | None) -> Loaded:
     if not names:
         raise InputError(
             f"{path} holds no feature table. Open it as images, and choose a table of "
-            "measurements or name another of its tables with --sheet."
+            "measurements or name another of its tables.",
+            Setting("sheet"),
         )
     if wanted not in names and (wanted or len(names) > 1):
         raise InputError(
-            f"{path} holds several feature tables, or not that one; name one with --sheet. "
-            f"{suggestion(wanted or '', names)}"
+            f"{path} holds several feature tables, or not that one. "
+            f"{suggestion(wanted or '', names)} Name one.",
+            Setting("sheet"),
         )
     name, frames, facts = wanted or names[0], [], Facts()
     having = [field for field, tables in fields.items() if name in tables]
@@ -224,7 +227,9 @@ def _read_feature_tables(path: Path, wanted: str | None) -> Loaded:
         frames.append(frame.assign(**keys))
     sites = {(field.well, field.site) for field in having}
     if lacking := {one.well: None for one in places if (one.well, one.site) not in sites}:
-        facts = facts.warned(f"These wells have no table {name!r}: {listing(lacking)}.")
+        facts = facts.warned(
+            doubt("unread", f"These wells have no table {name!r}: {listing(lacking)}.")
+        )
     return Loaded(pd.concat(frames, ignore_index=True), facts)
 
 

@@ -14,6 +14,7 @@ from napari_ssmd.io.text.body import grid_table
 from napari_ssmd.io.text.header import Grid
 from napari_ssmd.io.text.numbers import possible_marks
 from napari_ssmd.io.text.preamble import MEASUREMENT_KEYS, plate_name, preamble_entries
+from napari_ssmd.notices import Notice, Setting, doubt
 
 UNTITLED = "Value"
 _DEFAULT_SHEET = re.compile(r"((Sheet|Tabelle|Feuil|Hoja|Foglio|Blad) ?\d*)?", re.I)
@@ -146,8 +147,9 @@ def _kind_of(titles: list[str], options: ReadOptions, where: str) -> str:
     differ_in_digits = len(names) > 1 and len({re.sub(r"\d+", "", name) for name in names}) == 1
     if differ_in_digits and not all(map(_NUMBERED_MEASUREMENT.fullmatch, names)):
         raise InputError(
-            f"The blocks {listing(map(repr, names), 3)} in {where} could be plates, times or "
-            "measurements. Say which with --blocks."
+            f"The blocks {listing(map(repr, names), 3)} in {where} could be plates, "
+            "times or measurements. Say which.",
+            Setting("blocks"),
         )
     return "measurements"
 
@@ -160,8 +162,8 @@ def _assigned(one: _Titled, kind: str, name: str) -> _Titled:
     return one._replace(measurement=one.measurement or name)
 
 
-def _unread(titled: list[_Titled], sheets: Mapping[str, Grid], where: str) -> Iterator[str]:
+def _unread(titled: list[_Titled], sheets: Mapping[str, Grid], where: str) -> Iterator[Notice]:
     if remarks := [remark for one in titled for remark in one.block.remarks]:
-        yield f"Columns of {where} that were not read: {listing(remarks, 3)}."
+        yield doubt("unread", f"Columns of {where} that were not read: {listing(remarks, 3)}.")
     if unused := [name for name, rows in sheets.items() if not find_blocks(rows, where)]:
-        yield f"Sheets of {where} that were not read: {listing(unused)}."
+        yield doubt("unread", f"Sheets of {where} that were not read: {listing(unused)}.")

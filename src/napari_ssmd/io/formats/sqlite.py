@@ -18,6 +18,7 @@ from napari_ssmd.io.formats import cellprofiler, compartments
 from napari_ssmd.io.formats.base_object import base_compartment
 from napari_ssmd.io.formats.compartments import IMAGE_KEYS, OBJECT, OWN_NUMBER, Batch
 from napari_ssmd.io.spill import Replay
+from napari_ssmd.notices import Setting
 from napari_ssmd.table.features import reason_by_name
 from napari_ssmd.table.source import rows_per_piece
 
@@ -140,7 +141,7 @@ def _layout(schema: Schema, wanted: str | None, path: Path) -> tuple[str, dict[s
     choices = [wanted] if wanted else images or list(schema)
     if len(choices) != 1:
         raise InputError(
-            f"{path} holds the tables {listing(choices) or 'none'}. Choose one with --sheet."
+            f"{path} holds the tables {listing(choices) or 'none'}. Choose one.", Setting("sheet")
         )
     if choices[0] not in images:
         return choices[0], {}

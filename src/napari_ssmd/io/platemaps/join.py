@@ -14,6 +14,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.file_names import plate_key
 from napari_ssmd.io.read_options import NO_COPY
+from napari_ssmd.notices import Notice, Setting, doubt, note
 from napari_ssmd.table.columns import MAPPED, PLATE, WELL
 from napari_ssmd.table.values import text_codes, text_column
 
@@ -24,7 +25,7 @@ class OtherPlates(InputError):
     """No plate of the table is in the map, whose plate keys are `plates`."""
 
     def __init__(self, message: str, plates: Iterable[str] = ()) -> None:
-        super().__init__(message)
+        super().__init__(message, Setting("roles", "plate=COLUMN"), Setting("map_plate"))
         self.plates = set(plates)
 
 
@@ -34,7 +35,7 @@ class JoinedMap:
 
     values: pd.DataFrame
     blank: list[str]
-    warnings: list[str]
+    warnings: list[Notice]
 
     @cached_property
     def _positions(self) -> dict[tuple[str, str], int]:
@@ -68,7 +69,7 @@ class PlateMap:
 
     wells: pd.DataFrame
     files: list[Path]
-    warnings: list[str]
+    warnings: list[Notice]
     spelled: dict[str, str]
     served: dict[str, set[str]]
 
@@ -82,8 +83,9 @@ class PlateMap:
         """
         if WELL not in places:
             raise InputError(
-                "The plate map cannot be joined, because no well column was found in the table. "
-                "Name it with --role well=COLUMN."
+                "The plate map cannot be joined, because no well column was found in the "
+                "table. Name it.",
+                Setting("roles", "well=COLUMN"),
             )
         index = pd.MultiIndex.from_arrays([text_column(places[key]) for key in (PLATE, WELL)])
         index = index.unique()
@@ -101,7 +103,11 @@ class PlateMap:
         warnings = []
         if taken:
             warnings.append(
-                f"The table has its own {listing(taken)}; the plate map's ends in '(plate map)'."
+                note(
+                    "renamed",
+                    f"The table has its own {listing(taken)}; the plate map's ends in '(plate "
+                    "map)'.",
+                )
             )
         if (at < 0).any():
             values[MAPPED] = at >= 0
@@ -113,9 +119,8 @@ class PlateMap:
         if set(own).isdisjoint(keys.values()):
             names = listing(self.spelled.get(key, key) for key in own)
             raise OtherPlates(
-                f"No plate of the table ({listing(keys)}) is in the plate map ({names}). Check "
-                "that this is the right map, or name the plate columns with --role plate=COLUMN "
-                "and --map-plate.",
+                f"No plate of the table ({listing(keys)}) is in the plate map ({names}). "
+                "Check that this is the right map, or name the plate columns.",
                 own,
             )
 
@@ -123,29 +128,43 @@ class PlateMap:
         used = set(keys.values())
         offered = dict.fromkeys(well for key, well in self.wells.index if key in used)
         measured = dict.fromkeys(well for plate, well in places if well)
-        remedy = "Check that this is the right map, or name its well column with --map-well."
+        action, remedy = "Check that this is the right map, or name its well column.", []
         for owner, wells in (("table", measured), ("plate map", offered)):
             if wells and all(map(str.isdecimal, wells)):
-                remedy = (
-                    f"The {owner}'s wells are numbered: give --plate-size, such as 96, or name "
-                    "other well columns with --role well=COLUMN and --map-well."
+                action = (
+                    f"The {owner}'s wells are numbered: give the plate's size, such as 96, or "
+                    "name other well columns."
                 )
+                remedy = [Setting("plate_size"), Setting("roles", "well=COLUMN")]
         return InputError(
             f"No well of the table ({listing(measured)}) is in the plate map "
-            f"({listing(offered)}). {remedy}"
+            f"({listing(offered)}). {action}",
+            *remedy,
+            Setting("map_well"),
         )
 
-    def _unused(self, used: set[str]) -> list[str]:
+    def _unused(self, used: set[str]) -> list[Notice]:
         unused = [where for where, keys in self.served.items() if not keys & used]
         if not unused:
             return []
-        return [f"Plate maps that are for no plate of the table, and not used: {listing(unused)}."]
+        return [
+            note(
+                "map",
+                f"Plate maps that are for no plate of the table, and not used: {listing(unused)}.",
+            )
+        ]
 
-    def _mismatches(self, places: pd.MultiIndex, at: Array, keys: dict[str, str]) -> list[str]:
+    def _mismatches(self, places: pd.MultiIndex, at: Array, keys: dict[str, str]) -> list[Notice]:
         shown = np.array([f"{plate}:{well}" if len(keys) > 1 else well for plate, well in places])
         warnings = []
         if (unmapped := (at < 0) & (places.get_level_values(1) != "")).any():
-            warnings.append(f"Wells that are not in the plate map: {listing(shown[unmapped])}.")
+            warnings.append(
+                doubt(
+                    "map",
+                    f"Wells that are not in the plate map: {listing(shown[unmapped])}. They "
+                    "count as samples. Add them to the map.",
+                )
+            )
         unused = self.wells.iloc[np.setdiff1d(np.arange(len(self.wells)), at)].dropna(how="all")
         plates = {key: "" if key == ALL_PLATES else plate for plate, key in keys.items()}
         lacking = [
@@ -153,6 +172,10 @@ class PlateMap:
         ]
         if lacking:
             warnings.append(
-                f"Wells of the plate map with no rows in the table: {listing(lacking)}."
+                doubt(
+                    "map",
+                    f"Wells of the plate map with no rows in the table: {listing(lacking)}. "
+                    "Check whether they were measured, or had no cells.",
+                )
             )
         return warnings

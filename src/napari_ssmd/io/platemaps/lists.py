@@ -12,6 +12,7 @@ from napari_ssmd.io.file_names import plate_key
 from napari_ssmd.io.platemaps.sheets import Sheet
 from napari_ssmd.io.platemaps.transfers import destination_columns, is_source, one_line_per_well
 from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.notices import Notice, Setting, doubt
 from napari_ssmd.table.columns import (
     ColumnRole,
     Roles,
@@ -30,10 +31,10 @@ _KEY_ROLES = ("plate", "well", "row", "column")
 def check_named_columns(tables: list[Sheet], given: ReadOptions) -> None:
     """One table that has the column is enough: a barcode table has no wells."""
     columns = list(dict.fromkeys(name for sheet in tables for name in sheet.table.columns))
-    for flag, name in (("--map-plate", given.map_plate), ("--map-well", given.map_well)):
+    for option, name in (("map_plate", given.map_plate), ("map_well", given.map_well)):
         if name and name not in columns:
-            remedy = suggestion(name, columns) if columns else "A grid needs no such option."
-            raise InputError(f"The plate map has no column {name!r} (given as {flag}). {remedy}")
+            hint = suggestion(name, columns) if columns else "A grid needs no such option."
+            raise InputError(f"The plate map has no column {name!r}. {hint}", Setting(option))
 
 
 def key_roles(table: pd.DataFrame, given: ReadOptions, known: set[str]) -> Roles:
@@ -85,13 +86,15 @@ def _destination_roles(
 
 
 def by_plate_and_well(
-    sheet: Sheet, roles: Roles, given: ReadOptions, warnings: list[str]
+    sheet: Sheet, roles: Roles, given: ReadOptions, warnings: list[Notice]
 ) -> Iterator[Sheet]:
     """A sheet for each plate or map in the list, indexed by well."""
     table = sheet.table
     values = table.drop(columns=list(roles.values())).set_axis(_wells(sheet, roles, given))
     if unplaced := len(values[values.index == ""].dropna(how="all")):
-        warnings.append(f"Passed over in {sheet.where}: {counted(unplaced, 'line')} with no well.")
+        warnings.append(
+            doubt("map", f"Passed over in {sheet.where}: {counted(unplaced, 'line')} with no well.")
+        )
     map_name = next((name for name in values.columns if plain_name(name) == "platemapname"), None)
     column = roles.get("plate") or map_name
     split = text_column(table[column]) if column else np.full(len(table), "", object)
@@ -109,6 +112,8 @@ def _wells(sheet: Sheet, roles: Roles, given: ReadOptions) -> pd.Index:
     try:
         respelled = respelled_wells(texts, given.plate_size, given.count_from)
     except InputError as problem:
-        raise InputError(f"In the plate map {sheet.where}: {problem}") from problem
+        raise InputError(
+            f"In the plate map {sheet.where}: {problem.text}", *problem.remedy
+        ) from problem
     codes, wells = well_codes(sheet.table, roles, respelled=respelled)
     return pd.Index(np.array(wells, object)[codes])

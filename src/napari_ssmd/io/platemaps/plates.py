@@ -12,6 +12,7 @@ from napari_ssmd.io.platemaps.join import ALL_PLATES
 from napari_ssmd.io.platemaps.sheets import GridSheet, Sheet
 from napari_ssmd.io.text.column_types import typed
 from napari_ssmd.io.text.header import unique_names
+from napari_ssmd.notices import Setting
 
 DEFAULT_COLUMN = "treatment"
 
@@ -83,10 +84,11 @@ def merged(sheets: list[Sheet]) -> pd.DataFrame:
         if table.index.has_duplicates:
             raise InputError(
                 f"The plate map {sheet.where} lists well "
-                f"{listing(table.index[table.index.duplicated()].unique())} "
-                "more than once, which would multiply rows. Combinations need one row per well, "
-                "with a column for each part or one combined value such as 'A + B'. If the lines "
-                "are for different plates, add a Plate column or name it with --map-plate."
+                f"{listing(table.index[table.index.duplicated()].unique())} more than once, "
+                "which would multiply rows. Combinations need one row per well, with a "
+                "column for each part or one combined value such as 'A + B'. If the lines "
+                "are for different plates, add a Plate column or name it.",
+                Setting("map_plate"),
             )
         tables.append(table)
     whole = pd.concat(tables, axis=1)

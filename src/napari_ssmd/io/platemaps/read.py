@@ -23,6 +23,7 @@ from napari_ssmd.io.platemaps.samples import links, with_samples
 from napari_ssmd.io.platemaps.sheets import Contents, GridSheet, Sheet
 from napari_ssmd.io.platemaps.transfers import destination_columns, substance_columns
 from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.notices import Notice, Setting, harm, note
 from napari_ssmd.table.columns import PLATE, Roles, has_wells
 from napari_ssmd.table.values import text_codes
 
@@ -31,7 +32,7 @@ class _Kinds(NamedTuple):
     layouts: list[Sheet | GridSheet]
     barcodes: list[pd.DataFrame]
     samples: list[Sheet]
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def read_platemap(paths: Paths, plates: Collection[str], given: ReadOptions) -> PlateMap:
@@ -45,7 +46,7 @@ def read_platemap(paths: Paths, plates: Collection[str], given: ReadOptions) -> 
         for file in more:
             contents.add(file, given)
         names = listing((file.name for file in more), 3)
-        contents.warnings.append(f"Also read for the plate map: {names}.")
+        contents.warnings.append(note("map", f"Also read for the plate map: {names}."))
         kinds = _sorted(contents, given, known)
     check_named_columns(contents.tables, given)
     if not kinds.layouts:
@@ -53,9 +54,10 @@ def read_platemap(paths: Paths, plates: Collection[str], given: ReadOptions) -> 
             raise InputError(f"The plate map {files[0]} has no rows. Export it again.")
         columns = listing(repr(name) for sheet in contents.tables for name in sheet.table.columns)
         raise InputError(
-            f"{files[0]} is no plate map: it has neither a well column nor a grid with row letters "
-            f"and column numbers. Add a column named Well, or name one of {columns} with "
-            "--map-well."
+            f"{files[0]} is no plate map: it has neither a well column nor a grid with "
+            "row letters and column numbers. Add a column named Well, or name one of "
+            f"{columns}.",
+            Setting("map_well"),
         )
     warnings = contents.warnings + kinds.warnings
 
@@ -116,13 +118,16 @@ def _is_barcode_table(table: pd.DataFrame, roles: Roles, maps: list[Sheet], has_
     return not has_ids or not names.isdisjoint(map(plate_key, texts))
 
 
-def _source_map_warnings(tables: list[Sheet], layouts: list[Sheet | GridSheet]) -> list[str]:
+def _source_map_warnings(tables: list[Sheet], layouts: list[Sheet | GridSheet]) -> list[Notice]:
     """A transfer list that names no samples is apt to come with the map of its source plate."""
     lists = [sheet for sheet in tables if destination_columns(sheet.table.columns)]
     maps = sorted({piece.where for piece in layouts} - {sheet.where for sheet in lists})
     if not maps or all(substance_columns(sheet.table.columns) for sheet in lists):
         return []
     return [
-        f"The wells of {listing(maps)} are taken for those of the measured plate. If they are the "
-        "source plate's, head their column Source Well, as in the transfer list."
+        harm(
+            "map",
+            f"The wells of {listing(maps)} are taken for those of the measured plate. If they are "
+            "the source plate's, head their column Source Well, as in the transfer list.",
+        )
     ]

@@ -11,6 +11,7 @@ import pandas as pd
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.platemaps.sheets import Sheet
 from napari_ssmd.io.text.column_types import is_name_column
+from napari_ssmd.notices import Notice, Setting, doubt, note
 from napari_ssmd.table.columns import plain_name
 from napari_ssmd.table.values import text_codes, text_column
 
@@ -37,7 +38,7 @@ def links(layout: pd.DataFrame, table: pd.DataFrame) -> list[Link]:
     return [link for link in candidates if (link.found, link.has_one_name) == best]
 
 
-def with_samples(wells: pd.DataFrame, sheets: list[Sheet], warnings: list[str]) -> pd.DataFrame:
+def with_samples(wells: pd.DataFrame, sheets: list[Sheet], warnings: list[Notice]) -> pd.DataFrame:
     """A table may hang on a column that another brings, so their order does not matter."""
     waiting = _stacked(sheets)
     while linked := [
@@ -46,8 +47,13 @@ def with_samples(wells: pd.DataFrame, sheets: list[Sheet], warnings: list[str]) 
         at, found = linked[0]
         wells = _joined(wells, waiting.pop(at), found, warnings)
     warnings += [
-        f"{sheet.where} is not used for the plate map: it has no well column, and none of its "
-        "columns holds the map's ids. Name the id column alike in both, or give --map-well."
+        doubt(
+            "map",
+            f"{sheet.where} is not used for the plate map: it has no well column, and "
+            "none of its columns holds the map's ids. Name the id column alike in "
+            "both, or name the well column.",
+            Setting("map_well"),
+        )
         for sheet in waiting
     ]
     return wells
@@ -94,7 +100,7 @@ def _candidates(layout: pd.DataFrame, table: pd.DataFrame) -> Iterator[Link]:
 
 
 def _joined(
-    wells: pd.DataFrame, sheet: Sheet, found: list[Link], warnings: list[str]
+    wells: pd.DataFrame, sheet: Sheet, found: list[Link], warnings: list[Notice]
 ) -> pd.DataFrame:
     link = found[0]
     if not link.has_one_name:
@@ -104,14 +110,17 @@ def _joined(
                 f"{sheet.where} could be joined in several ways: {pairs}. Name the id column alike "
                 "in both."
             )
-        warnings.append(f"{sheet.where} is joined by its values: {pairs}.")
+        warnings.append(note("map", f"{sheet.where} is joined by its values: {pairs}."))
     table = sheet.table.drop_duplicates().reset_index(drop=True)
     ids = list(text_column(wells[link.in_map]))
     rows = _rows(set(ids) - {""}, table, link.in_table, sheet.where)
     if lacking := [text for text in dict.fromkeys(ids) if text and text not in rows]:
         warnings.append(
-            f"{sheet.where} has no row for {link.in_map} {listing(lacking)}, so its columns are "
-            "blank in those wells."
+            doubt(
+                "map",
+                f"{sheet.where} has no row for {link.in_map} {listing(lacking)}, so its columns "
+                "are blank in those wells.",
+            )
         )
     added = table.reindex([rows.get(text, -1) for text in ids]).set_axis(wells.index)
     wells = wells.copy()
@@ -121,7 +130,9 @@ def _joined(
         elif (text_column(wells[name]) != text_column(added[name])).any():
             renamed = f"{name} ({sheet.where})"
             wells[renamed] = added[name]
-            warnings.append(f"The plate map has its own {name!r}; the other is {renamed!r}.")
+            warnings.append(
+                note("renamed", f"The plate map has its own {name!r}; the other is {renamed!r}.")
+            )
     return wells
 
 

@@ -21,6 +21,7 @@ from napari_ssmd.io.text.decoding import TextFile
 from napari_ssmd.io.text.delimited import read_grid
 from napari_ssmd.io.text.grids import PlateGrid, find_grids
 from napari_ssmd.io.text.header import Grid
+from napari_ssmd.notices import Notice, Setting, doubt, note
 from napari_ssmd.table.well_names import parse_well
 
 
@@ -45,7 +46,7 @@ class Contents:
     """What the files hold, in their order."""
 
     pieces: list[Sheet | GridSheet] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
 
     @property
     def tables(self) -> list[Sheet]:
@@ -61,8 +62,12 @@ class Contents:
         sheets = read_sheets(file) if format is EXCEL else {"": read_grid(file, options)}
         if format is TEXT and (guessed := _guessed_encoding(file, options)):
             self.warnings.append(
-                f"{file.name} is not UTF-8 and was read as {guessed}. If names look wrong, give "
-                "--encoding."
+                note(
+                    "encoding",
+                    f"{file.name} is not UTF-8 and was read as {guessed}. If names look wrong, "
+                    "name the encoding.",
+                    Setting("encoding"),
+                )
             )
         for sheet, rows in sheets.items():
             where = f"{file.name} {sheet}".strip()
@@ -71,7 +76,9 @@ class Contents:
             except InputError as problem:
                 if len(sheets) == 1 or any(parse_well(cell) for row in rows for cell in row):
                     raise
-                self.warnings.append(f"{where} is not used for the plate map. {problem}")
+                self.warnings.append(
+                    doubt("map", f"{where} is not used for the plate map. {problem.text}")
+                )
 
     def _add_rows(self, rows: Grid, sheet: str, file: str, where: str, well: str | None) -> None:
         header_row = next((at for at, row in enumerate(rows, 1) if well and well in row), None)

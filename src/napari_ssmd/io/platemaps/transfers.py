@@ -9,6 +9,7 @@ import pandas as pd
 
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.text.header import Grid, unique_names
+from napari_ssmd.notices import Notice, Setting, doubt, note
 from napari_ssmd.table.columns import ColumnRole, plain_name, words
 from napari_ssmd.table.values import as_text
 from napari_ssmd.table.well_names import parse_well
@@ -83,7 +84,7 @@ def _is_remark(cells: list[str], follows_gap: bool) -> bool:
     return follows_gap or not any(map(str.isdecimal, cells))
 
 
-def one_line_per_well(transfers: pd.DataFrame, where: str, warnings: list[str]) -> pd.DataFrame:
+def one_line_per_well(transfers: pd.DataFrame, where: str, warnings: list[Notice]) -> pd.DataFrame:
     """`transfers` go to one plate, and are indexed by well."""
     transfers = _without_failed_wells(transfers, where, warnings)
     if not transfers.index.has_duplicates:
@@ -96,15 +97,20 @@ def one_line_per_well(transfers: pd.DataFrame, where: str, warnings: list[str]) 
     contents = {well: _without_backfill(own, names, sources) for well, own in by_well.items()}
     if mixed := [well for well, own in contents.items() if not _are_alike(own, names, sources)]:
         raise InputError(
-            f"The transfer list {where} fills well {listing(mixed)} more than once, and not "
-            "plainly with one sample and its backfill. Combinations need one row per well, with a "
-            "column for each part or one combined value such as 'A + B'. Name any backfill DMSO in "
-            "a Sample Name column. If the lines are for different plates, give --map-plate."
+            f"The transfer list {where} fills well {listing(mixed)} more than once, and "
+            "not plainly with one sample and its backfill. Combinations need one row "
+            "per well, with a column for each part or one combined value such as 'A + "
+            "B'. Name any backfill DMSO in a Sample Name column. If the lines are for "
+            "different plates, name the plate column.",
+            Setting("map_plate"),
         )
     repeated = listing(well for well, own in by_well.items() if len(own) > 1)
     warnings.append(
-        f"{where} has several transfers into {repeated}. Backfill is left out, the volumes of one "
-        "sample are added, and other values are kept where its transfers agree."
+        note(
+            "map",
+            f"{where} has several transfers into {repeated}. Backfill is left out, the volumes of "
+            "one sample are added, and other values are kept where its transfers agree.",
+        )
     )
     return pd.DataFrame([_summed(own) for own in contents.values()], list(contents))
 
@@ -113,7 +119,9 @@ def substance_columns(columns: Iterable[str]) -> list[str]:
     return [name for name in columns if _SUBSTANCE.fullmatch(plain_name(name))]
 
 
-def _without_failed_wells(transfers: pd.DataFrame, where: str, warnings: list[str]) -> pd.DataFrame:
+def _without_failed_wells(
+    transfers: pd.DataFrame, where: str, warnings: list[Notice]
+) -> pd.DataFrame:
     """A well that got its backfill but not its compound must not pass for a control."""
     failed = pd.Series(False, transfers.index)
     if FAILED in transfers:
@@ -123,7 +131,9 @@ def _without_failed_wells(transfers: pd.DataFrame, where: str, warnings: list[st
             failed |= pd.to_numeric(transfers[name], errors="coerce") == 0
     wells = transfers.index[failed].unique()
     if len(wells):
-        warnings.append(f"Wells left out of {where} because a transfer failed: {listing(wells)}.")
+        warnings.append(
+            doubt("map", f"Wells left out of {where} because a transfer failed: {listing(wells)}.")
+        )
     return transfers.drop(index=wells).drop(columns=FAILED, errors="ignore")
 
 

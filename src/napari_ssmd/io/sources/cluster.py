@@ -19,6 +19,7 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, import_extra
 from napari_ssmd.io.sources.files import Files, FileSource
+from napari_ssmd.notices import Setting
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.table.source import FrameSource, Source, T, preview_positions
 
@@ -191,7 +192,8 @@ def connected(address: str | None) -> Iterator[Workers]:
         )
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {address}. Check the address, or leave --scheduler out."
+            f"No Dask scheduler answers at {address}. Check the address, or run without one.",
+            Setting("scheduler"),
         ) from error
     workers = Workers(client)
     try:
@@ -209,8 +211,9 @@ def connected(address: str | None) -> Iterator[Workers]:
         if not is_lost and client.status == "running":
             raise
         raise InputError(
-            f"The Dask scheduler at {address} stopped answering. Start it again, or leave "
-            "--scheduler out."
+            f"The Dask scheduler at {address} stopped answering. Start it again, or run "
+            "without one.",
+            Setting("scheduler"),
         ) from error
     finally:
         workers.client = None

@@ -32,6 +32,7 @@ from napari_ssmd.io.sources.keys import Naming, RoleChoice
 from napari_ssmd.io.sources.stack import Run, Span, Stack, run_here
 from napari_ssmd.io.sources.survey import Survey
 from napari_ssmd.io.spill import Replay, Spill
+from napari_ssmd.notices import Notice, doubt, note
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.table.columns import FILE, PLATE, plate_like_columns, role_candidates
 from napari_ssmd.table.record import TableRecord
@@ -187,12 +188,16 @@ def _stacked(
     if FILE not in (*files.roles.chosen.values(), *files.roles.inherited.values()):
         stack.check_for_repeats(run, step)
     if empty:
-        stack.warnings.append(f"These files have no rows: {names}.")
+        stack.warnings.append(doubt("unread", f"These files have no rows: {names}."))
     stack.warnings += _memory_warnings(files.parts)
     if spill.ran_full:
         stack.warnings.append(
-            "The temporary disk is too full to keep the parsed table, so each pass reads the files "
-            "again. That changes only the time. Free some space, or point TMPDIR to a larger disk."
+            note(
+                "memory",
+                "The temporary disk is too full to keep the parsed table, so each pass reads the "
+                "files again. That changes only the time. Free some space, or point TMPDIR to a "
+                "larger disk.",
+            )
         )
     try:
         maps = _join_platemap(stack, files.platemap, files.options, run, step)
@@ -248,15 +253,18 @@ def _namings(parts: list[Part]) -> list[Naming]:
     return namings
 
 
-def _memory_warnings(parts: list[Part]) -> list[str]:
+def _memory_warnings(parts: list[Part]) -> list[Notice]:
     needs = {
         part.format.name: MEMORY_PER_BYTE_LOADED * sum(map(_unpacked_size, part.files))
         for part in sorted(parts, key=lambda part: sum(map(_unpacked_size, part.files)))
         if not part.format.streams
     }
     return [
-        f"{format} input cannot stream within a file or folder. Each is loaded whole in turn, "
-        f"which needs about {size / 1e9:.2g} GB."
+        note(
+            "memory",
+            f"{format} input cannot stream within a file or folder. Each is loaded whole in turn, "
+            f"which needs about {size / 1e9:.2g} GB.",
+        )
         for format, size in needs.items()
         if size > NOTABLE_MEMORY
     ]

@@ -14,6 +14,7 @@ from napari_ssmd.errors import listing
 from napari_ssmd.io.content import Facts
 from napari_ssmd.io.file_names import SCHEMES, NameParts, parse_name, parse_names
 from napari_ssmd.io.read_options import NO_COPY, ReadOptions
+from napari_ssmd.notices import Notice, harm
 from napari_ssmd.table.columns import (
     FILE,
     KEY_COLUMNS,
@@ -63,7 +64,7 @@ def image_name_columns(columns: Iterable[str]) -> list[str]:
     return [name for name in columns if _HOLDS_FILE_NAMES.fullmatch(plain_name(name))]
 
 
-def _pooled_prefixes(column: str, parts: Iterable[NameParts | None]) -> tuple[str, ...]:
+def _pooled_prefixes(column: str, parts: Iterable[NameParts | None]) -> tuple[Notice, ...]:
     """What stands before the well may be a plate, a channel or a date, so the user must say."""
     prefixes: dict[str, set[str]] = {}
     for part in filter(None, parts):
@@ -74,8 +75,12 @@ def _pooled_prefixes(column: str, parts: Iterable[NameParts | None]) -> tuple[st
     if len(shared) < 2:
         return ()
     return (
-        f"In {column!r}, the same well follows {listing(map(repr, sorted(shared)))}, and these "
-        "rows are pooled. If they are different plates, add a Plate column or give each its file.",
+        harm(
+            "pooled",
+            f"In {column!r}, the same well follows {listing(map(repr, sorted(shared)))}, and "
+            "these rows are pooled. If they are different plates, add a Plate column or give "
+            "each its file.",
+        ),
     )
 
 
@@ -92,7 +97,7 @@ class Keys:
     plate_is_guessed: bool = False
     file: str | None = None
     respelled: Mapping[str, str] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     @classmethod
     def of(

@@ -17,6 +17,7 @@ from napari_ssmd.io.formats.find import reading_errors
 from napari_ssmd.io.platemaps.join import JoinedMap, PlateMap
 from napari_ssmd.io.read_options import NO_COPY
 from napari_ssmd.io.sources.survey import Survey, common_dtype, conformed
+from napari_ssmd.notices import Notice, Setting, doubt, harm
 from napari_ssmd.progress import Step
 from napari_ssmd.table.columns import FILE, KEY_COLUMNS, PLATE, WELL
 from napari_ssmd.table.features import detect_features
@@ -76,7 +77,7 @@ class Stack:
         warnings = list(dict.fromkeys(self.warnings))
         if len(warnings) > MOST_WARNINGS:
             warnings[MOST_WARNINGS:] = [
-                f"There are {len(warnings) - MOST_WARNINGS} more such notes."
+                doubt("more", f"There are {len(warnings) - MOST_WARNINGS} more such notes.")
             ]
         annotations = [name for part in self.parts for name in part.content.facts.annotations]
         if self.platemap:
@@ -139,8 +140,12 @@ class Stack:
         distinct = [np.unique(np.concatenate(hashes)) for hashes in by_file.values() if hashes]
         if distinct and len(np.unique(np.concatenate(distinct))) < sum(map(len, distinct)):
             self.warnings.append(
-                "Several files hold the same plate, well and cell, and are pooled. If they are "
-                f"plates or time points, give {FILE} that role (--role plate={FILE})."
+                harm(
+                    "pooled",
+                    "Several files hold the same plate, well and cell, and are pooled. If they "
+                    f"are plates or time points, give {FILE} that role.",
+                    Setting("roles", f"plate={FILE}"),
+                )
             )
 
     def _key_hashes(self, span: Span) -> list[Array]:
@@ -151,17 +156,21 @@ class Stack:
         ]
 
 
-def _numbered_wells(places: pd.DataFrame) -> list[str]:
+def _numbered_wells(places: pd.DataFrame) -> list[Notice]:
     wells = set(places.get(WELL, ())) - {""}
     if not wells or not all(str(well).isdecimal() for well in wells):
         return []
     return [
-        "The wells are numbered, so they have no place on the plate. If they count row by row, "
-        "give the number of wells with --plate-size."
+        doubt(
+            "wells",
+            "The wells are numbered, so they have no place on the plate. If they count "
+            "row by row, give the number of wells.",
+            Setting("plate_size"),
+        )
     ]
 
 
-def _differing_features(parts: list[Survey]) -> list[str]:
+def _differing_features(parts: list[Survey]) -> list[Notice]:
     unlike = list({tuple(part.dtypes): part for part in reversed(parts)}.values())
     if len(unlike) == 1:
         return []
@@ -171,12 +180,15 @@ def _differing_features(parts: list[Survey]) -> list[str]:
         if first.isdisjoint(part.dtypes) and parts[0].dtypes.keys().isdisjoint(own):
             other = parts[-1] if part is parts[0] else parts[0]
             raise InputError(
-                f"{part.where} shares no feature with {other.where}. Name only the tables that "
-                "belong together, and give a plate map with --platemap."
+                f"{part.where} shares no feature with {other.where}. Name only the tables "
+                "that belong together, and give a plate map as such.",
+                Setting("platemap"),
             )
         features.update(own)
     if lacking := sorted(n for n in features if any(n not in part.dtypes for part in unlike)):
-        return [f"Not every file has {listing(lacking)}; there they count as missing."]
+        return [
+            doubt("missing", f"Not every file has {listing(lacking)}; there they count as missing.")
+        ]
     return []
 
 

@@ -10,6 +10,7 @@ from napari_ssmd.io.text.grids import find_grids
 from napari_ssmd.io.text.header import WELL_HEADINGS, Grid
 from napari_ssmd.io.text.numbers import as_typed, is_gap_word, possible_marks
 from napari_ssmd.io.text.preamble import MEASUREMENT_KEYS, preamble_entries
+from napari_ssmd.notices import Setting
 from napari_ssmd.table.columns import plain_name, words
 from napari_ssmd.table.instruments.incucyte import WELL_HEADING
 from napari_ssmd.table.well_names import PLATE_SHAPES, canonical_well, parse_well, plate_shape
@@ -62,8 +63,10 @@ def _check_for_broken_grids(rows: Grid, tops: set[int], where: object) -> None:
             continue
         if sum(cell.isdigit() for cell in row) >= max(3, 0.7 * sum(map(bool, row))):
             raise InputError(
-                f"The grid at row {top + 1} of {where} has row letters, but its column numbers do "
-                "not run on one by one. Correct them, or give --header-row to read it as a list."
+                f"The grid at row {top + 1} of {where} has row letters, but its column "
+                "numbers do not run on one by one. Correct them, or name the header row to "
+                "read it as a list.",
+                Setting("header_row"),
             )
 
 

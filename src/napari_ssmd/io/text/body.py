@@ -16,6 +16,7 @@ from napari_ssmd.io.read_options import NO_COPY, ReadOptions
 from napari_ssmd.io.text.column_types import ColumnType, Evidence
 from napari_ssmd.io.text.header import HEAD_ROWS, UNNAMED, WELL_HEADINGS, Grid, Header, find_header
 from napari_ssmd.io.text.numbers import possible_marks
+from napari_ssmd.notices import Notice, doubt, note
 from napari_ssmd.table.columns import plain_name
 from napari_ssmd.table.well_names import parse_well
 
@@ -26,7 +27,7 @@ MOST_WARNINGS = 10
 
 
 def table_rows(
-    blocks: Iterable[pa.Table], header: Header, where: object, warnings: list[str]
+    blocks: Iterable[pa.Table], header: Header, where: object, warnings: list[Notice]
 ) -> Iterator[pa.Table]:
     """The blocks without empty rows, repeats of the header and closing summaries."""
     waiting: list[pa.Table] = []
@@ -39,7 +40,12 @@ def table_rows(
             yield waiting.pop(0)
     rows = sum(map(len, waiting))
     for word, kind in _closing_rows(waiting):
-        warnings.append(f"The row {word!r} that ends {where} is a {kind}, and is passed over.")
+        warnings.append(
+            note(
+                "passed over",
+                f"The row {word!r} that ends {where} is a {kind}, and is passed over.",
+            )
+        )
         rows -= 1
     for block in waiting:
         yield block[: max(rows, 0)]
@@ -171,9 +177,11 @@ def typed_content(
             types[name] = evidence[name].decide(where, reading.options.decimal is not None)
             if words := [word for word in types[name].gap_words if word.lower() != "nan"]:
                 shown = listing(map(repr, words), 4)
-                warnings.append(f"In {where}, {shown} in {name!r} count as missing.")
+                warnings.append(
+                    doubt("missing", f"In {where}, {shown} in {name!r} count as missing.")
+                )
     if len(warnings) > MOST_WARNINGS:
-        warnings[MOST_WARNINGS:] = [f"{where} has more such columns."]
+        warnings[MOST_WARNINGS:] = [doubt("more", f"{where} has more such columns.")]
     body = _Body(blocks, parsed, types, reading.piece_rows(len(parsed)))
     return Content([body.pieces], Facts(tuple(warnings), header.plate))
 
@@ -185,7 +193,7 @@ def grid_table(rows: Grid, options: ReadOptions, where: object) -> Loaded:
     header = find_header(rows[:HEAD_ROWS], options, where)
     columns = list(zip(*rows[header.first_row :], strict=True)) or [()] * width
     block = pa.table([pa.array(column, pa.string()) for column in columns], names=header.names)
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     blocks = list(table_rows([block], header, where, warnings))
     table, facts = typed_content(blocks, header, Reading.in_memory(options), where).load()
     return Loaded(table, facts.warned(*warnings))

@@ -26,6 +26,7 @@ from napari_ssmd.io.text.numbers import (
     needs_a_mark,
     number_in,
 )
+from napari_ssmd.notices import Setting
 from napari_ssmd.table.columns import plain_name, words
 
 _ALWAYS_TEXT = re.compile(
@@ -151,9 +152,11 @@ class Evidence:
         mark = self.mark if mark_is_given else decimal_mark(given) or self.mark
         if mark is None and self.ambiguous:
             raise InputError(
-                f"In {where}, {self.ambiguous!r} in column {self.name!r} could have a decimal "
-                "comma or a thousands comma, and no other value settles it. Give --decimal , or "
-                "--decimal ."
+                f"In {where}, {self.ambiguous!r} in column {self.name!r} could have a "
+                "decimal comma or a thousands comma, and no other value settles it. Say "
+                "which is the decimal mark.",
+                Setting("decimal", ","),
+                Setting("decimal", "."),
             )
         words_are_gaps = self.has_only_gap_words and (self.number_rows or len(self.words) <= 1)
         seldom_repeat = 2 * len(self.some_numbers) > min(self.number_rows, ROWS_JUDGED_FOR_REPEATS)

@@ -12,6 +12,7 @@ import numpy as np
 
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.read_options import LONGEST_LINE, check_unpacked
+from napari_ssmd.notices import Setting
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -166,4 +167,6 @@ class TextFile:
             raise self._undecodable() from error
 
     def _undecodable(self) -> InputError:
-        return InputError(f"The text of {self.path} cannot be decoded. Name its --encoding.")
+        return InputError(
+            f"The text of {self.path} cannot be decoded. Name its encoding.", Setting("encoding")
+        )

@@ -40,6 +40,7 @@ from napari_ssmd.io.text.numbers import (
     number_in,
     possible_marks,
 )
+from napari_ssmd.notices import Notice, Setting, doubt, note
 from napari_ssmd.progress import Step, ignore
 
 HEAD_BYTES = 1 << 20
@@ -73,7 +74,7 @@ class Head(NamedTuple):
 def open_delimited(path: Path, reading: Reading, head: Head | None = None) -> Content:
     parser = _Parser.of(path, reading.options, head or Head.of(path, reading.options))
     while True:
-        warnings: list[str] = []
+        warnings: list[Notice] = []
         blocks = Replay(partial(parser.blocks, []), reading.spill)
         texts, numbers = set(), set()
         for block in blocks.record(parser.blocks(warnings, reading.step)):
@@ -112,8 +113,10 @@ def _check_points(body: Grid, path: Path) -> None:
         if whole and dotted and min(whole) > 10 * max(number_in(c, ".") or 0 for c in dotted):
             cell = dotted[0]
             raise InputError(
-                f"In {path.name}, {cell!r} could have a decimal point or a thousands point, and no "
-                "other value settles it. Give --decimal . or --decimal ,"
+                f"In {path.name}, {cell!r} could have a decimal point or a thousands point, "
+                "and no other value settles it. Say which is the decimal mark.",
+                Setting("decimal", "."),
+                Setting("decimal", ","),
             )
 
 
@@ -178,11 +181,11 @@ class _Parser:
             path, options.encoding, separator, header, header_lines, needed, len(names), text
         )
 
-    def blocks(self, warnings: list[str], step: Step = ignore) -> Iterator[pa.Table]:
+    def blocks(self, warnings: list[Notice], step: Step = ignore) -> Iterator[pa.Table]:
         parsed = self._parsed(warnings, step)
         return table_rows(parsed, self.header, self.path.name, warnings)
 
-    def _parsed(self, warnings: list[str], step: Step) -> Iterator[pa.Table]:
+    def _parsed(self, warnings: list[Notice], step: Step) -> Iterator[pa.Table]:
         file, size = TextFile(self.path, self.encoding), self.path.stat().st_size
         line, done = 0, 0
         remarks: list[str] = []
@@ -196,14 +199,20 @@ class _Parser:
             line += _count_lines(block)
         if file.guessed:
             warnings.append(
-                f"{self.path.name} is not UTF-8 and was read as {file.guessed}. If names look "
-                "wrong, give --encoding."
+                note(
+                    "encoding",
+                    f"{self.path.name} is not UTF-8 and was read as {file.guessed}. If names "
+                    "look wrong, name the encoding.",
+                    Setting("encoding"),
+                )
             )
         if any(map(_NAMES_A_PLATE.match, remarks)):
             raise several_plates(self.path.name)
         if remarks:
             shown = listing(map(repr, remarks), 3)
-            warnings.append(f"Lines in {self.path.name} that are not rows: {shown}.")
+            warnings.append(
+                doubt("passed over", f"Lines in {self.path.name} that are not rows: {shown}.")
+            )
 
     def _parse(self, block: bytes, line: int, remarks: list[str]) -> pa.Table:
         table = None
@@ -278,7 +287,9 @@ class _Parser:
 
     def _ragged(self, fault: str) -> InputError:
         return InputError(
-            f"{self.path} is not one regular table. {fault}. Keep one table in the file, with "
-            "every field in every row, or give --separator, --decimal or --header-row if they "
-            "were misjudged."
+            f"{self.path} is not one regular table. {fault}. Keep one table in the "
+            "file, with every field in every row, or correct what was misjudged.",
+            Setting("separator"),
+            Setting("decimal"),
+            Setting("header_row"),
         )

@@ -8,6 +8,7 @@ from napari_ssmd.io.read_options import ReadOptions, check_columns
 from napari_ssmd.io.text.column_types import is_name_column
 from napari_ssmd.io.text.numbers import decimal_mark, is_gap_word, possible_marks
 from napari_ssmd.io.text.preamble import plate_name, preamble_entries
+from napari_ssmd.notices import Notice, Setting, doubt, note
 from napari_ssmd.table.columns import plain_name
 from napari_ssmd.table.instruments import is_type_row
 from napari_ssmd.table.well_names import are_well_names, parse_well
@@ -27,7 +28,7 @@ class Header(NamedTuple):
     first_row: int
     plate: str | None
     mark: str | None
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def is_comment(row: list[str]) -> bool:
@@ -42,11 +43,16 @@ def find_header(rows: Grid, options: ReadOptions, where: object) -> Header:
         raise InputError(f"{where} is empty. Export the table again.")
     at = _header_index(rows, where) if options.header_row is None else options.header_row - 1
     if at >= len(rows):
-        raise InputError(f"{where} has no row {at + 1} near its top. Check --header-row.")
+        raise InputError(
+            f"{where} has no row {at + 1} near its top. Check the header row.",
+            Setting("header_row"),
+        )
     names, first, warnings = rows[at], at + 1, []
     if options.header_row is None and (made_up := _names_for_bare_rows(rows[at:])):
         names, first = made_up, at
-        warnings.append(f"{where} has no column names. They are taken as {listing(names)}.")
+        warnings.append(
+            doubt("header", f"{where} has no column names. They are taken as {listing(names)}.")
+        )
     if names[:1] == ["Image"] and rows[first:] and rows[first][:1] == ["ImageNumber"]:
         # CellProfiler's combined file names the object above each measurement.
         pairs = zip(names, rows[first], strict=False)
@@ -60,12 +66,17 @@ def find_header(rows: Grid, options: ReadOptions, where: object) -> Header:
                 "under one header."
             )
         warnings.append(
-            f"{where} has several columns named {listing(repeated)}; later ones are numbered."
+            note(
+                "renamed",
+                f"{where} has several columns named {listing(repeated)}; later ones are numbered.",
+            )
         )
     cells = rows[first - 1] if first > at else names
     for _ in range(_extra_header_rows(rows[first:])):
         first += 1
-        warnings.append(f"Row {first} of {where} holds units or names, and is passed over.")
+        warnings.append(
+            note("passed over", f"Row {first} of {where} holds units or names, and is passed over.")
+        )
     body = rows[first:]
     measured = [index for index, name in enumerate(names) if not is_name_column(name)]
     stride = max(1, len(measured) * len(body) // 5000) | 1
@@ -161,8 +172,9 @@ def _header_index(rows: Grid, where: object) -> int:
         above = [i for i in filled if i < at and 2 * len(filled[i]) >= len(used)]
         if not above:
             raise InputError(
-                f"{where} seems to have no column names: row {at + 1} holds numbers. Add a header "
-                "row, or point to it with --header-row."
+                f"{where} seems to have no column names: row {at + 1} holds numbers. Add a "
+                "header row, or point to it.",
+                Setting("header_row"),
             )
         return above[-1]
     return at

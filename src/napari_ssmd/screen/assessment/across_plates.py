@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.notices import Notice, advice, note
 from napari_ssmd.screen.assessment.grades import Graded
 from napari_ssmd.screen.assessment.verdicts import FIT_FOR_HITS, PASSING, RANKED, Flag, Grade
 from napari_ssmd.stats.ranks import spearman
@@ -13,11 +14,8 @@ from napari_ssmd.table.columns import PLATE
 FEWEST_PLATES_FOR_DRIFT = 8
 LEAST_DRIFT, DRIFT_EVIDENCE = 0.5, 0.001
 NOTABLE_WINDOW_RATIO = 2.0
-_POLISH = "--median-polish removes it, unless treatments or doses follow that direction."
-_LINES = (
-    "Blanks and other controls count as samples: if the row or column holds such wells, keep only "
-    "the others with --where. If not, check the dispenser's and the washer's channels."
-)
+_POLISH = "A median polish removes it, unless treatments or doses follow that direction."
+_LINES = "Check the dispenser's and the washer's channels."
 _REMEDIES = {
     Flag.EDGE: "Guard against evaporation and temperature gradients, or leave the outer wells "
     "empty, and keep the controls off the edge.",
@@ -25,7 +23,7 @@ _REMEDIES = {
     Flag.COLUMN_DRIFT: f"Check the order and timing of dispensing and imaging. {_POLISH}",
     Flag.ROW_EFFECT: f"{_LINES} {_POLISH}",
     Flag.COLUMN_EFFECT: f"{_LINES} {_POLISH}",
-    Flag.OUTLYING: "Check how the controls are dispensed. --exclude-well leaves a place out.",
+    Flag.OUTLYING: "Check how the controls are dispensed.",
     Flag.LOW_COUNTS: "Check the seeding and the segmentation.",
 }
 
@@ -59,28 +57,36 @@ def assay_window(plates: pd.DataFrame) -> dict[str, float] | None:
     return {"median": windows.median(), "least": windows.min(), "most": windows.max()}
 
 
-def screen_warnings(graded: Graded) -> list[str]:
+def screen_warnings(graded: Graded) -> list[Notice]:
     return [*_shared_patterns(graded), *_window_warnings(graded.plates), *_drift(graded.plates)]
 
 
-def _shared_patterns(graded: Graded) -> list[str]:
+def _shared_patterns(graded: Graded) -> list[Notice]:
     warnings, plates = [], (graded.plates["grade"] != Grade.EXCLUDED).sum()
     for flag, remedy in _REMEDIES.items():
         found = [f for own in graded.findings.values() for f in own if f.flag is flag]
         if len(found) > max(plates / 2, 1):
             sizes = [f.size for f in found if np.isfinite(f.size)]
             size = f", typically {np.median(sizes):.0%} of the assay window" if sizes else ""
-            warnings.append(f"{len(found)} of {plates} plates share a flag: {flag}{size}. {remedy}")
+            warnings.append(
+                advice(
+                    "pattern",
+                    f"{len(found)} of {plates} plates share a flag: {flag}{size}. {remedy}",
+                )
+            )
     if confounded := graded.flagged(Flag.CONFOUNDED):
         where = f" on {len(confounded)} of {plates} plates" if plates > 1 else ""
         warnings.append(
-            f"The controls sit apart or in blocks{where}, so the SSMD may be confounded with plate "
-            "position. Spread both controls over the plate."
+            advice(
+                "confounded",
+                f"The controls sit apart or in blocks{where}, so the SSMD may be confounded with "
+                "plate position. Spread both controls over the plate.",
+            )
         )
     return warnings
 
 
-def _window_warnings(plates: pd.DataFrame) -> list[str]:
+def _window_warnings(plates: pd.DataFrame) -> list[Notice]:
     windows = plates.loc[plates["grade"].isin(FIT_FOR_HITS), "window"]
     if len(windows) < 2:
         return []
@@ -88,18 +94,21 @@ def _window_warnings(plates: pd.DataFrame) -> list[str]:
     if high < NOTABLE_WINDOW_RATIO * low:
         return []
     return [
-        f"The assay window differs between plates, mostly from {low:.0%} to {high:.0%} of its "
-        "median. The SSMD is taken within plates and does not show that. Compare wells across "
-        "plates by their percent of the positive control."
+        advice(
+            "windows",
+            f"The assay window differs between plates, mostly from {low:.0%} to {high:.0%} of its "
+            "median. The SSMD is taken within plates and does not show that. Compare wells across "
+            "plates by their percent of the positive control.",
+        )
     ]
 
 
-def _drift(plates: pd.DataFrame) -> list[str]:
+def _drift(plates: pd.DataFrame) -> list[Notice]:
     graded = plates.loc[plates["grade"].isin(RANKED), "ssmd"]
     if len(graded) < FEWEST_PLATES_FOR_DRIFT:
         return []
     trend = spearman(np.arange(len(graded)), graded.to_numpy())
     if abs(trend.correlation) > LEAST_DRIFT and trend.p_value < DRIFT_EVIDENCE:
         course = "falls" if trend.correlation < 0 else "rises"
-        return [f"Drift across plates: SSMD {course} in the order of their names."]
+        return [note("drift", f"Drift across plates: SSMD {course} in the order of their names.")]
     return []

@@ -13,6 +13,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
+from napari_ssmd.notices import Notice, doubt, harm, note
 from napari_ssmd.screen.assessment.across_plates import screen_warnings
 from napari_ssmd.screen.assessment.dose import DoseSeries, dose_warnings, fit_series
 from napari_ssmd.screen.assessment.grades import Graded, PlateHistory, grade_plates
@@ -213,7 +214,7 @@ class Assessment:
     def _real_wells(self) -> pd.DataFrame:
         return self.wells if self.profiles.placement.has_wells else self.wells.iloc[:0]
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         warnings = screen_warnings(self.graded)
         if self.plan.by == "cell" and self.groups.smallest:
             cause = (
@@ -222,36 +223,53 @@ class Assessment:
                 else "there are no wells"
             )
             warnings.append(
-                f"Well-to-well variation is unknown, because {cause}. Cells were held out singly, "
-                "so the intervals are too narrow and the SSMD may not hold on new wells."
+                harm(
+                    "one well",
+                    f"Well-to-well variation is unknown, because {cause}. Cells were held out "
+                    "singly, so the intervals are too narrow and the SSMD may not hold on new "
+                    "wells. Use several wells of each control.",
+                )
             )
         on_plates = [set(self.profiles.plates[self._well_side == side]) for side in (1, -1)]
         if all(on_plates) and on_plates[0].isdisjoint(on_plates[1]):
             warnings.append(
-                "No plate has both controls, so the signature is confounded with differences "
-                "between plates. Put both controls on every plate."
+                harm(
+                    "confounded",
+                    "No plate has both controls, so the signature is confounded with differences "
+                    "between plates. Put both controls on every plate.",
+                )
             )
         if self.left_out:
             warnings.append(
-                f"Plate {listing(sorted(self.left_out))} fell far short of the others. It is "
-                "left out of the fit, but it is scored and graded, and counts in the overall SSMD."
+                note(
+                    "left out",
+                    f"Plate {listing(sorted(self.left_out))} fell far short of the others, and "
+                    "is left out of the fit. It is still scored and judged.",
+                )
             )
         if self.fitted_before:
             warnings.append(
-                "The signature was fitted on these very control wells, so their SSMD here is "
-                "optimistic. Use the held-out figures of the fit."
+                doubt(
+                    "optimistic",
+                    "The signature was fitted on these very control wells, so their SSMD here is "
+                    "optimistic. Use the held-out figures of the fit.",
+                )
             )
         shaped = self.groups
         if self.level == "well" and self.well_groups.smallest:
             shaped = self._control_wells.levelled()
         if any(len(group) and far_from_normal(group) for group in shaped):
             warnings.append(
-                "The control scores are far from normal, so intervals and Φ(SSMD) are only "
-                "approximate. Look for outlying wells, and prefer the empirical AUROC and the "
-                "Youden cutoff."
+                note(
+                    "not normal",
+                    "The control scores are far from normal, so the intervals are only "
+                    "approximate.",
+                )
             )
         lacking = self.profiles.wells["rows"] - self.tallies.scored
         if unscored := int(lacking[~self.profiles.has_role(IGNORED)].sum()):
-            warnings.append(f"{unscored:,} rows have no score. They stay in the output.")
+            warnings.append(
+                note("unscored", f"{unscored:,} rows have no score. They stay in the output.")
+            )
         warnings += self.hits.warnings + dose_warnings(self._real_wells, self.hits)
         return warnings + (self.dose_series.warnings if self.dose_series else [])

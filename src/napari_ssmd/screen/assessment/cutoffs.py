@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.notices import Notice, Setting, doubt
 from napari_ssmd.screen.assessment.separation import Groups
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.scoring.signature import Cutoff
 from napari_ssmd.stats import cutoffs
 
 
-def choose_cutoff(groups: Groups, options: FitOptions) -> tuple[Cutoff, pd.DataFrame, list[str]]:
+def choose_cutoff(groups: Groups, options: FitOptions) -> tuple[Cutoff, pd.DataFrame, list[Notice]]:
     """The chosen cutoff, a table of all of them, and warnings."""
     prior = options.prior
     if prior == "proportions":
@@ -31,8 +32,14 @@ def choose_cutoff(groups: Groups, options: FitOptions) -> tuple[Cutoff, pd.DataF
     warnings = []
     if method == "bayes" and not bayes.between_means:
         warnings.append(
-            "With these priors, costs and spreads no Bayes cutoff lies between the control means. "
-            "The threshold of least risk is used, and it lies outside them."
+            doubt(
+                "cutoff",
+                "With these priors, costs and spreads no Bayes cutoff lies between the "
+                "control means. The threshold of least risk is used, and it lies outside "
+                "them. Check the prior and the costs.",
+                Setting("prior"),
+                Setting("cost_ratio"),
+            )
         )
     chosen = Cutoff.model_validate({"method": method, "value": values[method]})
     return chosen, cutoff_table(groups, values, options.sign), warnings

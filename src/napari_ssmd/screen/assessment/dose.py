@@ -8,6 +8,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
+from napari_ssmd.notices import Notice, doubt, harm, note
 from napari_ssmd.screen.assessment.hits.call import Hits
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
@@ -28,7 +29,7 @@ class DoseSeries(NamedTuple):
     sd: float
     negatives: pd.Series
     lost_doses: Array
-    warnings: list[str]
+    warnings: list[Notice]
 
     @classmethod
     def of(cls, wells: pd.DataFrame, hits: Hits) -> "DoseSeries | None":
@@ -63,7 +64,9 @@ class DoseSeries(NamedTuple):
         if points.groupby("key")["dose"].nunique().max() < 2 or not len(points):
             return None
         if doses.converted:
-            warnings.append(f"Doses in {hits.dose!r} were converted: {listing(doses.converted)}.")
+            warnings.append(
+                note("doses", f"Doses in {hits.dose!r} were converted: {listing(doses.converted)}.")
+            )
         names = points.sort_values("dose").groupby("key").agg({"name": "first", "unit": "last"})
         names = names.loc[sorted(names.index, key=natural_key)]
         kept = wells["dose"].iloc[points["well"]].groupby(points["key"].to_numpy()).nunique()
@@ -87,26 +90,32 @@ def _are_logarithms(wells: pd.DataFrame, column: str) -> bool:
     return bool(re.search(r"(^|_)(log|lg|ln)\d*(_|$)", words(column))) or (doses < 0).sum() > 1
 
 
-def dose_warnings(wells: pd.DataFrame, hits: Hits) -> list[str]:
+def dose_warnings(wells: pd.DataFrame, hits: Hits) -> list[Notice]:
     if not hits.dose:
         return []
     if _are_logarithms(wells, hits.dose):
         return [
-            f"The doses in {hits.dose!r} look like logarithms, so no curves are fitted. Give "
-            "concentrations."
+            doubt(
+                "doses",
+                f"The doses in {hits.dose!r} look like logarithms, so no curves are fitted. Give "
+                "concentrations.",
+            )
         ]
     doses = wells[wells["role"] == POSITIVE].groupby("control")["dose"].nunique()
     if doses.max() < FEWEST_DOSES or not len(doses):
         return []
     return [
-        f"The positive control has {doses.max()} doses, which all count as 100%. Mark only its "
-        "highest dose as the control."
+        harm(
+            "doses",
+            f"The positive control has {doses.max()} doses, which all count as 100%. Mark only its "
+            "highest dose as the control.",
+        )
     ]
 
 
 def _usable(
     points: pd.DataFrame, wells: pd.DataFrame, column: str
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     units = points[points["dose"] > 0].groupby(["key", "unit"]).size().sort_values(kind="stable")
     usual = dict(units.index.tolist())
     has_other_unit = (points["dose"] > 0) & (points["unit"] != points["key"].map(usual))
@@ -125,7 +134,10 @@ def _usable(
                 for plate, well, dose in own[[PLATE, WELL, "dose"]].to_numpy()
             )
             warnings.append(
-                f"These wells are in no dose curve, because {problem}: {listing(names)}."
+                doubt(
+                    "doses",
+                    f"These wells are in no dose curve, because {problem}: {listing(names)}.",
+                )
             )
     return points[~pd.concat(problems, axis=1).any(axis=1)], warnings
 

@@ -14,6 +14,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import PathLike
 from napari_ssmd.documents import FORMAT_VERSION, FormatVersion, load_document, save_document
 from napari_ssmd.errors import InputError
+from napari_ssmd.notices import Notice
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.migrations import migrated
 from napari_ssmd.screen.options import FitOptions, Level, check_limits
@@ -167,7 +168,7 @@ class Signature(BaseModel):
             if not profiles.observed.any(axis=0).all():  # a few gaps are ordinary
                 warnings += gap_warnings(profiles)
             for warning in warnings:
-                warn(warning, stacklevel=2)
+                warn(warning.worded(), stacklevel=2)
         return pd.DataFrame({SCORE: scores, CLASS: self.classify(scores)}, index=table.index)
 
     def classify(self, scores: Array) -> pd.Categorical:
@@ -195,7 +196,7 @@ class Reuse(NamedTuple):
     options: FitOptions
     prepared: Prepared
     scorer: Scorer
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def reuse_signature(

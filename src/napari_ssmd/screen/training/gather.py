@@ -11,6 +11,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
+from napari_ssmd.notices import Notice, note
 from napari_ssmd.progress import Step
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.wells.checks import require_enough
@@ -37,7 +38,7 @@ class Gathered(NamedTuple):
     training_set: TrainingSet
     most_gaps: int
     positions: Array | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 def gather_wells(profiles: WellProfiles, means: Array, plan: FoldPlan) -> Gathered:
@@ -85,7 +86,7 @@ def gather_cells(
         return Gathered(total.training_set, total.most_gaps)
 
     size = 8 * count * len(profiles.features)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     if need and source.is_streamed and size > NOTABLE_BYTES:
         warning = (
             f"{need} cannot stream: it holds all {count:,} control cells in memory, and needs "
@@ -95,7 +96,7 @@ def gather_cells(
             raise InputError(
                 f"{warning} Fit per well, choose fewer features, or load the table with read_table."
             )
-        warnings = (warning,)
+        warnings = (note("memory", warning),)
     parts, start, most_gaps = [], 0, 0
     for length, gaps, at, *rest in source.map(partial(_rows, reader, plan), reader.columns, step):
         parts.append((at + start, *rest))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from napari_ssmd.notices import Notice, note
 from napari_ssmd.progress import Step
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.stats.contrast import Contrast
@@ -49,13 +50,16 @@ def estimate_in_sample(
     options: FitOptions,
     well_error: StandardError | None,
     step: Step,
-) -> tuple[InSample, list[str]]:
+) -> tuple[InSample, list[Notice]]:
     """`well_error` is given for cells in wells, where laws for independent rows do not hold."""
     if not maximum_exists(contrast):
         return InSample(), [
-            f"With {contrast.features:,} features and {contrast.freedom} degrees of freedom, some "
-            "direction separates any two groups perfectly, so there is no in-sample maximum. "
-            "The held-out SSMD is not affected."
+            note(
+                "in sample",
+                f"With {contrast.features:,} features and {contrast.freedom} degrees of freedom, "
+                "some direction separates any two groups perfectly, so there is no in-sample "
+                "maximum. The held-out SSMD is not affected.",
+            )
         ]
     best, warnings = maximal_ssmd(contrast), []
     corrected, t_squared, p_value = best.bias_corrected, best.t_squared, best.p_value
@@ -71,9 +75,12 @@ def estimate_in_sample(
             _bootstrap(training_set, options, "none", False, step),
         )
         warnings.append(
-            f"The {method} bootstrap of a fitted SSMD repeats the optimism of fitting and covers "
-            "less than its level, most of all with few wells or many features. Prefer the "
-            "noncentral interval or the held-out one."
+            note(
+                "in sample",
+                f"The {method} bootstrap of a fitted SSMD repeats the optimism of fitting and "
+                "covers less than its level, most of all with few wells or many features. Prefer "
+                "the noncentral interval or the held-out one.",
+            )
         )
     elif well_error:
         # The correction is itself uncertain, least so where it averages over many features.
@@ -85,7 +92,12 @@ def estimate_in_sample(
     elif options.interval == "closed-form":
         scores = contrast.project(best.direction)
         method, interval = "closed-form", fixed_interval(scores, "closed-form", options.confidence)
-        warnings.append("The closed-form interval treats the fitted direction as if it were fixed.")
+        warnings.append(
+            note(
+                "in sample",
+                "The closed-form interval treats the fitted direction as if it were fixed.",
+            )
+        )
     elif options.interval == "delta":
         method, interval = "delta", maximum_interval(contrast, "delta", options.confidence)
     else:

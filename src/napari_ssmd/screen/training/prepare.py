@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
+from napari_ssmd.notices import Notice, doubt
 from napari_ssmd.progress import Step
 from napari_ssmd.screen.options import FitOptions, Level, Normalization
 from napari_ssmd.screen.training.failed_plates import failed_plates
@@ -47,7 +48,7 @@ class FeatureSelection(NamedTuple):
 class Normalized(NamedTuple):
     recipe: normalize.Recipe
     reader: RowReader
-    warnings: list[str]
+    warnings: list[Notice]
 
     @classmethod
     def of(cls, profiles: WellProfiles, method: Normalization, options: FitOptions) -> Normalized:
@@ -94,7 +95,7 @@ def read_controls(prepared: Prepared, options: FitOptions, step: Step) -> Contro
             return Controls(selection, normalized, plan, left_out, gathered)
 
 
-def telling_gaps(profiles: WellProfiles, dropped: dict[str, str]) -> list[str]:
+def telling_gaps(profiles: WellProfiles, dropped: dict[str, str]) -> list[Notice]:
     """Such as the size of spots, where one control has none."""
     positive, negative = (
         (profiles.observed[profiles.has_role(role)] > 0).mean(axis=0)
@@ -106,8 +107,12 @@ def telling_gaps(profiles: WellProfiles, dropped: dict[str, str]) -> list[str]:
     if not (names := [name for name in names if name in dropped]):
         return []
     return [
-        f"{listing(map(repr, names))} is left out, because it is mostly missing in one control. "
-        "Its absence separates the controls: if that means 'none found', fill in 0 or add a count."
+        doubt(
+            "missing",
+            f"{listing(map(repr, names))} is left out, because it is mostly missing in one "
+            "control. Its absence separates the controls: if that means 'none found', fill in 0 "
+            "or add a count.",
+        )
     ]
 
 

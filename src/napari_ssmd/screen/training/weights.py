@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.notices import Notice, note
 from napari_ssmd.progress import Step
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.cutoffs import confusion
@@ -46,7 +47,7 @@ def weight_table(
     )
 
 
-def collinearity_warnings(diagnostics: Collinearity, model: LinearModel) -> list[str]:
+def collinearity_warnings(diagnostics: Collinearity, model: LinearModel) -> list[Notice]:
     condition, worst = diagnostics.condition_number, diagnostics.vif.max()
     if condition < WORST_CONDITION and worst < WORST_VIF:
         return []
@@ -55,8 +56,12 @@ def collinearity_warnings(diagnostics: Collinearity, model: LinearModel) -> list
         size = f"condition number {condition:,.0f}, largest VIF {worst:,.0f}"
     remedy = "Shrinkage steadies the fit." if model.method != "none" else "Consider regularising."
     return [
-        f"The features are collinear ({size}), so single weights can mislead; read each "
-        f"feature's correlation with the score. {remedy}"
+        note(
+            "collinear",
+            f"The features are collinear ({size}): they measure much the same, so "
+            "single weights can mislead. Each feature's correlation with the score "
+            f"says more. {remedy}",
+        )
     ]
 
 

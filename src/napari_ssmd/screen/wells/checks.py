@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_ssmd.errors import InputError, listing, suggestion
+from napari_ssmd.notices import Notice, Setting, doubt, harm, note
 from napari_ssmd.screen.options import Level, RowOptions
 from napari_ssmd.screen.wells.gates import describe_gates, gate_warnings
 from napari_ssmd.screen.wells.profiles import EXCLUDED, IGNORED, NEGATIVE, POSITIVE, WellProfiles
@@ -15,17 +16,21 @@ FEWEST_CONTROLS = 3
 
 def check_choice(options: RowOptions) -> None:
     if not options.group:
-        raise InputError("No controls are chosen. Name the column that marks them (--group).")
+        raise InputError(
+            "No controls are chosen. Name the column that marks them.", Setting("group")
+        )
     for name, values in ((POSITIVE, options.positive), (NEGATIVE, options.negative)):
         if not values:
             raise InputError(
                 f"No {name} control is chosen. Mark its wells, or name its value in "
-                f"{options.group!r} (--{name})."
+                f"{options.group!r}.",
+                Setting(name),
             )
     if (options.design == "paired") != bool(options.pair):
         raise InputError(
-            "A paired design and a pair column go together. Give both "
-            "(--design paired --pair COLUMN) or neither."
+            "A paired design and a pair column go together. Give both or neither.",
+            Setting("design", "paired"),
+            Setting("pair"),
         )
 
 
@@ -54,9 +59,11 @@ def check_overlap(profiles: WellProfiles) -> None:
     mixed = (wells["positive_rows"] > 0) & (wells["negative_rows"] > 0) & ~wells["excluded"]
     if mixed.any():
         raise InputError(
-            f"Well {listing(profiles.describe(mixed.to_numpy()))} is in both control groups. Check "
-            f"{placement.options.group!r} and the plate column, or exclude the well. If cells, not "
-            "wells, carry the groups, set the well column to none (--role well=)."
+            f"Well {listing(profiles.describe(mixed.to_numpy()))} is in both control "
+            f"groups. Check {placement.options.group!r} and the plate column, or "
+            "exclude the well. If cells, not wells, carry the groups, set the well "
+            "column to none.",
+            Setting("roles", "well="),
         )
 
 
@@ -78,13 +85,16 @@ def check_controls(profiles: WellProfiles, level: Level) -> None:
         require_enough(len(counts) if level == "well" else counts.sum(), role, level)
 
 
-def unmatched_ignores(profiles: WellProfiles) -> list[str]:
+def unmatched_ignores(profiles: WellProfiles) -> list[Notice]:
     """No error, so that one command line serves plates with and without blanks."""
     options = profiles.placement.options
     known = sorted((text or EMPTY for text in profiles.group_values), key=natural_key)
     return [
-        f"No row has {value!r} in column {options.group!r}, so nothing is ignored for it. "
-        f"{suggestion(value, known)}"
+        doubt(
+            "ignore",
+            f"No row has {value!r} in column {options.group!r}, so nothing is ignored for it. "
+            f"{suggestion(value, known)}",
+        )
         for value in profiles.placement.control_values(options.ignore)
         if not matches(profiles.group_values, [value]).any()
     ]
@@ -99,71 +109,110 @@ def require_enough(count: int, role: str, level: Level) -> None:
         )
 
 
-def reading_warnings(profiles: WellProfiles) -> list[str]:
+def reading_warnings(profiles: WellProfiles) -> list[Notice]:
     placement, wells = profiles.placement, profiles.wells
     warnings = []
     if placement.rows_are_wells:
         warnings.append(
-            "No well column was found, so each row counts as one well. If rows are cells, name "
-            "the well column, or set the level to cell."
+            doubt(
+                "wells",
+                "No well column was found, so each row counts as one well. If rows are cells, name "
+                "the well column, or set the level to cell.",
+                Setting("roles", "well=COLUMN"),
+                Setting("level", "cell"),
+            )
         )
     elif placement.has_wells:
         names = set(wells[WELL])
         if odd := sorted(name for name in names if name and not parse_well(name)):
-            warnings.append(f"These wells have no place on a plate map: {listing(odd)}.")
+            warnings.append(
+                doubt(
+                    "wells",
+                    f"These wells have no place on a plate map: {listing(odd)}. Name them as in "
+                    "B02.",
+                )
+            )
         if "" in names:
             count = wells.loc[wells[WELL] == "", "rows"].sum()
             warnings.append(
-                f"{count:,} rows name no well. They are scored, and used for nothing else."
+                doubt(
+                    "wells",
+                    f"{count:,} rows name no well. They are scored, and used for nothing else. "
+                    "Fill in their wells.",
+                )
             )
     if 0 < (plateless := wells.loc[wells[PLATE] == "", "rows"].sum()) < wells["rows"].sum():
-        warnings.append(f"{plateless:,} rows name no plate, and count as a plate of their own.")
+        warnings.append(
+            doubt(
+                "wells",
+                f"{plateless:,} rows name no plate, and count as a plate of their own. Fill "
+                "in their plate.",
+            )
+        )
     if alike := near_misses(
         profiles.group_values, placement.options.positive + placement.options.negative
     ):
         warnings.append(
-            f"{listing(map(repr, alike))} in {placement.options.group!r} looks like a control but "
-            "is spelled differently, so it counts as a sample. Add it to the controls if it is one."
+            harm(
+                "spelling",
+                f"{listing(map(repr, alike))} in {placement.options.group!r} looks like a control "
+                "but is spelled differently, so it counts as a sample. Add it to the controls if "
+                "it is one.",
+            )
         )
     if len(profiles.times) > 1:
+        first = f"{placement.roles['time']}={min(profiles.times, key=natural_key)}"
         warnings.append(
-            f"{len(profiles.times)} time points in {placement.roles['time']!r} are pooled. To "
-            "analyse one, filter the rows (--where "
-            f"{placement.roles['time']}={min(profiles.times, key=natural_key)})."
+            harm(
+                "pooled",
+                f"{len(profiles.times)} time points in {placement.roles['time']!r} are "
+                "pooled. To analyse one, filter the rows.",
+                Setting("where", first),
+            )
         )
     warnings += filter_warnings(profiles) + gate_warnings(wells, placement.options.gates)
     if (emptied := ((wells["rows"] == 0) & ~profiles.has_role(EXCLUDED, IGNORED)).to_numpy()).any():
         warnings.append(
-            f"The gates remove every row of well {listing(profiles.describe(emptied))}, which "
-            "therefore counts for no grade and no hit."
+            doubt(
+                "gates",
+                f"The gates remove every row of well {listing(profiles.describe(emptied))}, "
+                "which therefore counts for no grade and no hit. Look at it, or widen the "
+                "gates.",
+                Setting("gates"),
+            )
         )
     marked = wells["positive_rows"] + wells["negative_rows"]
     partly = ((marked > 0) & (marked < wells["rows"])).to_numpy() & ~profiles.has_role(EXCLUDED)
     if partly.any():
         warnings.append(
-            f"Only some rows of well {listing(profiles.describe(partly))} are marked as controls. "
-            "Per-well figures use all of its rows."
+            doubt(
+                "controls",
+                f"Only some rows of well {listing(profiles.describe(partly))} are marked as "
+                "controls. Per-well figures use all of its rows. Mark whole wells.",
+            )
         )
     if wells["excluded"].any():
         excluded = profiles.describe(wells["excluded"].to_numpy())
-        warnings.append(f"Excluded at your request: {listing(excluded)}.")
+        warnings.append(note("excluded", f"Excluded at your request: {listing(excluded)}."))
     return warnings + gap_warnings(profiles)
 
 
-def filter_warnings(profiles: WellProfiles) -> list[str]:
+def filter_warnings(profiles: WellProfiles) -> list[Notice]:
     filtered = profiles.rows - profiles.wells[["rows", "gated_rows"]].to_numpy().sum()
     if not filtered:
         return []
-    warning = (
+    text = (
         f"{filtered:,} rows do not pass the filter {profiles.placement.filter_text} and have no "
         "score."
     )
-    if profiles.filtered_plates:
-        warning += f" They include all of plate {listing(profiles.filtered_plates)}."
-    return [warning]
+    if not profiles.filtered_plates:
+        return [note("filter", text)]
+    plates = listing(profiles.filtered_plates)
+    text += f" They include all of plate {plates}. If that is not meant, change the filter."
+    return [doubt("filter", text, Setting("where"))]
 
 
-def gap_warnings(profiles: WellProfiles) -> list[str]:
+def gap_warnings(profiles: WellProfiles) -> list[Notice]:
     counted = ~profiles.has_role(IGNORED)  # blanks have no cells to measure
     gaps = profiles.wells["rows"][counted].sum() - profiles.observed[counted].sum(
         axis=0, dtype=float
@@ -173,8 +222,13 @@ def gap_warnings(profiles: WellProfiles) -> list[str]:
     worst = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps)]
     counts = listing((f"{profiles.features[at]} ({gaps[at]:,.0f})" for at in worst), 10)
     return [
-        f"Missing, infinite or non-numeric values in {counts}. Each counts as midway between the "
-        "controls; a row that lacks more than half of the features has no score."
+        doubt(
+            "missing",
+            f"Missing, infinite or non-numeric values in {counts}. Each counts as "
+            "midway between the controls; a row that lacks more than half of the "
+            "features has no score. Check these columns, or leave them out.",
+            Setting("exclude_features"),
+        )
     ]
 
 

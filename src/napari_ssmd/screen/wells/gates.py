@@ -7,6 +7,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
+from napari_ssmd.notices import Notice, Setting, harm, note
 from napari_ssmd.table.columns import require_column
 from napari_ssmd.table.features import feature_matrix, holds_numbers
 
@@ -20,7 +21,9 @@ def check_gates(table: pd.DataFrame, gates: Gates) -> None:
         require_column(table, name, "a gate")
         if table[name].dtype.kind != "b" and not holds_numbers(table[name]):
             raise InputError(
-                f"The gate's column {name!r} holds no numbers. Choose rows by text with --where."
+                f"The gate's column {name!r} holds no numbers. Choose rows by text with the "
+                "row filter.",
+                Setting("where"),
             )
 
 
@@ -55,21 +58,28 @@ def describe_gates(gates: Gates) -> str:
     return ", ".join(f"{name} {limit(low)}..{limit(high)}" for name, (low, high) in gates.items())
 
 
-def gate_warnings(wells: pd.DataFrame, gates: Gates) -> list[str]:
+def gate_warnings(wells: pd.DataFrame, gates: Gates) -> list[Notice]:
     """`wells` has the profiles' columns."""
     if not wells["gated_rows"].any():
         return []
     counts = wells.groupby("role")[["gated_rows", "rows"]].sum()
     warnings = [
-        f"The gates ({describe_gates(gates)}) leave {counts['gated_rows'].sum():,} of "
-        f"{counts.to_numpy().sum():,} rows without a score."
+        note(
+            "gates",
+            f"The gates ({describe_gates(gates)}) leave {counts['gated_rows'].sum():,} of "
+            f"{counts.to_numpy().sum():,} rows without a score.",
+        )
     ]
     shares = (counts["gated_rows"] / counts.sum(axis=1)).reindex(["positive", "negative"])
     low, high = shares.min(), shares.max()
     if high - low > LOPSIDED_DIFFERENCE and high > LOPSIDED_RATIO * low:
         warnings.append(
-            f"The gates remove {shares['positive']:.0%} of the positive control and "
-            f"{shares['negative']:.0%} of the negative, so they may cut into the phenotype itself. "
-            "Look at the gated cells, and widen the gates if they are sound."
+            harm(
+                "gates",
+                f"The gates remove {shares['positive']:.0%} of the positive control and "
+                f"{shares['negative']:.0%} of the negative, so they may cut into the phenotype "
+                "itself. Look at the gated cells, and widen the gates if they are sound.",
+                Setting("gates"),
+            )
         )
     return warnings

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
+from napari_ssmd.notices import Notice, Setting, doubt
 from napari_ssmd.screen.options import FitOptions, Normalization
 from napari_ssmd.screen.wells.profiles import (
     IGNORED,
@@ -132,7 +133,7 @@ def make_recipe(profiles: WellProfiles, method: Normalization, options: FitOptio
 
 def estimate_scaling(
     profiles: WellProfiles, recipe: Recipe, held_out: bool = False
-) -> tuple[Scaling, list[str]]:
+) -> tuple[Scaling, list[Notice]]:
     """The scaling of every plate, and a warning if some cannot be normalised."""
     position = _position_effects(profiles) if recipe.median_polish else None
     if recipe.method == "none":
@@ -142,7 +143,7 @@ def estimate_scaling(
     lacking = profiles.wells[PLATE].unique()[[not len(wells) for wells in references]]
     warnings = [_lacking(profiles, recipe, list(lacking))] if len(lacking) else []
     if len(lacking) == len(references):
-        raise InputError(warnings[0])
+        raise InputError(warnings[0].text, *warnings[0].remedy)
 
     is_robust = recipe.method == "robust-z"
     centre = np.array([_centre(means[wells], is_robust) for wells in references])
@@ -165,7 +166,7 @@ def estimate_scaling(
     ), warnings
 
 
-def _lacking(profiles: WellProfiles, recipe: Recipe, plates: list[str]) -> str:
+def _lacking(profiles: WellProfiles, recipe: Recipe, plates: list[str]) -> Notice:
     options = profiles.placement.options
     wanted = "sample wells"
     if recipe.reference == "negative":
@@ -174,9 +175,11 @@ def _lacking(profiles: WellProfiles, recipe: Recipe, plates: list[str]) -> str:
     where = f"Plate {listing(plate or EMPTY for plate in plates)} has"
     if not profiles.wells[PLATE].any():
         where = "The table has"
-    return (
-        f"{where} no {wanted} to normalise against, and cannot be scored. Add the plate map, "
-        "name these controls, or fit with --normalization none."
+    return doubt(
+        "no reference",
+        f"{where} no {wanted} to normalise against, and cannot be scored. Add the "
+        "plate map, name these controls, or do without normalisation.",
+        Setting("normalization", "none"),
     )
 
 

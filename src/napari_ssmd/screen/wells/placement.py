@@ -11,6 +11,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
+from napari_ssmd.notices import Setting
 from napari_ssmd.screen.options import RowOptions
 from napari_ssmd.screen.wells.gates import check_gates
 from napari_ssmd.table import columns as names
@@ -199,8 +200,8 @@ def _rows_are_wells(source: Source, roles: Roles, options: RowOptions) -> bool:
     is_small = source.rows <= MOST_UNNAMED_WELLS
     if options.level == "well" and not is_small and options.design != "paired":
         raise InputError(
-            "Cells cannot be averaged to wells, because no well column was found. Name it "
-            "with --role well=COLUMN (roles={'well': ...})."
+            "Cells cannot be averaged to wells, because no well column was found. Name it.",
+            Setting("roles", "well=COLUMN"),
         )
     if options.level != "auto":
         return options.level == "well" and is_small

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from napari_ssmd.errors import InputError, listing
+from napari_ssmd.notices import Setting
 from napari_ssmd.progress import Step
 from napari_ssmd.screen.options import Level, RowOptions
 from napari_ssmd.screen.wells.checks import resolve_level
@@ -103,6 +104,7 @@ def require_some(features: list[str], dropped: dict[str, str]) -> None:
     if not features:
         reasons = listing((f"{name} ({why})" for name, why in reversed(dropped.items())), 8)
         raise InputError(
-            f"No usable feature is left. Left out: {reasons}. Choose numeric columns that vary "
-            "among the controls (--features)."
+            f"No usable feature is left. Left out: {reasons}. Choose numeric columns "
+            "that vary among the controls.",
+            Setting("features"),
         )

@@ -28,7 +28,7 @@ TABLES = Path(__file__).parents[3] / "data" / "tables"
 
 
 def warned(result, words):
-    return any(words in warning for warning in result.warnings)
+    return any(words in warning for warning in result.warnings + result.notes)
 
 
 @pytest.fixture(scope="module")
@@ -102,7 +102,7 @@ def test_a_misdispensed_negative_hides_no_hit(estimator):
     table.loc[(table["well"] == "A02") | (table["treatment"] == "c0"), "f0"] += 10
     result = ns.fit(table, **CONTROLS, features=["f0"], hit_estimator=estimator)
     assert result.hits.loc[result.hits["hit"], "Metadata_Well"].tolist() == ["B05"] * 4
-    assert warned(result, "no reference for hits: P1:A02, P2:A02")
+    assert result.plates["flags"].str.contains("outlying control wells: A02").all()
 
 
 @pytest.mark.parametrize("reference", ["auto", "negative"])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.notices import Notice
 from napari_ssmd.screen.assessment.grades import Graded
 from napari_ssmd.screen.assessment.hits import explain, treatments, triage
 from napari_ssmd.screen.assessment.hits.decide import decided, sensitivity
@@ -47,7 +48,7 @@ class Hits(NamedTuple):
     reference: Literal["negative", "samples"]
     sensitivity: float
     recurrence: triage.Recurrence | None
-    warnings: list[str]
+    warnings: list[Notice]
     contents: pd.DataFrame
     likeness: pd.DataFrame
     percent: Array
@@ -90,7 +91,7 @@ def call_hits(
     per_well = with_contents(per_well, held)
 
     found = sensitivity(wells[screen.is_positive], samples, options)
-    warnings = _warnings(wells, samples, screen, found, options, profiles)
+    warnings = _warnings(samples, found, options, profiles)
     table, row_of_well = per_well, np.arange(len(samples))
     if options.treatment:
         names, row_of_well = treatments.Treatments.of(samples[list(columns)])
@@ -156,20 +157,15 @@ def _treatment_figures(
 
 
 def _warnings(
-    wells: pd.DataFrame,
     samples: pd.DataFrame,
-    screen: Screen,
     found: float,
     options: FitOptions,
     profiles: WellProfiles,
-) -> list[str]:
+) -> list[Notice]:
     warnings = [] if profiles.placement.picks_wells else explain.crowding_blanks(samples, options)
     warnings += explain.low_sensitivity(samples, found)
     warnings += explain.unknown_size(samples, options)
     warnings += explain.untested(samples) + explain.stray_features(samples, options)
-    if len(samples) and options.hit_reference != "samples":
-        is_outlying = screen.is_negative & ~wells["in_pool"].to_numpy()
-        warnings += explain.outlying_negatives(profiles.describe(is_outlying))
     return warnings
 
 

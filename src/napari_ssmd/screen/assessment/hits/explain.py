@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from napari_ssmd.errors import counted, listing
+from napari_ssmd.notices import Notice, Setting, doubt, harm, note
 from napari_ssmd.screen.assessment.hits.treatments import catch_all
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.table.columns import PLATE, WELL, words
@@ -19,7 +20,7 @@ _NAMES_NO_SAMPLE = re.compile(
 )
 
 
-def crowding_blanks(samples: pd.DataFrame, options: FitOptions) -> list[str]:
+def crowding_blanks(samples: pd.DataFrame, options: FitOptions) -> list[Notice]:
     """A value looks like no sample by its name, or by standing beside one such as "sample"."""
     if "control" not in samples or not samples["hit"].any():
         return []
@@ -35,32 +36,43 @@ def crowding_blanks(samples: pd.DataFrame, options: FitOptions) -> list[str]:
     if not len(top) or top.isin(suspects).mean() < CROWDING_SHARE:
         return []
     return [
-        f"{top.isin(suspects).sum()} of the {len(top)} strongest hits are "
-        f"{listing(repr(kind or EMPTY) for kind in suspects)} in {options.group!r}. If these are "
-        "blanks or other controls, leave them out with --ignore VALUE."
+        harm(
+            "blanks",
+            f"{top.isin(suspects).sum()} of the {len(top)} strongest hits are "
+            f"{listing(repr(kind or EMPTY) for kind in suspects)} in {options.group!r}. "
+            "If these are blanks or other controls, leave them out.",
+            Setting("ignore"),
+        )
     ]
 
 
-def low_sensitivity(samples: pd.DataFrame, sensitivity: float) -> list[str]:
+def low_sensitivity(samples: pd.DataFrame, sensitivity: float) -> list[Notice]:
     if not (samples["p_value"].notna().any() and sensitivity < LEAST_SENSITIVITY):
         return []
     return [
-        f"Only {sensitivity:.0%} of the positive control wells would be called hits, so many "
-        "samples as strong as the control are missed too. Rank the samples by their percent of "
-        "the positive control, and repeat the best."
+        doubt(
+            "sensitivity",
+            f"Only {sensitivity:.0%} of the positive control wells would be called hits, so many "
+            "samples as strong as the control are missed too. Rank the samples by their percent of "
+            "the positive control, and repeat the best.",
+        )
     ]
 
 
-def unknown_size(samples: pd.DataFrame, options: FitOptions) -> list[str]:
+def unknown_size(samples: pd.DataFrame, options: FitOptions) -> list[Notice]:
     if not options.hit_percent or not samples.loc[samples["hit"], "percent"].isna().any():
         return []
     return [
-        "No plate has a positive control, so hits are only tested, and may be small. Name the "
-        "positive control (--positive) to give them a least size."
+        doubt(
+            "no size",
+            "No plate has a positive control, so hits are only tested, and may be "
+            "small. Name the positive control to give them a least size.",
+            Setting("positive"),
+        )
     ]
 
 
-def scattered(table: pd.DataFrame, keys: list[str], options: FitOptions) -> list[str]:
+def scattered(table: pd.DataFrame, keys: list[str], options: FitOptions) -> list[Notice]:
     """The SSMD of replicates divides by their own SD, and three large effects can differ widely."""
     is_large = table["percent_of_positive"].abs() >= options.hit_percent
     lost = table[(table["q_value"] <= options.hit_q) & is_large & ~table["hit"]]
@@ -68,47 +80,57 @@ def scattered(table: pd.DataFrame, keys: list[str], options: FitOptions) -> list
         return []
     names = listing(" ".join(row) for row in lost[keys].to_numpy())
     return [
-        "These treatments are significant and large, but no hits, because their SSMD is under "
-        f"{options.hit_ssmd:g}: {names}. Look at their single wells, or give --hit-ssmd 0."
+        doubt(
+            "scattered",
+            "These treatments are significant and large, but no hits, because their "
+            f"SSMD is under {options.hit_ssmd:g}: {names}. Look at their single wells, "
+            "or ask for no least SSMD.",
+            Setting("hit_ssmd", "0"),
+        )
     ]
 
 
-def dead_replicates(left_out: pd.DataFrame) -> list[str]:
+def dead_replicates(left_out: pd.DataFrame) -> list[Notice]:
     if not len(left_out):
         return []
     return [
-        f"Plate {listing(left_out[PLATE].unique())} has a dead positive control, so its wells do "
-        "not count for treatments that have replicates on other plates."
+        note(
+            "dead replicates",
+            f"Plate {listing(left_out[PLATE].unique())} shows no effect of its positive "
+            "control, so its wells do not count for treatments that have replicates on "
+            "other plates.",
+        )
     ]
 
 
-def untested(samples: pd.DataFrame) -> list[str]:
+def untested(samples: pd.DataFrame) -> list[Notice]:
     lacking = samples[samples["p_value"].isna() & samples["score"].notna()]
     if not len(lacking) or "control" not in samples:
         return []
     where = f" on plate {listing(lacking[PLATE].unique())}" if lacking[PLATE].any() else ""
     return [
-        f"{counted(len(lacking), 'sample well')}{where} cannot be tested for hits: too few wells "
-        "look inactive, or they do not vary. Add negative controls."
+        doubt(
+            "untested",
+            f"{counted(len(lacking), 'sample well')}{where} cannot be tested for hits: too few "
+            "wells look inactive, or they do not vary. Add negative controls.",
+        )
     ]
 
 
-def outlying_negatives(names: list[str]) -> list[str]:
-    if not names:
-        return []
-    return [f"These outlying negative controls are no reference for hits: {listing(names)}."]
-
-
-def doses(samples: pd.DataFrame, dose: str | None, options: FitOptions) -> list[str]:
+def doses(samples: pd.DataFrame, dose: str | None, options: FitOptions) -> list[Notice]:
     if options.dose or not dose or samples.groupby("treatment")["dose"].nunique().max() < 2:
         return []
     return [
-        f"{dose!r} is taken for the dose, so each dose of a treatment is tested apart. To pool "
-        'them as replicates, give --dose "".'
+        note(
+            "doses",
+            f"{dose!r} is taken for the dose, so each dose of a treatment is tested apart. To "
+            "pool them as replicates, name no dose column.",
+            Setting("dose", ""),
+        )
     ]
 
 
-def stray_features(samples: pd.DataFrame, options: FitOptions) -> list[str]:
+def stray_features(samples: pd.DataFrame, options: FitOptions) -> list[Notice]:
     """Names the wells whose stray features alone are as large as a hit."""
     strays = samples[(samples["stray_percent"].abs() > options.hit_percent) & ~samples["hit"]]
     if not len(strays):
@@ -116,7 +138,10 @@ def stray_features(samples: pd.DataFrame, options: FitOptions) -> list[str]:
     names = strays[PLATE] + ":" + strays[WELL] if samples[PLATE].nunique() > 1 else strays[WELL]
     pairs = zip(names, strays["top_feature"], strict=True)
     return [
-        "These wells are no hits, because they owe their score to features that lie far beyond "
-        "the controls and do not tell them apart: "
-        f"{listing((f'{well} ({feature})' for well, feature in pairs), 4)}."
+        note(
+            "stray",
+            "These wells are no hits, because they owe their score to features that lie far beyond "
+            "the controls and do not tell them apart: "
+            f"{listing((f'{well} ({feature})' for well, feature in pairs), 4)}.",
+        )
     ]

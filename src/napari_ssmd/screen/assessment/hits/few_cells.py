@@ -33,7 +33,7 @@ def extra_variance_of_counts(
     that is the effect sought, and a well has few only if it has fewer still.
     """
     counts = pd.Series(cells)
-    usual = np.fmin(counts[is_plain].median(), counts[is_positive].median())
+    usual = np.fmin(counts[is_plain].dropna().median(), counts[is_positive].dropna().median())
     factor = SAMPLING_SHARE * usual / np.maximum(cells, 1)
     rest = 1 - np.clip(share_of_count, 0, 1)
     return rest**2 * variance * (np.fmax(factor, 1) - 1)
