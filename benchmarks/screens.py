@@ -13,7 +13,6 @@ import napari_ssmd as ns
 from napari_ssmd.table.well_names import well_name
 
 HIT_SHARE = 0.05
-PASSING = ["excellent", "good"]
 CONTROLS = {"group": "role", "positive": "pos", "negative": "neg"}
 
 
@@ -61,10 +60,10 @@ def judge_screen(table: pd.DataFrame, by_treatment: bool = False) -> dict[str, f
     true, called = hits["Metadata_is_hit"], hits["hit"]
     return {
         "faulty plates caught": np.mean(
-            [p.grade not in PASSING and p.Metadata_fault in p.flags for p in bad.itertuples()]
+            [p.decision != "pass" and p.Metadata_fault in p.flags for p in bad.itertuples()]
         ),
-        "good plates passed": good["grade"].isin(PASSING).mean(),
-        "good plates flagged": (good["flags"] != "").mean(),
+        "good plates passed": (good["decision"] == "pass").mean(),
+        "good plates repeated": (good["decision"] == "repeat").mean(),
         "hits found": called[true].mean(),
         "false discovery rate": (called & ~true).sum() / max(called.sum(), 1),
     }

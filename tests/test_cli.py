@@ -24,7 +24,7 @@ def folder(tmp_path, monkeypatch):
 def test_fit_writes_the_promised_files_and_apply_reproduces_them(command, folder):
     screen(2, samples=4, cells=3).to_csv("t.csv", index=False)
     fitted = command("fit", "t.csv", *FLAGS, "--out", "fit")
-    assert (fitted.status, fitted.out[:13]) == (0, "Held-out SSMD")
+    assert (fitted.status, fitted.out[:30]) == (0, "SSMD 4.9 on the typical plate.")
     promised = {
         "scores": "Metadata_Plate Metadata_Well ssmd_score ssmd_class ssmd_held_out_score",
         "wells": "cells mean_score median_score fraction_positive",

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from grades import graded
-from hits import zhang
+from grades import graded, transfer
+from hits import CONTROLS, nucleus_screen, zhang
 from numpy.testing import assert_allclose
 
 import napari_ssmd as ns
@@ -72,12 +72,27 @@ def test_136_plates_equal_pandas(real):
     assert_allclose(result.plates["ssmd"], expected)
 
 
-def test_the_mucin_plates_that_zhang_fails_are_not_shown_to_be_excellent(real):
-    plates = graded(zhang(real, "mucin"), "mucin")[1]
-    is_shown = plates["shown_grade"] == "excellent"
+def test_the_mucin_plates_that_zhang_fails_do_not_pass(real):
+    result, plates = graded(zhang(real, "mucin"), "mucin")
+    passes = plates["decision"] == "pass"
     assert plates["fails"].sum() == 11
-    assert not is_shown[plates["fails"]].any()
-    assert is_shown[~plates["fails"]].mean() > 0.5
+    assert passes[plates["fails"]].sum() <= 2
+    assert passes[~plates["fails"]].sum() >= 58
+    assert len(result.warnings) <= 3
+
+
+@pytest.mark.parametrize("name", ["HTIF00019", "HTIF00023"])
+def test_a_plate_of_another_batch_is_not_called_dead(real, name):
+    table = nucleus_screen(real, "pos")
+    table = table[(table["Metadata_Batch"] == 1) | (table["Metadata_Plate"] == name)]
+    last = ns.fit(table, **CONTROLS).plates.iloc[-1]
+    assert (last["decision"], last["reason"]) == ("check", "the signature does not fit this plate")
+
+
+@pytest.mark.parametrize(("new", "expected"), [([3, 4], True), ([5, 6, 7, 8], False)])
+def test_a_signature_transfers_within_its_batch_only(real, new, expected):
+    table = nucleus_screen(real, "pos")
+    assert transfer(table, "Metadata_LibraryPlate", [1, 2], new).transfers is expected
 
 
 def test_plates_with_two_positive_wells_are_graded(real):

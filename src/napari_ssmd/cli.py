@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal, TextIO, get_args, get_origin
 
+import pandas as pd
 import typer
 from pydantic.fields import FieldInfo
 from rich.console import Console
@@ -28,8 +29,8 @@ from napari_ssmd.io.writers import Format
 from napari_ssmd.measuring import DEFAULT_RING_WIDTH
 from napari_ssmd.notices import flag_of
 from napari_ssmd.progress import Progress
-from napari_ssmd.report.decision import hit_point
-from napari_ssmd.screen.assessment.verdicts import Grade
+from napari_ssmd.report.decision import key_points
+from napari_ssmd.screen.assessment.verdicts import Decision, Grade
 from napari_ssmd.screen.columns_taken import columns_taken
 from napari_ssmd.screen.options import FITTING_OPTIONS, FitOptions, choices_of
 from napari_ssmd.screen.result import Result
@@ -75,6 +76,10 @@ Scheduler = Annotated[
 FailBelow = Annotated[
     Literal["excellent", "good", "inferior"] | None,
     typer.Option(help="Exit with status 1 if a plate is below this grade or not gradable."),
+]
+FailOn = Annotated[
+    Literal["repeat", "check"] | None,
+    typer.Option(help="Exit with status 1 if a plate has this decision, or a worse one."),
 ]
 
 
@@ -169,7 +174,8 @@ def _deliver(
     out: Path,
     format: Format,
     overwrite: bool,
-    fail_below: str | None,
+    fail_below: str | None = None,
+    fail_on: str | None = None,
 ) -> None:
     with held_folder(out, "results", overwrite) as output, _progress() as progress:
         inputs = find_inputs()  # only now can a killed run's files be told from tables
@@ -181,27 +187,37 @@ def _deliver(
         except EOFError as error:  # typer would take it for the end of typed input
             raise InputError(f"An input ended early ({error}). Copy or export it again.") from error
         warnings = export.write_into(output, result, format, inputs, progress)
+    typer.echo("\n".join([result.verdict(), *key_points(result)]))
     for warning in [*result.warnings, *warnings]:
         typer.echo(f"Warning: {warning}", err=True)
-    lines = [result.verdict(), hit_point(result), *columns_taken(result), f"Results are in {out}"]
-    typer.echo("\n".join(lines))
-    if fail_below and (failed := _failed_plates(result, Grade(fail_below))):
-        typer.echo(f"Below {fail_below} or not gradable: {listing(failed)}", err=True)
+    typer.echo("\n".join([*columns_taken(result), f"Results are in {out}"]))
+    failures = {}
+    if fail_below:
+        reaches = result.plates["grade"].map(lambda grade: Grade(grade).reaches(Grade(fail_below)))
+        failures[f"Below {fail_below} or not gradable"] = _failed_plates(
+            result, ~reaches.astype(bool)
+        )
+    if fail_on:
+        failing = dict.fromkeys([fail_on, Decision.REPEAT.value])
+        is_failed = result.plates["decision"].isin(list(failing))
+        failures[f"To {' or '.join(failing)}"] = _failed_plates(result, is_failed)
+    for what, plates in failures.items():
+        if plates:
+            typer.echo(f"{what}: {listing(plates)}", err=True)
+    if any(failures.values()):
         raise typer.Exit(FAILED_QC)
 
 
-def _failed_plates(result: Result, least: Grade) -> list[str]:
-    grades = dict(zip(result.plates[PLATE], map(Grade, result.plates["grade"]), strict=True))
-    if len(grades) > 1 and grades.get("") is Grade.NOT_GRADABLE:  # stray rows that name no plate
-        del grades[""]
-    failed = [
-        name or "the table"
-        for name, grade in grades.items()
-        if grade is not Grade.EXCLUDED and not grade.reaches(least)
-    ]
+def _failed_plates(result: Result, is_failed: pd.Series) -> list[str]:
+    """What could not be judged at all fails too, so that status 0 never hides it."""
+    plates = result.plates
+    counts = plates["grade"] != Grade.EXCLUDED
+    if len(plates) > 1:  # stray rows that name no plate
+        counts &= (plates[PLATE] != "") | (plates["grade"] != Grade.NOT_GRADABLE)
+    failed = [name or "the table" for name in plates.loc[is_failed & counts, PLATE]]
     if result.details is None and result.options.where == result.signature.options.where:
         failed += result.profiles.filtered_plates  # which the signature's filter passed over
-    return failed if grades else ["the table"]
+    return failed if len(plates) else ["the table"]
 
 
 @app.command()
@@ -212,6 +228,7 @@ def fit(
     platemap: Platemap = None,
     format: OutFormat = "csv",
     overwrite: Overwrite = False,
+    fail_on: FailOn = None,
     fail_below: FailBelow = None,
     scheduler: Scheduler = None,
     **flags: Any,
@@ -226,7 +243,7 @@ def fit(
     def find_inputs() -> list[Path]:
         return expand([*tables, *(platemap or [])])
 
-    _deliver(work, find_inputs, flags, out, format, overwrite, fail_below)
+    _deliver(work, find_inputs, flags, out, format, overwrite, fail_below, fail_on)
 
 
 @app.command()
@@ -238,6 +255,7 @@ def apply(
     platemap: Platemap = None,
     format: OutFormat = "csv",
     overwrite: Overwrite = False,
+    fail_on: FailOn = None,
     fail_below: FailBelow = None,
     scheduler: Scheduler = None,
     **flags: Any,
@@ -257,7 +275,7 @@ def apply(
     def find_inputs() -> list[Path]:
         return [signature, *expand([*tables, *(platemap or [])])]
 
-    _deliver(work, find_inputs, flags, out, format, overwrite, fail_below)
+    _deliver(work, find_inputs, flags, out, format, overwrite, fail_below, fail_on)
 
 
 @app.command()
@@ -266,6 +284,7 @@ def run(
     out: Out,
     format: OutFormat = "csv",
     overwrite: Overwrite = False,
+    fail_on: FailOn = None,
     fail_below: FailBelow = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -279,6 +298,7 @@ def run(
         format,
         overwrite,
         fail_below,
+        fail_on,
     )
 
 
@@ -358,7 +378,6 @@ def demo(
             out,
             "csv",
             overwrite,
-            None,
         )
 
 

@@ -291,7 +291,7 @@ def test_the_lincs_plate_gives_the_same_figure_as_python(ui, real):
     positives = ["BRD-K50691590-001-02-2", "BRD-K60230970-001-10-0"]
     ui.state.change(group="Metadata_broad_sample", positive=positives, negative="DMSO")
     ui.fit()
-    assert ui.dock.verdict.text().startswith("Held-out SSMD 31.02,")
+    assert ui.dock.verdict.text().startswith("SSMD 31.0 (")
 
 
 def test_a_dragged_cutoff_is_saved_but_does_not_outlive_its_fit(ui, tmp_path):

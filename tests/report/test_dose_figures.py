@@ -31,7 +31,7 @@ def test_every_well_is_drawn_with_a_dose_of_zero_to_the_left(result):
 
 
 def test_the_report_has_the_fitted_curves(result):
-    section = render_report(result, ignore).split('<h2 id="doses">')[1].split("<h2")[0]
+    section = render_report(result, ignore).split('id="doses">')[1].split("</details")[0]
     assert "1 fitted" in section
     assert section.count("<img") == 1
 

@@ -21,7 +21,7 @@ def test_no_negative_zero_and_no_plural_of_one():
     result = ns.fit(table, **options).signature
     table.loc[0, "f0"] = 1.002
     text = methods_paragraph(ns.apply(result, table))
-    assert "SSMD 0.00," in text
+    assert "SSMD 0.0 (" in text
     assert "signature of 1 feature." in text
     assert "excluded 1 well." in methods_paragraph(ns.fit(table, **options))
     assert cell_text(-0.0) == "0"

@@ -74,7 +74,7 @@ class QcDock(Dock):
             self.plates.show_frame(pd.DataFrame())
             self.about.clear()
         else:
-            first = [PLATE, "grade", "shown_grade", "ssmd", "low", "high", "z_prime", "flags"]
+            first = [PLATE, "decision", "ssmd", "z_prime", "reason"]
             self.plates.show_frame(result.plates[[*first, *result.plates.columns.drop(first)]])
             names = result.plates[PLATE].tolist()
             if self._plate not in names:
@@ -158,7 +158,7 @@ class QcDock(Dock):
         if result is None or self._plate is None:
             return
         plate = result.plates.set_index(PLATE).loc[self._plate]
-        lines = [f"{self._plate or 'The plate'}: {plate['grade']}; {plate['flags'] or 'no flags'}."]
+        lines = [f"{self._plate or 'The plate'}: {plate['decision']}, {plate['reason']}."]
         for well in (
             result.wells[(result.wells[PLATE] == self._plate) & (result.wells[WELL] == self._well)]
             .iloc[:1]

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.report.style import (
-    GRADE_COLOURS,
+    ALERT_COLOUR,
     HIT_COLOUR,
     ROLE_COLOURS,
     Picker,
@@ -71,7 +71,7 @@ def _draw(axes: Axes, result: Result, series: int) -> Picker:
         axes.axhline(level, color=ROLE_COLOURS[role], linewidth=0.8, linestyle=":")
     axes.plot(x[~outlying], y[~outlying], "o", color=HIT_COLOUR, markersize=4)
     if outlying.any():
-        axes.plot(x[outlying], y[outlying], "x", color=GRADE_COLOURS["poor"], label="outlying")
+        axes.plot(x[outlying], y[outlying], "x", color=ALERT_COLOUR, label="outlying")
         legend(axes)
     if fit["status"] == "fitted":
         smooth = np.geomspace(doses[doses > 0].min(), doses.max(), 100)

@@ -2,10 +2,10 @@
 
 import base64
 import io
-import re
 from collections.abc import Callable
 from datetime import date
 from functools import partial
+from importlib.metadata import version
 
 import jinja2
 import pandas as pd
@@ -14,22 +14,25 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
 
 from napari_ssmd.errors import counted
-from napari_ssmd.notices import notes_of, warnings_of
+from napari_ssmd.notices import Weight, notes_of, warnings_of
 from napari_ssmd.progress import Step
-from napari_ssmd.report import dose_figures, fit_figures, screen_figures
-from napari_ssmd.report.decision import (
-    key_points,
-    plates_needing_attention,
-    strongest_first,
-    worst_first,
-)
+from napari_ssmd.report import dose_figures, fit_figures, opening, screen_figures
+from napari_ssmd.report.decision import hit_point, strongest_first, z_prime_point
 from napari_ssmd.report.fonts import NO_FONT_WARNING
-from napari_ssmd.report.style import Theme, apply_theme, cell_text, heading, lacks_glyphs
+from napari_ssmd.report.style import (
+    DECISION_COLOURS,
+    Theme,
+    apply_theme,
+    cell_text,
+    dose_text,
+    heading,
+    lacks_glyphs,
+)
 from napari_ssmd.report.text import estimates, in_a_report, methods_paragraph
+from napari_ssmd.screen.assessment.decisions import worst_decision, worst_first
 from napari_ssmd.screen.columns_taken import columns_taken
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE
-from napari_ssmd.table.values import as_text
 
 PLATES_PER_FIGURE = 48
 MOST_ROWS = 100
@@ -37,8 +40,11 @@ MOST_UNFOLDED_MAPS = 12
 MOST_CURVES = 6
 MOST_TICK_STEPS = 5  # ticks take most of the time to draw a figure
 CURVE_HEIGHT = 2.4  # inches
-_LONG_DECIMAL = re.compile(r"-?[0-9]+\.[0-9]{7,}")  # a computed dose, such as 10 / 3
 HALF, WHOLE = (5.2, 3.2), (10.6, 3.2)
+_PLATE_COLUMNS = [
+    PLATE, "decision", "reason", "ssmd", "low", "high", "z_prime", "grade", "robust_ssmd",
+    "robust_z_prime", "auroc", "window", "flags",
+]  # fmt: skip
 
 Drawing = tuple[str, Callable[[Figure], object], tuple[float, float]]
 
@@ -87,8 +93,7 @@ def _drawings(result: Result) -> dict[str, list[Drawing]]:
         drawings["doses"] = [of(title, draw, (WHOLE[0], height))]
     if len(names) <= MOST_UNFOLDED_MAPS:
         return drawings | {"maps": _heat_maps(result, names, "")}
-    worst = [*plates_needing_attention(result)[PLATE], *worst_first(result.plates)[PLATE]]
-    worst = list(dict.fromkeys(worst))[:MOST_UNFOLDED_MAPS]
+    worst = worst_first(result.plates)[PLATE].tolist()[:MOST_UNFOLDED_MAPS]
     drawings["maps"] = _heat_maps(result, worst, f", the {len(worst)} plates to look at first")
     drawings["all maps"] = []
     for start in range(0, len(names), PLATES_PER_FIGURE):
@@ -117,16 +122,11 @@ def _heat_maps(result: Result, plates: list[str], which: str) -> list[Drawing]:
     ]
 
 
-def _label(value: object) -> str:
-    text = as_text(value)
-    return f"{float(text):.4g}" if _LONG_DECIMAL.fullmatch(text) else text
-
-
 def _strongest_hits(result: Result) -> pd.DataFrame:
     """What each one is stands before its figures."""
     hits = strongest_first(result.hits[result.hits["hit"]]).head(MOST_ROWS)
     keys = result.assessment.hits.keys
-    hits[result.described_by] = hits[result.described_by].map(_label)
+    hits[result.described_by] = hits[result.described_by].map(dose_text)
     held = [name for name in result.described_by if (hits[name] != "").any()]
     figures = [name for name in hits if name not in (*result.described_by, "hit", "weak")]
     # The control column and the dose lead; a wide plate map must not push the SSMD out of sight.
@@ -155,7 +155,10 @@ def _dose_statuses(result: Result) -> str:
 
 
 def render_report(result: Result, step: Step) -> str:
-    drawings, warnings = _drawings(result), warnings_of(result.notices, in_a_report)
+    # What may make the whole answer wrong stands above it, and the other warnings below.
+    alarms = [notice for notice in result.notices if notice.weight is Weight.HARM]
+    others = [notice for notice in result.notices if notice.weight is not Weight.HARM]
+    drawings, warnings = _drawings(result), warnings_of(others, in_a_report)
     figures: dict[str, list[tuple[str, str, bool]]] = {section: [] for section in drawings}
     for done, (section, own) in enumerate(drawings.items()):
         step(done / len(drawings))
@@ -168,22 +171,30 @@ def render_report(result: Result, step: Step) -> str:
         loader=jinja2.PackageLoader("napari_ssmd.report", "."), autoescape=True, trim_blocks=True
     )
     pages.filters.update(cell=cell_text, heading=heading, counted=counted)
-    plates = worst_first(result.plates).drop(
-        columns=["n_positive", "n_negative", "low_clears_grade", "borrowed_variance"]
-    )
     return pages.get_template("report.html.j2").render(
         result=result,
+        experiment=opening.experiment_name(result),
+        size=opening.size_line(result),
+        controls=opening.controls(result),
         date=date.today().isoformat(),
-        points=key_points(result),
+        version=version("napari-ssmd"),
+        worst=worst_decision(result.plates),
+        colours=DECISION_COLOURS,
+        least=result.options.thresholds[1],
+        attention=opening.plates_table(result),
+        z_prime=z_prime_point(result),
+        top_hits=opening.hits_table(result),
+        most_rows=MOST_ROWS,
+        hit_point=hit_point(result),
         inputs=result.source.record.inputs,
         taken=columns_taken(result),
-        attention=plates_needing_attention(result).drop(columns="flags"),
+        alarms=warnings_of(alarms, in_a_report),
         warnings=warnings,
         notes=notes_of(result.notices, in_a_report),
         figures=figures,
         estimates=estimates(result),
         methods=methods_paragraph(result),
-        plates=plates[[*plates.columns.drop("flags"), "flags"]],
+        plates=worst_first(result.plates)[_PLATE_COLUMNS],
         hits=_strongest_hits(result),
         dose_statuses=_dose_statuses(result),
         hit_count=int(result.hits["hit"].sum()),

@@ -12,7 +12,8 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.report.style import (
-    GRADE_COLOURS,
+    ALERT_COLOUR,
+    DECISION_COLOURS,
     HIT_COLOUR,
     ROLE_COLOURS,
     SCORE_COLOURS,
@@ -24,12 +25,12 @@ from napari_ssmd.report.style import (
     wrapped,
 )
 from napari_ssmd.screen.assessment.hits.triage import ALIKE, OTHER
-from napari_ssmd.screen.assessment.verdicts import PASSING
+from napari_ssmd.screen.assessment.verdicts import Decision
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.well_names import ROW_NAMES, parse_well, plate_shape
 
-SCORE, CELL_COUNT = "SSMD score", "cells per well"
+SCORE, CELL_COUNT = "signature score", "cells per well"
 MOST_NAMED_PLATES = 16
 LIKENESSES = (ALIKE, OTHER)
 LOG_SCALE_ABOVE = 10  # a few toxic wells would flatten all the others
@@ -113,10 +114,10 @@ def heat_maps(
         axes.set_xlabel(f"{plain(names[0])}\n+ positive   − negative   × excluded")
     else:
         axes.set_axis_off()
-        grades = result.plates.set_index(PLATE)["grade"]
+        decisions = result.plates.set_index(PLATE)["decision"].replace("", "excluded")
         room = int(13 * figure.get_figwidth() / columns)
         for at, name in enumerate(names):
-            suffix = "" if grades[name] in PASSING else f" ({grades[name]})"
+            suffix = "" if decisions[name] == Decision.PASS else f" ({decisions[name]})"
             left, above = (
                 at % columns * (width + gap) - 0.5,
                 at // columns * (rows + top) + top - 0.7,
@@ -140,9 +141,8 @@ def plate_intervals(figure: Figure, result: Result) -> Picker | None:
         say(axes, "No plate has enough control wells for an SSMD.")
         return None
     x = np.arange(1, len(plates) + 1)
-    for grade, marker in zip([*GRADE_COLOURS, "not gradable"], "os^vx", strict=True):
-        if (own := (plates["grade"] == grade).to_numpy()).any():
-            colour = GRADE_COLOURS.get(grade, ROLE_COLOURS["sample"])
+    for (decision, colour), marker in zip(DECISION_COLOURS.items(), "osv", strict=True):
+        if (own := (plates["decision"] == decision).to_numpy()).any():
             axes.vlines(
                 x[own],
                 plates["low"][own],
@@ -152,10 +152,10 @@ def plate_intervals(figure: Figure, result: Result) -> Picker | None:
                 alpha=0.6,
             )
             axes.plot(
-                x[own], plates["ssmd"][own], marker, color=colour, markersize=3.5, label=grade
+                x[own], plates["ssmd"][own], marker, color=colour, markersize=3.5, label=decision
             )
-    for threshold, colour in zip(result.options.thresholds, GRADE_COLOURS.values(), strict=False):
-        axes.axhline(threshold, color=colour, linewidth=0.8, linestyle=":")
+    least = result.options.thresholds[1]
+    axes.axhline(least, color=ROLE_COLOURS["sample"], linewidth=0.8, linestyle=":")
     axes.set(
         ylabel=f"SSMD per well, {result.options.confidence:.0%} CI",
         xlabel="plate, in order",
@@ -226,7 +226,7 @@ def flashlight(figure: Figure, result: Result) -> Picker | None:
         (~hit & ~weak, ".", ROLE_COLOURS["sample"], "no hit"),
         (weak, ".", ROLE_COLOURS["negative"], "weak"),
         (hit & ~failed, "o", HIT_COLOUR, "hit"),
-        (hit & failed, "x", GRADE_COLOURS["poor"], "hit on a failed plate"),
+        (hit & failed, "x", ALERT_COLOUR, "hit on a failed plate"),
     ):
         if own.any():
             axes.plot(x[own], y[own], style, color=colour, markersize=size, label=label)
@@ -239,7 +239,7 @@ def flashlight(figure: Figure, result: Result) -> Picker | None:
             axes.axvline(sign * result.options.hit_percent, **limit)
     axes.set(
         xlabel="% of the positive control" if by_percent else "score less negative control",
-        ylabel="SSMD",
+        ylabel="SSMD of the sample",
     )
     legend(axes, 4 / size)
     return nearest(axes, x, y, hit_wells(result))
@@ -262,7 +262,7 @@ def likeness(figure: Figure, result: Result) -> Picker | None:
         ("no hit", ".", ROLE_COLOURS["sample"]),
         ("negative", _MARKERS["negative"], ROLE_COLOURS["negative"]),
         (ALIKE, "o", HIT_COLOUR),
-        (OTHER, "s", GRADE_COLOURS["poor"]),
+        (OTHER, "s", ALERT_COLOUR),
         ("hit", "D", HIT_COLOUR),
         ("positive", _MARKERS["positive"], ROLE_COLOURS["positive"]),
         ("excluded", _MARKERS["excluded"], ROLE_COLOURS["excluded"]),

@@ -9,6 +9,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.report.fonts import NO_GLYPH, OWN_FAMILY, drawable, families_for
+from napari_ssmd.table.values import as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,16 +24,13 @@ ROLE_COLOURS = {
     "excluded": "#CC79A7",
     "ignored": "#8C6D4F",
 }
-GRADE_COLOURS = {
-    "excellent": "#009E73",
-    "good": "#56B4E9",
-    "inferior": "#E69F00",
-    "poor": "#D55E00",
-}
+DECISION_COLOURS = {"pass": "#009E73", "check": "#E69F00", "repeat": "#D55E00"}
+ALERT_COLOUR = DECISION_COLOURS["repeat"]
 SCORE_COLOURS = ["#0060A0", "#56B4E9", "#F0F0F0", "#E69F00", "#B34700"]
 HIT_COLOUR = "#009E73"
 FONT_SIZE = 8
 PICK_PIXELS = 12
+_LONG_DECIMAL = re.compile(r"-?[0-9]+\.[0-9]{7,}")
 
 # From a click on a figure to the position of a well in `result.wells`.
 Picker = Callable[["MouseEvent"], int | None]
@@ -75,6 +73,12 @@ def cell_text(value: object) -> str:
     if isinstance(value, float | np.floating):
         return f"{value:,.0f}" if abs(float(value)) >= 1000 else f"{value:z.3g}"
     return str(value)
+
+
+def dose_text(value: object) -> str:
+    """As the user wrote it, but a computed dose such as 10 / 3 is rounded."""
+    text = as_text(value)
+    return f"{float(text):.4g}" if _LONG_DECIMAL.fullmatch(text) else text
 
 
 def heading(column: str) -> str:

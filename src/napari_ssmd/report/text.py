@@ -155,15 +155,13 @@ def methods_paragraph(result: Result) -> str:
         )
     if len(result.plates) > 1 and options.design != "paired":
         sentences.append(
-            "The overall SSMD was taken within plates, over all that were not excluded."
+            "The overall SSMD is the median plate's, with an interval that resamples plates."
         )
-    sentences.append(result.verdict().replace("CI", "confidence interval") + ".")
+    sentences.append(result.verdict().replace("CI", "confidence interval"))
     if len(result.plates):
         sentences.append(
-            (
-                "Plates were graded on well scores as excellent, good or inferior from an SSMD "
-                "of {:g}, {:g} and {:g}."
-            ).format(*options.thresholds)
+            f"A plate passed if the lower {options.confidence:.0%} confidence limit of its SSMD "
+            f"per well reached {options.thresholds[1]:g} and no fault was found on it."
         )
     if result.left_out:
         sentences.append(

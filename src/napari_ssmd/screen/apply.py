@@ -79,6 +79,7 @@ def apply_source(
         store,
         False,
         training_means=tuple(signature.training_means),
+        is_applied=True,
     )
     warnings += _other_scale(np.concatenate(assessment.groups))
     cutoffs = cutoff_table(

@@ -13,7 +13,6 @@ from napari_ssmd.table.features import is_guess, numeric_columns
 
 MOST_LEADING = 3
 LEADING_SHARE = 0.8
-WHOLE_SHARE = 1.005  # the most that still prints as 100%
 
 
 def columns_taken(result: Result, most_guesses: int = 12) -> list[str]:
@@ -62,8 +61,4 @@ def leading_line(result: Result) -> str:
     shares = result.weights.set_index("feature")["share_of_gap"].dropna()
     shares = shares.sort_values(ascending=False)[:MOST_LEADING]
     shares = shares[: np.count_nonzero(shares.cumsum() < LEADING_SHARE) + 1]
-    leading = ", ".join(f"{name} ({share:.0%})" for name, share in shares.items())
-    if not leading:
-        return ""
-    remark = ", of which other features cancel a part" if shares.sum() > WHOLE_SHARE else ""
-    return f"The signature rests most on {leading}{remark}."
+    return f"The signature rests most on {', '.join(shares.index)}." if len(shares) else ""

@@ -13,9 +13,9 @@ import pandas as pd
 from napari_ssmd.errors import counted
 from napari_ssmd.notices import Notice, notes_of, warnings_of
 from napari_ssmd.progress import Step, ignore
-from napari_ssmd.screen.assessment.across_plates import plate_counts
 from napari_ssmd.screen.assessment.assess import Assessment
 from napari_ssmd.screen.assessment.cutoffs import cutoff_table
+from napari_ssmd.screen.assessment.decisions import decisions_in_words
 from napari_ssmd.screen.assessment.separation import Groups, HeldOut
 from napari_ssmd.screen.assessment.verdicts import Grade
 from napari_ssmd.screen.options import FitOptions, Level
@@ -54,7 +54,8 @@ class Result:
     signature : Signature
         Scores other tables, and can be saved.
     held_out : HeldOut
-        `ssmd`, `low`, `high`, `auroc` and `p_value` of the controls, at `level`.
+        `ssmd`, `low`, `high`, `auroc` and `p_value` of the controls, at `level`. With several
+        plates the SSMD is the median plate's.
     level : {"cell", "well"}
     options : FitOptions
     warnings, notes : list of str
@@ -75,6 +76,8 @@ class Result:
         The grade that the lower limit earns.
     hit_reference : {"negative", "samples"}
         The kind of well that makes up most of the pool that hits were called against.
+    transfers : bool or None
+        After `apply`, whether the signature holds on these plates. None if that cannot be told.
     comparison : pandas.DataFrame or None
         Other methods on the same folds, with ``compare=True``.
 
@@ -174,6 +177,10 @@ class Result:
         return self.assessment.hits.reference
 
     @property
+    def transfers(self) -> bool | None:
+        return self.assessment.transfers
+
+    @property
     def comparison(self) -> pd.DataFrame | None:
         return self.details.comparison if self.details else None
 
@@ -256,7 +263,7 @@ class Result:
         return sum(int(is_positive(self.signature, block["score"]).sum()) for block in blocks)
 
     def grade(self) -> str:
-        """The grade of all control wells together; `plates` grades each plate.
+        """The grade of the headline; `plates` grades each plate.
 
         Returns
         -------
@@ -280,29 +287,28 @@ class Result:
         -------
         str
         """
-        per_well, level = self.assessment.per_well, f"{self.options.confidence * 100:g}%"
-
-        def phrase(figures: HeldOut, unit: str) -> str:
-            limits = f", {level} CI {figures.low:z.2f} to {figures.high:z.2f}"
-            return f"{figures.ssmd:z.2f}{limits if np.isfinite(figures.low) else ''}, per {unit}"
-
-        name = "Held-out SSMD" if self.assessment.from_folds else "SSMD"
         if np.isnan(self.held_out.ssmd):
-            return (
-                f"{counted(self.assessment.store.rows, 'row')} scored; too few controls for an SSMD"
-            )
-        if np.isnan(per_well.ssmd):
-            return f"{name} {phrase(self.held_out, 'cell')}; too few wells for a grade"
-        unit = "pair" if self.options.design == "paired" else "well"
-        line = f"{name} {phrase(per_well, unit)}: {self.grade()}"
-        if self.shown_grade == Grade.GOOD and self.grade() != Grade.GOOD:
-            line += ", shown to be at least good"
-        elif self.shown_grade != self.grade():
-            worst = Grade.INFERIOR if self.shown_grade == Grade.INFERIOR else Grade.POOR
-            line += f", but it could be {worst}"
-        if self.level == "cell":
-            line += f" ({phrase(self.held_out, 'cell')})"
-        return ". ".join(filter(None, [line, plate_counts(self.assessment.graded)]))
+            scored = counted(self.assessment.store.rows, "row")
+            sentences = [f"{scored} scored; too few controls for an SSMD"]
+        elif np.isnan(self.per_well.ssmd):
+            sentences = [
+                f"SSMD {self._with_interval(self.held_out)} per cell; too few wells for a grade"
+            ]
+        elif self.plates["ssmd"].count() > 1 and self.options.design != "paired":
+            sentences = [f"SSMD {self.per_well.ssmd:z.1f} on the typical plate"]
+        else:
+            sentences = [f"SSMD {self._with_interval(self.per_well)}"]
+        if self.transfers is False:
+            sentences.append("The signature does not hold here")
+        sentences.append(decisions_in_words(self.plates))
+        if self.hits["p_value"].notna().any():
+            sentences.append(counted(int(self.hits["hit"].sum()), "hit"))
+        return ". ".join(filter(None, sentences)) + "."
+
+    def _with_interval(self, figures: HeldOut) -> str:
+        level = f"{self.options.confidence * 100:g}%"
+        limits = f" ({level} CI {figures.low:z.1f} to {figures.high:z.1f})"
+        return f"{figures.ssmd:z.1f}{limits if np.isfinite(figures.low) else ''}"
 
     def summary(self) -> dict[str, Any]:
         """All estimates, as in summary.json.
@@ -315,6 +321,13 @@ class Result:
         return summarize(self)
 
     # What the report and the docks draw from. These are internal.
+
+    @property
+    def cell_line(self) -> str:
+        """The figure per cell, where the verdict gives the one per well."""
+        if self.level != "cell" or np.isnan(self.per_well.ssmd) or np.isnan(self.held_out.ssmd):
+            return ""
+        return f"Single cells separate with an SSMD of {self._with_interval(self.held_out)}."
 
     @property
     def source(self) -> Source:

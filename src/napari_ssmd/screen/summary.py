@@ -10,7 +10,7 @@ import numpy as np
 from napari_ssmd.errors import InputError
 from napari_ssmd.screen.assessment.across_plates import assay_window
 from napari_ssmd.screen.assessment.assess import Assessment
-from napari_ssmd.screen.assessment.verdicts import RANKED
+from napari_ssmd.screen.assessment.verdicts import RANKED, Decision
 from napari_ssmd.screen.training.in_sample import InSample
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE
 from napari_ssmd.stats.diagnostics import Collinearity
@@ -27,6 +27,8 @@ def summarize(result: Result) -> dict[str, Any]:
     bounds, recurrence = auroc_from_ssmd(figures.ssmd), assessment.hits.recurrence
     summary = {
         "verdict": result.verdict(),
+        "decisions": {str(one): int((result.plates["decision"] == one).sum()) for one in Decision},
+        "transfers": assessment.transfers,
         "grade": result.grade(),
         "shown_grade": result.shown_grade,
         "assay_window": assay_window(result.plates),

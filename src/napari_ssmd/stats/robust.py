@@ -11,6 +11,10 @@ from napari_ssmd.arrays import Array
 
 MAD_TO_SD = 1.4826  # 1 / Φ⁻¹(3/4), which makes the MAD of normal data its SD
 
+# A well is outlying beyond both. Past half the window it is more like the other control than its
+# own; and in a weak assay, noise alone passes 4 SD only once in 16,000 wells.
+OUTLYING_SHARE_OF_WINDOW, OUTLYING_SDS = 0.5, 4
+
 MOST_PAIRED = 100  # values of a group; their pairs grow with the square, and more add little
 
 # Rules of thumb for `typical_rows`.
@@ -20,6 +24,15 @@ MCD_SPARE_ROWS = 20
 NORMAL_SHARE_TRIMMED = 0.005
 OUTLYING_SPREADS = 3
 LEAST_MARGIN = 0.25  # of the median distance, for rows whose distances are all alike
+
+
+def outlier_limit(spread: float, window: float, share: float = OUTLYING_SHARE_OF_WINDOW) -> float:
+    """The one rule for outlying wells: how far from its like a well may lie.
+
+    Either the SD or the assay window may be unknown. Without both, no well is outlying.
+    """
+    limit = np.fmax(share * abs(window), OUTLYING_SDS * spread)
+    return np.inf if np.isnan(limit) else float(limit)
 
 
 def robust_spread(values: Array) -> Array:
@@ -70,17 +83,23 @@ def typical_rows(rows: Array) -> Array:
     return distances <= centre + margin
 
 
-def paired_spread(values: Array, groups: Array) -> float:
+def paired_spread(values: Array, groups: Array | None = None) -> float:
     """The SD within groups, from the lower quartile of the distances between their members.
 
     This is Qn (Rousseeuw and Croux 1993). It is as robust as the MAD, but far steadier for a few
     values, and it needs no centre, so groups of two or three do not bias it.
     """
     distances = [np.empty(0)]
-    for members in pd.Series(groups).groupby(groups).indices.values():
+    for members in _members(len(values), groups):
         own = values[members[:: math.ceil(len(members) / MOST_PAIRED)]]
         distances.append(np.abs(own[:, None] - own)[np.triu_indices(len(own), 1)])
     if not len(every := np.concatenate(distances)):
         return np.nan
     quartile = np.sqrt(2) * special.ndtri(0.5 + 0.25 / 2)  # of the distance of two normal values
     return float(np.quantile(every, 0.25) / quartile)
+
+
+def _members(count: int, groups: Array | None) -> list[Array]:
+    if groups is None:
+        return [np.arange(count)] if count else []
+    return list(pd.Series(groups).groupby(groups).indices.values())

@@ -5,6 +5,10 @@ from collections.abc import Iterable
 from functools import lru_cache
 from string import ascii_uppercase
 
+import numpy as np
+
+from napari_ssmd.arrays import Array
+
 PLATE_SHAPES = {
     6: (2, 3),
     12: (3, 4),
@@ -88,3 +92,15 @@ def plate_shape(wells: Iterable[str]) -> tuple[int, int]:
     places = [place for well in set(wells) if (place := parse_well(well))] or [(0, 0)]
     rows, columns = (max(axis) for axis in zip(*places, strict=True))
     return next(shape for shape in PLATE_SHAPES.values() if rows < shape[0] and columns < shape[1])
+
+
+def places_of(wells: Iterable[str]) -> tuple[Array, Array]:
+    """Each well's row and column, from 0; both are -1 for a well that has no place."""
+    places = np.array([parse_well(well) or (-1, -1) for well in wells], int).reshape(-1, 2)
+    return places[:, 0], places[:, 1]
+
+
+def is_on_edge(row: Array, column: Array, in_use: Array) -> Array:
+    """The outermost rows and columns in use, since many labs leave the plate's own empty."""
+    rows, columns = ([line[in_use].min(), line[in_use].max()] for line in (row, column))
+    return np.isin(row, rows) | np.isin(column, columns)

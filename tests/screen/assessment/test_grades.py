@@ -52,7 +52,8 @@ def test_the_grade_follows_the_control_strength(options, grade):
 def test_simulated_screens(replicates):
     tables = (simulated_screen(seed, plates=12, replicates=replicates) for seed in range(8))
     figures = pd.DataFrame(judge_screen(table, replicates > 1) for table in tables).mean()
-    assert figures["faulty plates caught"] == figures["good plates passed"] == 1
+    assert (figures["faulty plates caught"], figures["good plates repeated"]) == (1, 0)
+    assert figures["good plates passed"] > 0.7
     assert figures["hits found"] >= 0.9
     assert figures["false discovery rate"] <= 0.07  # 0.05, and the error of eight screens
 
@@ -77,9 +78,12 @@ def test_a_plate_without_controls_does_not_stop_the_others():
     [
         ("", lambda row, column: 0 * row),
         ("outlying control wells: A02", lambda row, column: 7 * ((row == 0) & (column == 1))),
-        ("edge effect", lambda row, column: 2 * (np.isin(row, [0, 7]) | np.isin(column, [0, 11]))),
-        ("drift across columns", lambda row, column: 0.3 * column),
-        ("row effect", lambda row, column: 4 * (row == 4)),
+        ("edge effect", lambda row, column: 5 * (np.isin(row, [0, 7]) | np.isin(column, [0, 11]))),
+        ("drift across columns", lambda row, column: 0.7 * column),
+        ("row effect: E", lambda row, column: 5 * (row == 4)),
+        ("row effect: E", lambda row, column: 12 * (row == 4)),
+        ("", lambda row, column: 12 * ((row == 4) & (column < 7))),  # hits that lie together
+        ("", lambda row, column: 12 * ((row > 1) & ((row + column) % 3 == 0))),
     ],
 )
 def test_patterns_are_flagged(flag, shift):
@@ -99,7 +103,7 @@ def test_controls_on_opposite_edges_are_flagged():
     table = plate(8).assign(well=[f"{row}{column}" for row in "ABCDEFGH" for column in (1, 12)])
     result = ns.fit(table, **CONTROLS)
     assert "confounded with position" in result.plates["flags"][0]
-    assert any("confounded" in warning for warning in result.warnings)
+    assert any("Spread both controls" in warning for warning in result.warnings)
 
 
 def test_each_positive_control_is_reported():

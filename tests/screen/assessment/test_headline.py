@@ -27,12 +27,29 @@ def test_identical_plates_are_not_sifted_into_a_better_screen(wells):
     assert too_high(12, ssmd=1, wells=wells, features=5) <= 1 / 12
 
 
-def test_dead_plates_count_in_the_headline_until_they_are_excluded():
-    table = with_effects([10] * 6 + [0] * 2)
+@pytest.mark.parametrize("cells", [1, 20])
+def test_a_few_dead_plates_do_not_make_the_headline(cells):
+    table = with_effects([10] * 10 + [0] * 2, cells=cells)
     whole = ns.fit(table, **CONTROLS)
-    sound = ns.fit(table, **CONTROLS, exclude_plates=["P06", "P07"])
-    assert whole.held_out.ssmd == pytest.approx(0.75 * sound.held_out.ssmd, rel=0.1)
-    assert "6 of 8 plates are good or excellent" in whole.verdict()
+    sound = ns.fit(table, **CONTROLS, exclude_plates=["P10", "P11"])
+    assert whole.per_well.ssmd == pytest.approx(whole.plates["ssmd"].median())
+    assert whole.held_out.ssmd == pytest.approx(sound.held_out.ssmd, rel=0.1)
+    assert whole.held_out.low > 0.4 * sound.held_out.ssmd
+    assert "on the typical plate. 10 plates pass, 2 to repeat." in whole.verdict()
+
+
+def test_a_few_wild_wells_do_not_make_the_headline_or_its_limits():
+    table = with_effects([14] * 12, controls=8)
+    table.loc[[0, 1, 18], "f0"] = [500, -300, 900]
+    figures = ns.fit(table, **READOUT).held_out
+    assert 5 < figures.low < 14 / np.sqrt(2) < figures.high < 14
+
+
+def test_plates_that_differ_widen_the_interval_to_their_bootstrap():
+    result = ns.fit(with_effects([4, 8, 12, 16, 20, 24, 28], controls=24), **READOUT)
+    ssmds = np.sort(result.plates["ssmd"])
+    # A resample's median is the least of seven plates in 1%, and at most the second in 11%.
+    assert (result.held_out.low, result.held_out.high) == pytest.approx(ssmds[[1, 5]], rel=0.01)
 
 
 def test_differences_in_the_window_are_reported_and_are_not_noise():
@@ -72,10 +89,9 @@ def test_a_dead_one_of_two_positive_controls_fails_the_plate():
     assert plates["flags"].str.contains("other looks like the negative").all()
 
 
-def test_the_verdict_counts_the_plates_shown_by_their_lower_limit():
+def test_the_plates_table_says_which_are_shown_by_their_lower_limit():
     result = ns.fit(with_effects([20, 20, 20, 5], controls=5), **READOUT)
     assert result.plates["low_clears_grade"].tolist() == [True, True, True, False]
-    assert "by the lower limit: 3" in result.verdict()
 
 
 def test_a_pattern_on_most_plates_is_one_warning_with_its_size():
@@ -83,10 +99,10 @@ def test_a_pattern_on_most_plates_is_one_warning_with_its_size():
     on_edge = table["well"].str.fullmatch(r"[AH]..|.01|.12")
     result = ns.fit(table.assign(f0=table["f0"] + 4 * on_edge), **READOUT)
     (warning,) = warned(result, "edge effect")
-    assert warning.startswith("4 of 4 plates")
+    assert warning.startswith("Most plates share a pattern (edge effect: 1")
     assert "evaporation" in warning
-    shares = result.plates["flags"].str.extract(r"edge effect: (\d+)% of the assay window")[0]
-    assert shares.astype(int).between(16, 24).all()
+    assert set(result.plates["decision"]) == {"pass"}
+    assert not result.plates["flags"].any()
 
 
 @pytest.mark.parametrize(("step", "is_flagged"), [(1, True), (3, False)])

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from napari_ssmd.stats.inference.within_plates import ControlsByPlate, levelled
 
@@ -16,21 +17,19 @@ def by_plate(*plates):
     return ControlsByPlate.of(score.astype(float), plate, control, len(plates))
 
 
-def test_the_mean_gap_over_the_variance_within_plates_by_hand():
-    table = by_plate([[-1, 0, 1], [8, 10, 12]], [[99, 100, 101], [118, 120, 122]])
-    assert table.gaps.tolist() == [10, 20]
-    assert table.ssmd().mm == pytest.approx(15 / np.sqrt(1 + 4))
-
-
-def test_a_plate_without_one_control_adds_variance_but_no_gap():
-    table = by_plate([[-1, 0, 1], [8, 10, 12]], [[47, 50, 53], []])
-    assert table.ssmd().mm == pytest.approx(10 / np.sqrt((1 + 9) / 2 + 4))
+def test_the_typical_ssmd_is_the_median_plates():
+    table = by_plate(*([[-1, 0, 1], [gap - 2, gap, gap + 2]] for gap in (10, 20, 90)), [[0, 3], []])
+    assert table.gaps[:3].tolist() == [10, 20, 90]
+    estimate, of_plates, factor = table.typical_ssmd()
+    assert (estimate.mm, len(of_plates)) == (pytest.approx(20 / np.sqrt(1 + 4)), 3)
+    freedom = 25 / (1 / 2 + 16 / 2)  # Satterthwaite's
+    assert factor == pytest.approx(np.sqrt(stats.chi2.median(freedom) / freedom))
 
 
 def test_two_positive_controls_are_not_one_wide_group():
     table = by_plate([[-1, 0, 1], [9, 10, 11], [29, 30, 31]])
-    assert table.ssmd().mm == pytest.approx(20 / np.sqrt(2))
-    assert table.only(2).ssmd().mm == pytest.approx(30 / np.sqrt(2))
+    assert table.plate_ssmd(0).mm == pytest.approx(20 / np.sqrt(2))
+    assert table.only(2).plate_ssmd(0).mm == pytest.approx(30 / np.sqrt(2))
 
 
 def test_single_wells_take_their_variance_from_the_gaps_of_sound_plates():
@@ -42,14 +41,6 @@ def test_single_wells_take_their_variance_from_the_gaps_of_sound_plates():
 
 def test_two_plates_of_single_wells_have_nothing_to_borrow():
     assert np.isnan(by_plate([[0], [10]], [[1], [12]]).plate_ssmd(0).mm)
-
-
-def test_the_error_over_plates_is_a_jackknife():
-    random = np.random.default_rng(1)
-    plates = [[random.normal(size=3), random.normal(5 + at, size=4)] for at in range(6)]
-    left_out = [by_plate(*plates[:at], *plates[at + 1 :]).ssmd().mm for at in range(6)]
-    error, freedom = by_plate(*plates).error_over_plates()
-    assert (error, freedom) == (pytest.approx(np.sqrt(5 * np.var(left_out))), 5)
 
 
 def test_levelling_keeps_the_variance_within_groups():

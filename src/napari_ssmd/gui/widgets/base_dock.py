@@ -9,7 +9,8 @@ from qtpy.QtWidgets import QDockWidget, QMainWindow, QMessageBox, QProgressBar
 from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.widgets.canvas_choice import CanvasChoice
 from napari_ssmd.gui.widgets.common import Panel, button, row, text_label
-from napari_ssmd.report.style import GRADE_COLOURS, ROLE_COLOURS
+from napari_ssmd.report.style import ALERT_COLOUR, DECISION_COLOURS, ROLE_COLOURS
+from napari_ssmd.screen.assessment.decisions import worst_decision
 from napari_ssmd.screen.options import FitOptions
 
 DOCK_WIDTH, LEAST_HEIGHT = 400, 120
@@ -112,7 +113,7 @@ class Dock(Panel):
             text if len(text) <= LONGEST_MESSAGE else f"{text[:half]} … {text[-half:]}"
         )
         self.message.setStyleSheet(
-            _BAR.format(GRADE_COLOURS["poor"] if is_error else ROLE_COLOURS["sample"], "")
+            _BAR.format(ALERT_COLOUR if is_error else ROLE_COLOURS["sample"], "")
         )
         self.message.setVisible(bool(text))
         self._options_at_error = self.state.options if is_error else None
@@ -132,7 +133,9 @@ class Dock(Panel):
             colour = (
                 ROLE_COLOURS["sample"]
                 if is_stale
-                else GRADE_COLOURS.get(result.shown_grade, ROLE_COLOURS["sample"])
+                else DECISION_COLOURS.get(
+                    worst_decision(result.plates) or "", ROLE_COLOURS["sample"]
+                )
             )
             self.verdict.setStyleSheet(
                 _BAR.format(colour, "font-style: italic;" if is_stale else "font-weight: bold;")

@@ -13,12 +13,13 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
-from napari_ssmd.notices import Notice, doubt, harm, note
-from napari_ssmd.screen.assessment.across_plates import screen_warnings
+from napari_ssmd.notices import REFIT, Notice, Setting, doubt, harm, note
+from napari_ssmd.screen.assessment.across_plates import misfit_notices, screen_notices
 from napari_ssmd.screen.assessment.dose import DoseSeries, dose_warnings, fit_series
 from napari_ssmd.screen.assessment.grades import Graded, PlateHistory, grade_plates
 from napari_ssmd.screen.assessment.headline import ControlWells, headline, headline_of_cells
 from napari_ssmd.screen.assessment.hits.call import Hits, call_hits
+from napari_ssmd.screen.assessment.refit import Refit
 from napari_ssmd.screen.assessment.separation import (
     Groups,
     HeldOut,
@@ -51,6 +52,7 @@ class Assessment:
     from_folds: bool
     left_out: frozenset[str] = frozenset()
     training_means: tuple[float, ...] = ()
+    is_applied: bool = False
 
     @cached_property
     def tallies(self) -> Tallies:
@@ -194,7 +196,21 @@ class Assessment:
         # A plate that was left out whole is judged by a direction that is fixed as far as it goes.
         gain = None if self.plan.by == "plate" else self._gain(self.well_groups)
         history = PlateHistory(gain, self.left_out, self.fitted_before)
-        return grade_plates(self._real_wells, self.options, history)
+        return grade_plates(self._real_wells, self.options, history, self.refit)
+
+    @cached_property
+    def refit(self) -> Refit:
+        wells = self._real_wells
+        at = np.flatnonzero(wells["role"].isin([POSITIVE, NEGATIVE]) & wells["score"].notna())
+        means = self.scorer.reader.scaling.apply(self.profiles.means[at], at)
+        return Refit(wells.iloc[at], means, self.options, self.is_applied)
+
+    @cached_property
+    def transfers(self) -> bool | None:
+        """Whether a saved signature holds here. Its own training wells cannot tell."""
+        if not self.is_applied or self.fitted_before:
+            return None
+        return self.refit.transfers(self.per_well)
 
     @cached_property
     def hits(self) -> Hits:
@@ -214,8 +230,25 @@ class Assessment:
     def _real_wells(self) -> pd.DataFrame:
         return self.wells if self.profiles.placement.has_wells else self.wells.iloc[:0]
 
+    def _fit_of_the_signature(self) -> list[Notice]:
+        if self.transfers is False:
+            text = (
+                f"The signature does not hold on these plates: it gives an SSMD of "
+                f"{self.per_well.ssmd:z.1f}, and a new fit {self.refit.whole.ssmd:.1f}. Its hits "
+                "cannot be trusted. Fit on these plates."
+            )
+            return [harm("misfit", text, Setting(REFIT))]
+        notices = misfit_notices(self.graded, self.profiles.placement.roles.get("plate", PLATE))
+        if self.from_folds:
+            text = (
+                "The held-out SSMD holds for plates like these. Another batch, stain or instrument "
+                "may need a new fit, and applying the signature there says so."
+            )
+            notices.append(note("scope", text))
+        return notices
+
     def warnings(self) -> list[Notice]:
-        warnings = screen_warnings(self.graded)
+        warnings = self._fit_of_the_signature() + screen_notices(self.graded)
         if self.plan.by == "cell" and self.groups.smallest:
             cause = (
                 "a control has only one well"

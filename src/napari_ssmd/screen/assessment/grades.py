@@ -1,4 +1,4 @@
-"""Grades for each plate, from well scores that the signature did not see."""
+"""Figures, flags and a decision for each plate, from well scores that the signature did not see."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -8,10 +8,21 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.screen.assessment.decisions import decide
 from napari_ssmd.screen.assessment.flags import control_flags, well_flags
 from napari_ssmd.screen.assessment.headline import ControlWells
+from napari_ssmd.screen.assessment.patterns import find_patterns
+from napari_ssmd.screen.assessment.refit import Refit, falls_short
 from napari_ssmd.screen.assessment.separation import Groups, HeldOut, judge, judge_estimate
-from napari_ssmd.screen.assessment.verdicts import FIT_FOR_HITS, Finding, Flag, Grade, as_text
+from napari_ssmd.screen.assessment.verdicts import (
+    FIT_FOR_HITS,
+    PASSING,
+    RANKED,
+    Finding,
+    Flag,
+    Grade,
+    as_text,
+)
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, TAKING_PART
@@ -22,12 +33,13 @@ from napari_ssmd.stats.screening import Separation, separation
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.well_names import plate_shape
 
-CLEAR_SSMD = 2.0
-USUAL_WINDOW, WIDE_WINDOW = 0.5, 3.0  # shares of the screen's usual one
+CLEAR_SSMD = 2.0  # at which the controls hardly overlap
+# Shares of the screen's usual window: at least this is ordinary, and beyond that one well is wild.
+USUAL_WINDOW, WIDE_WINDOW = 0.5, 3.0
 PLATE_COLUMNS = [
     PLATE, "ssmd", "low", "high", "z_prime", "grade", "low_clears_grade", "flags", "robust_ssmd",
     "robust_z_prime", "auroc", "n_positive", "n_negative", "shown_grade", "borrowed_variance",
-    "window",
+    "window", "decision", "reason",
 ]  # fmt: skip
 
 
@@ -40,11 +52,17 @@ class PlateHistory(NamedTuple):
 
 
 class Graded(NamedTuple):
-    """A row per plate, a row per plate and positive control, and each plate's findings."""
+    """A row per plate, a row per plate and positive control, and each plate's findings.
+
+    `shared` is what most plates have in common. `without_window` names the plates on which the
+    scores show no effect of the positive control, be it the plate's fault or the signature's.
+    """
 
     plates: pd.DataFrame
     controls: pd.DataFrame
     findings: dict[str, list[Finding]]
+    shared: list[Finding]
+    without_window: list[str]
 
     def flagged(self, flag: Flag) -> list[str]:
         return [name for name, own in self.findings.items() if any(f.flag is flag for f in own)]
@@ -68,57 +86,119 @@ class _Comparison(NamedTuple):
         return cls(table, control, float(usual) or np.nan, float(usual / (spread or np.nan)))
 
 
-def grade_plates(wells: pd.DataFrame, options: FitOptions, history: PlateHistory) -> Graded:
+def grade_plates(
+    wells: pd.DataFrame, options: FitOptions, history: PlateHistory, refit: Refit
+) -> Graded:
     """`wells` has the profiles' columns plus `cells`, `unit` and the oriented held-out `score`."""
     codes, names = pd.factorize(wells[PLATE])
-    is_usable = (wells["role"].isin(TAKING_PART) & wells["score"].notna()).to_numpy()
-    is_control = is_usable & wells["role"].isin([POSITIVE, NEGATIVE]).to_numpy()
-    apart = ControlWells.of(wells[is_control], codes[is_control], len(names), options)
+    is_control = (wells["role"].isin([POSITIVE, NEGATIVE]) & wells["score"].notna()).to_numpy()
+    controls = wells[is_control]
+    apart = ControlWells.of(controls, codes[is_control], len(names), options)
     together = apart.pooled_if_needed()
     whole = _Comparison.of(together.by_plate)
     each = [_Comparison.of(apart.by_plate, at + 1) for at in range(len(apart.names))]
-    pairs = wells["unit"].to_numpy()[is_control]
-    counts = wells.loc[is_usable & (wells["role"] != POSITIVE), "cells"].dropna()
-    usual_cells, shape = counts.median() if len(counts) else np.nan, plate_shape(wells[WELL])
-    usable, is_ignored = np.flatnonzero(is_usable), wells["ignored"].groupby(wells[PLATE]).all()
+    usual_cells = controls.loc[controls["role"] == NEGATIVE, "cells"].dropna().median()
+    shape, is_ignored = plate_shape(wells[WELL]), wells["ignored"].groupby(wells[PLATE]).all()
 
-    plates, controls, findings = [], [], {}
+    rows, by_control, findings, windows, without_window = {}, [], {}, {}, []
     for code, name in enumerate(names):
         fold_gain = None if name in history.left_out else history.fold_gain
-        judged = _Plate(code, _members(apart.plate, code), pairs, options, fold_gain)
-        row = {PLATE: name, **judged.figures(together, whole)}
+        members = _members(apart.plate, code)
+        plate = _Plate(code, members, controls["unit"].to_numpy(), options, fold_gain)
+        row = {PLATE: name, **plate.figures(together, whole)}
         can_swap = not fold_gain or len(names) > 1
-        flags = _control_findings(row, whole, code, can_swap)
-        limits = []
-        for control, comparison in zip(apart.names, each, strict=True):
-            if not comparison.table.positives[code]:
-                continue
-            is_alone = comparison.table.positives[code] == whole.table.positives[code]
-            own = row if is_alone else judged.figures(apart, comparison)
-            controls.append({**own, PLATE: name, "control": control})
-            limits.append((own["low"], own["high"]))
-            failures = _control_findings(own, comparison, code, can_swap)
-            if not is_alone and any(f.flag is Flag.DEAD for f in failures):
-                flags.append(Finding(Flag.DEAD, f"{control} looks like the negative control"))
-                row |= {key: own[key] for key in ("grade", "shown_grade", "low_clears_grade")}
-        if any(low > 0 for low, _ in limits) and any(high < 0 for _, high in limits):
-            flags = [Finding(Flag.OPPOSED, "fit each alone")]
+        own_rows, flags = _judge_controls(plate, row, apart, whole, each, can_swap)
+        by_control += own_rows
         if name in options.exclude_plates or is_ignored[name]:
             row["grade"] = row["shown_grade"] = Grade.EXCLUDED.value
             flags = []
+        if any(finding.flag is Flag.DEAD for finding in flags):
+            without_window.append(name)
+        flags = _unless_the_signature_failed(row, flags, refit)
         if name in history.left_out:
             flags.append(Finding(Flag.LEFT_OUT))
         if name in history.fitted_before:
             flags.append(Finding(Flag.OPTIMISTIC, "the signature was fitted on this plate"))
         # A plate without a window of its own is measured by the screen's.
-        window = abs(whole.table.gaps[code]) if row["grade"] in FIT_FOR_HITS else whole.usual_gap
-        own_wells = wells.iloc[usable[_members(codes[usable], code)]]
-        findings[name] = [*flags, *well_flags(own_wells, usual_cells, shape, window)]
-        plates.append(row | {"flags": as_text(findings[name])})
+        windows[name] = abs(row["window"]) if row["grade"] in FIT_FOR_HITS else whole.usual_gap
+        flags += well_flags(controls.iloc[members], usual_cells, shape, windows[name])
+        rows[name], findings[name] = row, flags
 
-    by_control = [PLATE, "control", *(c for c in PLATE_COLUMNS[1:] if c != "flags")]
-    tables = pd.DataFrame(plates, columns=PLATE_COLUMNS), pd.DataFrame(controls, columns=by_control)
-    return Graded(*tables, findings)
+    shared = _add_patterns(wells, windows, findings) + _take_shared_layout(findings)
+    for name, row in rows.items():
+        row["flags"] = as_text(findings[name])
+        row["decision"], row["reason"] = decide(row, findings[name])
+    figures = [name for name in PLATE_COLUMNS[1:] if name not in ("flags", "decision", "reason")]
+    return Graded(
+        pd.DataFrame(list(rows.values()), columns=PLATE_COLUMNS),
+        pd.DataFrame(by_control, columns=[PLATE, "control", *figures]),
+        findings,
+        shared,
+        without_window,
+    )
+
+
+def _judge_controls(
+    plate: "_Plate",
+    row: dict[str, Any],
+    apart: ControlWells,
+    whole: _Comparison,
+    each: list[_Comparison],
+    can_swap: bool,
+) -> tuple[list[dict[str, Any]], list[Finding]]:
+    """A row for each positive control, and the findings. A dead one gives `row` its grade."""
+    code, rows = plate.code, []
+    flags = _control_findings(row, whole, code, can_swap)
+    for control, comparison in zip(apart.names, each, strict=True):
+        if not comparison.table.positives[code]:
+            continue
+        is_alone = comparison.table.positives[code] == whole.table.positives[code]
+        own = row if is_alone else plate.figures(apart, comparison)
+        rows.append({**own, PLATE: row[PLATE], "control": control})
+        failures = _control_findings(own, comparison, code, can_swap)
+        if not is_alone and any(finding.flag is Flag.DEAD for finding in failures):
+            flags.append(Finding(Flag.DEAD, f"{control} looks like the negative control"))
+            row |= {key: own[key] for key in ("grade", "shown_grade", "low_clears_grade")}
+    if any(own["low"] > 0 for own in rows) and any(own["high"] < 0 for own in rows):
+        flags = [Finding(Flag.OPPOSED, "fit each alone")]
+    return rows, flags
+
+
+def _unless_the_signature_failed(
+    row: dict[str, Any], flags: list[Finding], refit: Refit
+) -> list[Finding]:
+    """Before a plate is blamed, it is asked whether its controls separate by themselves."""
+    is_in_doubt = row["grade"] in RANKED and row["shown_grade"] not in PASSING
+    if not is_in_doubt or any(finding.flag in (Flag.SWAPPED, Flag.OPPOSED) for finding in flags):
+        return flags
+    alone = refit.of_plate(row[PLATE])
+    if not falls_short(row["ssmd"], alone, refit.options):
+        return flags
+    kept = [finding for finding in flags if finding.flag not in (Flag.DEAD, Flag.NOISY)]
+    return [Finding(Flag.MISFIT, f"fitted anew, it has an SSMD of {alone.ssmd:.1f}"), *kept]
+
+
+def _add_patterns(
+    wells: pd.DataFrame, windows: dict[str, float], findings: dict[str, list[Finding]]
+) -> list[Finding]:
+    """Each plate's own pattern joins its findings, and the shared one is returned."""
+    patterns = find_patterns(
+        wells[wells["role"].isin(TAKING_PART) & wells["score"].notna()], windows
+    )
+    for name, finding in patterns.own.items():
+        findings[name].append(finding)
+    return [patterns.shared] if patterns.shared else []
+
+
+def _take_shared_layout(findings: dict[str, list[Finding]]) -> list[Finding]:
+    """A layout that most plates have is said once, and singles out none of several plates."""
+    layouts = [one for own in findings.values() for one in own if one.flag is Flag.CONFOUNDED]
+    if len(layouts) <= len(findings) / 2:
+        return []
+    if len(findings) > 1:
+        for own in findings.values():
+            own[:] = [finding for finding in own if finding.flag is not Flag.CONFOUNDED]
+    return layouts[:1]
 
 
 def _members(plates: Array, plate: int) -> Array:

@@ -1,4 +1,4 @@
-"""The SSMD of a whole screen: over every plate that was not excluded, and within plates."""
+"""The SSMD of a whole screen: that of the median plate, which a few bad plates cannot move."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,21 +8,23 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.screen.assessment.separation import (
-    FEWEST_PLATES_TO_RESAMPLE,
     Groups,
     HeldOut,
     judge,
     judge_cells,
     judge_estimate,
-    widened,
 )
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.profiles import POSITIVE
-from napari_ssmd.stats.inference.jackknife import StandardError, WellScores, jackknife_error
+from napari_ssmd.stats.contrast import Design
+from napari_ssmd.stats.inference.fixed import fixed_ssmd
+from napari_ssmd.stats.inference.jackknife import StandardError, WellScores
+from napari_ssmd.stats.inference.noncentral import tail
 from napari_ssmd.stats.inference.within_plates import ControlsByPlate, levelled
 from napari_ssmd.stats.roc import auroc
 
-NOTABLE_WIDENING = 1.05
+NOTABLE_WIDENING = 1.05  # positive controls that widen the variance less than this are alike
+PLATE_RESAMPLES = 2000
 
 
 class ControlWells(NamedTuple):
@@ -72,26 +74,55 @@ class ControlWells(NamedTuple):
 
 def headline(controls: ControlWells, options: FitOptions, fold_gain: float | None) -> HeldOut:
     table, groups = controls.by_plate, controls.groups()
-    plates = int(np.isfinite(table.gaps).sum())
-    is_one_pair_of_groups = np.count_nonzero(table.count) <= 2
-    if not plates or is_one_pair_of_groups or np.isnan((estimate := table.ssmd()).mm):
+    if np.count_nonzero(table.count) <= 2:  # one plate, with one positive control
         return judge(groups, options, fold_gain)
-    figures = judge_estimate(estimate, controls.levelled(), options, fold_gain)
-    if plates >= FEWEST_PLATES_TO_RESAMPLE:
-        figures = widened(figures, table.error_over_plates(), options)
-    return replace(figures, auroc=auroc(*groups))
+    estimate, of_plates, median_factor = table.typical_ssmd()
+    if not len(of_plates):
+        return judge(groups, options, fold_gain)
+    # On several plates the tails are left to the resampling, or one wild well would set the limits.
+    shaped = controls.levelled() if len(of_plates) == 1 else None
+    figures = judge_estimate(estimate, shaped, options, fold_gain)
+    figures = _over_plates(figures, of_plates, options)
+    low = min(figures.low, median_factor * figures.low)
+    return replace(figures, low=low, auroc=auroc(*groups))
 
 
 def headline_of_cells(
     wells: WellScores, controls: ControlWells, cells: Groups, options: FitOptions, from_folds: bool
 ) -> tuple[HeldOut, StandardError]:
     """`wells` has the moments of the cells of the same wells as `controls`."""
-    plates = int(np.isfinite(controls.by_plate.gaps).sum())
-    within = wells
-    if plates and np.count_nonzero(controls.by_plate.count) > 2:
-        group = controls.plate * (controls.control.max() + 1) + controls.control
-        within = wells._replace(mean=levelled(wells.mean, group, wells.is_positive))
-    figures, error = judge_cells(within, cells, options, from_folds)
-    if plates >= FEWEST_PLATES_TO_RESAMPLE:
-        figures = widened(figures, jackknife_error(wells, options.design, controls.plate), options)
-    return figures, error
+    plates = np.flatnonzero(np.isfinite(controls.by_plate.gaps))
+    if not len(plates) or np.count_nonzero(controls.by_plate.count) <= 2:
+        return judge_cells(wells, cells, options, from_folds)
+    group = controls.plate * (controls.control.max() + 1) + controls.control
+    within = wells._replace(mean=levelled(wells.mean, group, wells.is_positive))
+    pooled, error = judge_cells(within, cells, options, from_folds)
+    of_plates = _cell_ssmds(wells, controls, plates, options.design)
+    if len(of_plates) < 2:
+        return pooled, error
+    median = float(np.median(of_plates))
+    shift = median - pooled.ssmd
+    figures = replace(pooled, ssmd=median, low=pooled.low + shift, high=pooled.high + shift)
+    return _over_plates(figures, of_plates, options), error
+
+
+def _cell_ssmds(wells: WellScores, controls: ControlWells, plates: Array, design: Design) -> Array:
+    ssmds = []
+    for plate in plates:
+        at = controls.plate == plate
+        own = wells.take(at)
+        own = own._replace(mean=levelled(own.mean, controls.control[at], own.is_positive))
+        if min(own.cells[own.is_positive].sum(), own.cells[~own.is_positive].sum()) > 1:
+            ssmds.append(fixed_ssmd(own.contrast(design)).mm)
+    return np.array([ssmd for ssmd in ssmds if np.isfinite(ssmd)])
+
+
+def _over_plates(figures: HeldOut, of_plates: Array, options: FitOptions) -> HeldOut:
+    """Widened to the percentile bootstrap over plates, if they differ more than wells explain."""
+    random = np.random.default_rng(options.seed)
+    medians = np.median(random.choice(of_plates, (PLATE_RESAMPLES, len(of_plates))), axis=1)
+    share = tail(options.confidence)
+    low, high = np.quantile(medians, [share, 1 - share])
+    return replace(
+        figures, low=float(np.fmin(figures.low, low)), high=float(np.fmax(figures.high, high))
+    )

@@ -1,6 +1,6 @@
 """How well the controls separate on scores that were not fitted to them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +21,6 @@ from napari_ssmd.stats.inference.held_out import MEAN_INFLATION, held_out_interv
 from napari_ssmd.stats.inference.jackknife import StandardError, WellScores, jackknife_error
 from napari_ssmd.stats.inference.noncentral import Interval
 from napari_ssmd.stats.roc import auroc, paired_auroc
-
-FEWEST_PLATES_TO_RESAMPLE = 5
 
 
 class Groups(NamedTuple):
@@ -119,10 +117,3 @@ def judge_estimate(
         method = "noncentral-t"
         interval = t_interval(estimate.mm, estimate.size, estimate.freedom, options.confidence)
     return HeldOut(estimate.mm, *interval, umvue=estimate.umvue, method=method)
-
-
-def widened(figures: HeldOut, error: StandardError, options: FitOptions) -> HeldOut:
-    """Where plates differ by more than their wells explain."""
-    wider = error.around(figures.ssmd, options.confidence)
-    low, high = np.fmin(figures.low, wider.low), np.fmax(figures.high, wider.high)
-    return replace(figures, low=float(low), high=float(high))

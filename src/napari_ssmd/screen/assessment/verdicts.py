@@ -1,4 +1,4 @@
-"""Grades and flags as values. They become text only in the tables."""
+"""Decisions, grades and flags as values. They become text only in the tables."""
 
 from __future__ import annotations
 
@@ -7,6 +7,14 @@ from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
+
+
+class Decision(StrEnum):
+    """Worst first."""
+
+    REPEAT = "repeat"
+    CHECK = "check"
+    PASS = "pass"
 
 
 class Grade(StrEnum):
@@ -34,32 +42,30 @@ FIT_FOR_HITS = PASSING | {Grade.INFERIOR}
 
 class Flag(StrEnum):
     SWAPPED = "controls look swapped"
-    DEAD = "dead positive control"
-    NARROW = "narrow assay window"
-    WIDE = "unusually wide assay window"
-    NOISY = "noisy controls"
     OPPOSED = "the positive controls point in opposite directions"
-    BORROWED = "variance borrowed from the screen"
+    MISFIT = "the signature does not fit this plate"
     TOO_FEW_CONTROLS = "too few controls to grade"
     NO_SPREAD = "the controls have no spread"
-    LEFT_OUT = "left out of the fit"
-    OPTIMISTIC = "optimistic"
+    DEAD = "dead positive control"
+    NOISY = "noisy controls"
     OUTLYING = "outlying control wells"
+    NARROW = "narrow assay window"
+    WIDE = "unusually wide assay window"
     LOW_COUNTS = "low cell counts"
-    CONFOUNDED = "controls confounded with position"
     EDGE = "edge effect"
     ROW_DRIFT = "drift across rows"
     COLUMN_DRIFT = "drift across columns"
     ROW_EFFECT = "row effect"
     COLUMN_EFFECT = "column effect"
+    OPTIMISTIC = "optimistic"
+    BORROWED = "variance borrowed from the screen"
+    LEFT_OUT = "left out of the fit"
+    CONFOUNDED = "controls confounded with position"
 
 
 class Finding(NamedTuple):
-    """`size` is a share of the assay window."""
-
     flag: Flag
     detail: str = ""
-    size: float = np.nan
 
     def __str__(self) -> str:
         return f"{self.flag}: {self.detail}" if self.detail else str(self.flag)

@@ -9,12 +9,12 @@ import numpy as np
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.fitting.shrinkage import Problem
-from napari_ssmd.stats.robust import robust_spread
+from napari_ssmd.stats.robust import outlier_limit, robust_spread
 
 FEWEST_WELLS = 6
 EDGE_MARGIN = 1.15  # the largest eigenvalue of pure noise scatters about the edge
-# A stray well lies this far from its control: in robust SDs, and as a share of the assay window.
-STRAY_SDS, STRAY_SHARE = 3.5, 0.2
+# Of the assay window. A well need not look like the other control to make the phenotype a factor.
+STRAY_SHARE = 0.2
 
 
 class ControlMeans(NamedTuple):
@@ -70,7 +70,7 @@ def _strays(scores: Array, is_positive: Array) -> Array:
     """A mislabelled or misdispensed well would make the phenotype itself a factor to cancel."""
     positive, negative = np.median(scores[is_positive]), np.median(scores[~is_positive])
     deviations = scores - np.where(is_positive, positive, negative)
-    limit = max(STRAY_SDS * robust_spread(deviations), STRAY_SHARE * abs(positive - negative))
+    limit = outlier_limit(float(robust_spread(deviations)), positive - negative, STRAY_SHARE)
     return np.abs(deviations) > limit
 
 

@@ -32,6 +32,9 @@ class WellScores(NamedTuple):
     mean: Array
     squares: Array
 
+    def take(self, chosen: Array) -> "WellScores":
+        return WellScores(*(part[chosen] for part in self))
+
     def contrast(self, design: Design) -> Contrast:
         groups = []
         for side in (self.is_positive, ~self.is_positive):
@@ -44,18 +47,15 @@ class WellScores(NamedTuple):
         return Contrast(groups[0], groups[1], design)
 
 
-def jackknife_error(wells: WellScores, design: Design, plate: Array | None = None) -> StandardError:
-    """Standard error of the SSMD of fixed scores, leaving out one well, or plate, at a time."""
-    codes = (
-        np.arange(len(wells.cells)) if plate is None else np.unique(plate, return_inverse=True)[1]
-    )
+def jackknife_error(wells: WellScores, design: Design) -> StandardError:
+    """Standard error of the SSMD of fixed scores, leaving out one well at a time."""
     sides = (wells.is_positive, ~wells.is_positive)
     counts, means, squares = [], [], []
     for side in sides:
         centre = wells.mean[side].mean()
         n, offset = wells.cells[side], wells.mean[side] - centre
         terms = (n, n * offset, wells.squares[side] + n * offset**2)
-        own = [np.bincount(codes[side], term, codes.max() + 1) for term in terms]
+        own = [np.bincount(np.flatnonzero(side), term, len(side)) for term in terms]
         count, total, square = (part.sum() - part for part in own)
         if count.min() < 2:
             return StandardError(np.nan, np.nan)
@@ -69,7 +69,7 @@ def jackknife_error(wells: WellScores, design: Design, plate: Array | None = Non
     if variance.min() <= 0:
         return StandardError(np.nan, np.nan)
     left_out = (means[0] - means[1]) / np.sqrt(variance)
-    strata = [left_out[side] for side in sides] if plate is None else [left_out]
+    strata = [left_out[side] for side in sides]
     freedoms = np.array([len(stratum) - 1 for stratum in strata])
     parts = np.array([stratum.var() for stratum in strata]) * freedoms
     freedom = parts.sum() ** 2 / (parts**2 / freedoms).sum() if parts.any() else freedoms.sum()

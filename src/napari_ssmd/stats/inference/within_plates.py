@@ -7,20 +7,31 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats.inference.fixed import FixedSSMD, unbiasing_factor
-from napari_ssmd.stats.inference.jackknife import StandardError
-from napari_ssmd.stats.robust import robust_spread
+from napari_ssmd.stats.robust import outlier_limit, robust_spread
 from napari_ssmd.stats.screening import moderated_variances
 
 FEWEST_FOR_OWN_VARIANCE = 3
 LEAST_FREEDOM = 2
 FEWEST_PLATES_TO_TRIM = 4
-WILD_GAP = 3.5  # in robust SDs
-WILD_SHARE = 2 / 3  # of the usual gap; a few plates' MAD alone would trim sound ones
 # A variance that is found as a difference is at least this share of the other control's.
 LEAST_SHARE_OF_OTHER = 0.25
+MEDIAN_EFFICIENCY = 2 / np.pi  # what a value is worth to a median, against a mean
+# Moderation averages the logarithms of variances, which for two wells is this efficient.
+BORROWING_EFFICIENCY = 4 / np.pi**2
+
+
+class TypicalSSMD(NamedTuple):
+    """The median SD of a few wells is too small, and so the median SSMD too large. No number of
+    plates mends that, but multiplying by `median_factor` does.
+    """
+
+    estimate: FixedSSMD
+    of_plates: Array
+    median_factor: float
 
 
 class Variances(NamedTuple):
@@ -127,25 +138,27 @@ class ControlsByPlate:
         parts = np.where(self.count > 0, weights * self.screen.value, 0)
         return np.sqrt((_sides(parts) / np.maximum(_sides(self.count), 1)).sum(axis=1))
 
-    @cached_property
-    def _plate_weights(self) -> Array:
-        sides = np.maximum(_sides(self.count), 1)
-        return np.where(np.isfinite(self.gaps), 1 / (1 / sides).sum(axis=1), 0)
-
-    @cached_property
-    def _counted_gaps(self) -> Array:
-        """A wild gap that was kept out of the variance must not raise the mean either."""
-        if (self.freedom.sum(axis=0) >= LEAST_FREEDOM).all():
-            return np.nan_to_num(self.gaps)
-        largest = _without_wild(self.gaps[np.isfinite(self.gaps)]).max()
-        return np.nan_to_num(np.minimum(self.gaps, largest))
-
-    def ssmd(self) -> FixedSSMD:
-        """The mean gap over the variance within plates."""
-        weights = self._plate_weights / self._plate_weights.sum()
-        shares = weights**2 @ (1 / np.maximum(_sides(self.count), 1))
-        gap = weights @ self._counted_gaps
-        return self._estimate(gap, self.count.sum(axis=0), self.screen, shares)
+    def typical_ssmd(self) -> TypicalSSMD:
+        """The median plate's SSMD, with the size and the freedom of all plates' wells together."""
+        estimates = [self.plate_ssmd(plate) for plate in range(len(self.count))]
+        estimates = [estimate for estimate in estimates if np.isfinite(estimate.mm)]
+        if len(estimates) < 2:
+            only = estimates[0] if estimates else FixedSSMD(*[np.nan] * 5)
+            return TypicalSSMD(only, np.array([only.mm] * len(estimates)), 1.0)
+        ssmds, _, unbiased, sizes, freedoms = np.array(estimates).T
+        efficiency = MEDIAN_EFFICIENCY if len(estimates) > 2 else 1.0
+        freedom = efficiency * freedoms.sum()
+        if self.is_borrowed.any():  # they share the screen's variance, so theirs do not add up
+            freedom = min(freedom, BORROWING_EFFICIENCY * self.screen.freedom.sum())
+        typical = FixedSSMD(
+            float(np.median(ssmds)),
+            np.nan,
+            float(np.median(unbiased)),
+            efficiency * sizes.sum(),
+            max(freedom, 1),
+        )
+        own = np.median(freedoms)
+        return TypicalSSMD(typical, ssmds, float(np.sqrt(special.chdtri(own, 0.5) / own)))
 
     def _estimate(
         self, gap: float, count: Array, variances: Variances, mean_shares: Array
@@ -162,19 +175,6 @@ class ControlsByPlate:
         ssmd = float(gap / np.sqrt(sides.sum()))
         size = float(sides.sum() / (sides @ mean_shares))
         return FixedSSMD(ssmd, np.nan, ssmd * unbiasing_factor(total_freedom), size, total_freedom)
-
-    def error_over_plates(self) -> StandardError:
-        """Of `ssmd`, by leaving out one plate at a time."""
-        weights, gaps = self._plate_weights, self._counted_gaps
-        gap = (weights @ gaps - weights * gaps) / (weights.sum() - weights)
-        freedom = self.freedom.sum(axis=0) - self.freedom
-        within = (self.squares.sum(axis=0) - self.squares) / np.maximum(freedom, 1)
-        value = np.where(freedom >= LEAST_FREEDOM, within, self.screen.value)
-        count = self.count.sum(axis=0)
-        variance = np.where(count > 0, value, 0) @ _weights(count)
-        left_out = (gap / np.sqrt(variance))[weights > 0]
-        plates = len(left_out)
-        return StandardError(float(np.sqrt((plates - 1) * left_out.var())), plates - 1)
 
 
 def _sides(values: Array) -> Array:
@@ -202,7 +202,7 @@ def _without_wild(gaps: Array) -> Array:
     if len(gaps) < FEWEST_PLATES_TO_TRIM:
         return gaps
     usual = np.median(gaps)
-    limit = max(WILD_GAP * robust_spread(gaps), WILD_SHARE * abs(usual))
+    limit = outlier_limit(float(robust_spread(gaps)), usual)
     return gaps[np.abs(gaps - usual) <= limit]
 
 

@@ -14,7 +14,7 @@ from napari_ssmd.stats.inference.fixed import unbiasing_factor
 from napari_ssmd.stats.inference.within_plates import ControlsByPlate
 from napari_ssmd.stats.robust import MAD_TO_SD
 from napari_ssmd.stats.screening import moderated_variances
-from napari_ssmd.table.well_names import parse_well
+from napari_ssmd.table.well_names import is_on_edge, places_of
 
 POSITION_PRIOR_WELLS = 8  # so the one column of a single 96-well plate is half believed
 SPREAD_PRIOR_WELLS = 20  # so a full plate speaks for itself, and a few wells do not
@@ -65,14 +65,12 @@ def pool_baseline(screen: Screen, pool: Array, names: pd.Series) -> Baseline:
 def _position_effects(screen: Screen, pool: Array, names: pd.Series) -> Array:
     """What its edge, row and column add to each well's score, as all plates' pools tell it."""
     effects = np.zeros(len(pool))
-    row, column = np.array([parse_well(name) or (-1, -1) for name in names]).reshape(-1, 2).T
+    row, column = places_of(names)
     is_placed = row >= 0
     if not (used := pool & is_placed).any():
         return effects
     takes_part = is_placed & (screen.is_negative | screen.is_positive | screen.is_sample)
-    on_edge = np.zeros(len(pool), int)
-    for line in (row, column):
-        on_edge |= np.isin(line, [line[takes_part].min(), line[takes_part].max()])
+    on_edge = is_on_edge(row, column, takes_part).astype(int)
 
     centred = screen.score - screen.per_plate("median", screen.score, pool)
     for group in (on_edge, row, column):

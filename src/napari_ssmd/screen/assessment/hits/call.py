@@ -122,7 +122,7 @@ def call_hits(
 
 
 def _with_plate_faults(wells: pd.DataFrame, graded: Graded) -> pd.DataFrame:
-    is_dead = wells[PLATE].isin(graded.flagged(Flag.DEAD))
+    is_dead = wells[PLATE].isin(graded.without_window)
     usable = graded.plates.loc[graded.plates["grade"].isin(FIT_FOR_HITS), PLATE]
     return wells.assign(on_dead_plate=is_dead, on_failed_plate=is_dead | ~wells[PLATE].isin(usable))
 

@@ -49,10 +49,11 @@ def crowding_blanks(samples: pd.DataFrame, options: FitOptions) -> list[Notice]:
 def low_sensitivity(samples: pd.DataFrame, sensitivity: float) -> list[Notice]:
     if not (samples["p_value"].notna().any() and sensitivity < LEAST_SENSITIVITY):
         return []
+    share = f"Only {sensitivity:.0%}" if sensitivity else "None"
     return [
         doubt(
             "sensitivity",
-            f"Only {sensitivity:.0%} of the positive control wells would be called hits, so many "
+            f"{share} of the positive control wells would be called hits, so many "
             "samples as strong as the control are missed too. Rank the samples by their percent of "
             "the positive control, and repeat the best.",
         )

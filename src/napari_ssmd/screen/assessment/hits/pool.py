@@ -10,13 +10,9 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
-from napari_ssmd.stats.robust import paired_spread
+from napari_ssmd.stats.robust import outlier_limit, paired_spread
 from napari_ssmd.table.columns import PLATE
 
-# A well within half the assay window is more like the negative control than the positive one.
-POOL_SHARE_OF_WINDOW = 0.5
-# In a weak assay half a window would cut into the noise, and so understate it.
-POOL_SDS = 4
 FEWEST_SAMPLES = 5  # with fewer, two or three hits would be the median sample
 
 
@@ -68,7 +64,7 @@ class Screen(NamedTuple):
 
 
 def inactive_pool(screen: Screen, reference: str, usual_window: float) -> Array:
-    """Mask of the wells that lie near their plate's anchor.
+    """Mask of the wells that are not outlying from their plate's anchor.
 
     The anchor is the median negative control. It is the median sample where that is asked for,
     or where a plate has no negatives.
@@ -81,6 +77,5 @@ def inactive_pool(screen: Screen, reference: str, usual_window: float) -> Array:
     candidates = anchors | screen.is_sample if reference == "auto" else anchors
 
     spread = paired_spread(screen.score[anchors], screen.plate[anchors])
-    reach = np.fmax(POOL_SHARE_OF_WINDOW * usual_window, POOL_SDS * spread)
     distance = np.abs(screen.score - screen.per_plate("median", screen.score, anchors))
-    return candidates & (distance <= np.nan_to_num(reach, nan=np.inf))
+    return candidates & (distance <= outlier_limit(spread, usual_window))
