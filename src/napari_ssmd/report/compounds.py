@@ -28,6 +28,7 @@ def sample_wells(result: Result) -> pd.DataFrame:
         {
             "name": names.groupby(names.map(str.casefold)).transform("first"),
             "place": places,
+            "plate_decision": wells[PLATE].map(result.plates.set_index(PLATE)["decision"]),
             "dose": result.profiles.wells["dose"][wells.index] if called.dose else "",
             "percent": own["percent_of_positive"].to_numpy(float),
             "is_hit_alone": own["hit"].to_numpy(bool),

@@ -38,7 +38,7 @@ def _plate_points(result: Result) -> list[str]:
         return []
     points = []
     for decision, plates in plates_needing_attention(result).groupby("decision", sort=False):
-        named = plates[PLATE] + " (" + plates["reason"] + ")"
+        named = plates[PLATE].replace("", "the unnamed plate") + " (" + plates["reason"] + ")"
         points.append(f"{str(decision).capitalize()} {listing(named, MOST_NAMED)}.")
     return points
 

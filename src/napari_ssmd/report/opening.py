@@ -68,6 +68,7 @@ def hits_table(result: Result) -> pd.DataFrame:
             + " of "
             + compounds["replicates"].astype(str),
             "likeness": compounds["likeness"],
+            "its plate": compounds["plate_decision"].replace("pass", ""),
         }
     )
     if (compounds["replicates"] == 1).all():

@@ -40,10 +40,10 @@ _MARKERS = {"sample": ".", "negative": "v", "positive": "^", "excluded": "x", "i
 
 
 def well_values(result: Result, what: str) -> Array:
-    """Per well: the score, the cell count, or the mean of a feature."""
+    """Per well: the score that the decisions use, the cell count, or the mean of a feature."""
     profiles = result.profiles
     if what in (SCORE, CELL_COUNT):
-        return result.wells["mean_score" if what == SCORE else "cells"].to_numpy(float)
+        return result.wells["held_out_score" if what == SCORE else "cells"].to_numpy(float)
     return profiles.means[:, profiles.features.index(what)]
 
 

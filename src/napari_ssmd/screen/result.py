@@ -299,7 +299,7 @@ class Result:
         else:
             sentences = [f"SSMD {self._with_interval(self.per_well)}"]
         if self.transfers is False:
-            sentences.append("The signature does not hold here")
+            sentences.append("A new fit would do far better")
         sentences.append(decisions_in_words(self.plates))
         if self.hits["p_value"].notna().any():
             sentences.append(counted(int(self.hits["hit"].sum()), "hit"))

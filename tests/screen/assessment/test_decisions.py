@@ -143,3 +143,33 @@ def test_the_sample_plate_has_no_warning():
     result = ns.run("sample_data/analysis.json")
     assert result.warnings == []
     assert any("holds for plates like these" in note for note in result.summary()["notes"])
+
+
+@pytest.mark.parametrize(
+    ("role", "value", "reason"),
+    [
+        ("DMSO", -100, "unusually wide assay window"),
+        ("drug", 65535, "unusually wide assay window"),
+        ("c.*", np.nan, "most samples have no score"),
+    ],
+)
+def test_a_plate_with_empty_or_saturated_wells_does_not_pass(role, value, reason):
+    table = screen(samples=20, effect=10)
+    table.loc[(table["plate"] == "P1") & table["treatment"].str.fullmatch(role), "f0"] += value
+    plates = ns.fit(table, **READOUT).plates
+    assert plates["decision"].tolist() == ["check", "pass", "pass", "pass"]
+    assert plates["reason"][0] == reason
+
+
+def test_a_plate_of_nothing_but_hits_is_named():
+    table = screen(samples=20, effect=10)
+    table.loc[(table["plate"] == "P1") & (table.index >= 24), "f0"] += 10
+    assert "Most samples on plate P1 are hits" in ns.fit(table, **READOUT).warnings[0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_of_two_plates_the_swapped_one_never_passes(seed):
+    table = screen(2, samples=20, effect=10, seed=seed)
+    other = table["treatment"].replace({"drug": "DMSO", "DMSO": "drug"})
+    table["treatment"] = other.where(table["plate"] == "P1", table["treatment"])
+    assert ns.fit(table, **READOUT).plates["reason"][0] == "controls look swapped"

@@ -187,7 +187,11 @@ def _differing_features(parts: list[Survey]) -> list[Notice]:
         features.update(own)
     if lacking := sorted(n for n in features if any(n not in part.dtypes for part in unlike)):
         return [
-            doubt("missing", f"Not every file has {listing(lacking)}; there they count as missing.")
+            doubt(
+                "missing",
+                f"Not every file has {listing(lacking)}; there they count as missing. Export the "
+                "same columns for all.",
+            )
         ]
     return []
 

@@ -14,9 +14,7 @@ from napari_ssmd.table.columns import PLATE
 DRIFT_EVIDENCE, FEWEST_PLATES_FOR_DRIFT = 0.001, 8
 NOTABLE_WINDOW_RATIO = 2.0  # a hit on one plate would then be weak on another, in raw units
 _DRIFT = "Check the order and the timing of dispensing and imaging."
-_LINE = (
-    "If those wells are blanks or controls, ignore them. If not, check the dispenser's channels."
-)
+_LINE = "Check the dispenser's channels. If those wells are blanks or controls, ignore them."
 _ACTIONS = {
     Flag.EDGE: "Guard against evaporation and temperature gradients, or leave the edge empty.",
     Flag.ROW_DRIFT: _DRIFT,

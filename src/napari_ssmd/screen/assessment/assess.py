@@ -26,6 +26,7 @@ from napari_ssmd.screen.assessment.separation import (
     judge,
     judge_cells,
 )
+from napari_ssmd.screen.assessment.verdicts import Flag
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.scoring.store import ScoreStore, Tallies, control_moments, tally_wells
@@ -203,14 +204,16 @@ class Assessment:
         wells = self._real_wells
         at = np.flatnonzero(wells["role"].isin([POSITIVE, NEGATIVE]) & wells["score"].notna())
         means = self.scorer.reader.scaling.apply(self.profiles.means[at], at)
-        return Refit(wells.iloc[at], means, self.options, self.is_applied)
+        return Refit(wells.iloc[at], means, self.options, self.is_applied, self.per_well)
 
     @cached_property
     def transfers(self) -> bool | None:
         """Whether a saved signature holds here. Its own training wells cannot tell."""
-        if not self.is_applied or self.fitted_before:
+        if self.fitted_before:
             return None
-        return self.refit.transfers(self.per_well)
+        if self.refit.transfers and self.graded.flagged(Flag.MISFIT):  # on some plates only
+            return None
+        return self.refit.transfers
 
     @cached_property
     def hits(self) -> Hits:
@@ -233,9 +236,9 @@ class Assessment:
     def _fit_of_the_signature(self) -> list[Notice]:
         if self.transfers is False:
             text = (
-                f"The signature does not hold on these plates: it gives an SSMD of "
+                f"The signature loses much on these plates: it gives an SSMD of "
                 f"{self.per_well.ssmd:z.1f}, and a new fit {self.refit.whole.ssmd:.1f}. Its hits "
-                "cannot be trusted. Fit on these plates."
+                "may be false or missed. Fit on these plates."
             )
             return [harm("misfit", text, Setting(REFIT))]
         notices = misfit_notices(self.graded, self.profiles.placement.roles.get("plate", PLATE))

@@ -39,8 +39,11 @@ def decide(plate: Mapping[str, Any], findings: Sequence[Finding]) -> tuple[str, 
     cause = str(faults[0] if worst in _GIVEN_IN_FULL else worst) if faults else ""
     if worst in _NO_FAULT_OF_THE_PLATE:
         return Decision.CHECK.value, cause
-    if worst in (Flag.DEAD, Flag.NOISY):
+    if worst is Flag.DEAD:
         return Decision.REPEAT.value, cause
+    if worst is Flag.NOISY:  # excluding the well may save the plate, so it is named
+        wells = [str(finding) for finding in faults if finding.flag is Flag.OUTLYING]
+        return Decision.REPEAT.value, "; ".join([cause, *wells])
     if plate["grade"] not in PASSING:
         return Decision.REPEAT.value, "; ".join(filter(None, ["weak separation", cause]))
     if cause:

@@ -38,7 +38,7 @@ def control_flags(
     elif is_faint and grade in PASSING:
         yield Finding(Flag.NARROW, size)
     elif is_weak and has_signal and not is_faint:
-        yield Finding(Flag.NOISY, f"their spread hides {size}; look for a wild well")
+        yield Finding(Flag.NOISY, "the window is there, but their scatter hides it")
     elif is_faint or is_weak:
         detail = "it looks like the negative control"
         yield Finding(Flag.DEAD, f"{detail}, with {size}" if is_faint else detail)

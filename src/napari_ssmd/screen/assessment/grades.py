@@ -12,7 +12,7 @@ from napari_ssmd.screen.assessment.decisions import decide
 from napari_ssmd.screen.assessment.flags import control_flags, well_flags
 from napari_ssmd.screen.assessment.headline import ControlWells
 from napari_ssmd.screen.assessment.patterns import find_patterns
-from napari_ssmd.screen.assessment.refit import Refit, falls_short
+from napari_ssmd.screen.assessment.refit import Refit
 from napari_ssmd.screen.assessment.separation import Groups, HeldOut, judge, judge_estimate
 from napari_ssmd.screen.assessment.verdicts import (
     FIT_FOR_HITS,
@@ -25,7 +25,7 @@ from napari_ssmd.screen.assessment.verdicts import (
 )
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
-from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, TAKING_PART
+from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE, TAKING_PART
 from napari_ssmd.stats.inference.within_plates import ControlsByPlate, of_a_sound_plate
 from napari_ssmd.stats.robust import nan_median
 from napari_ssmd.stats.roc import auroc
@@ -34,7 +34,8 @@ from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.well_names import plate_shape
 
 CLEAR_SSMD = 2.0  # at which the controls hardly overlap
-# Shares of the screen's usual window: at least this is ordinary, and beyond that one well is wild.
+# Shares of the screen's usual window: at least this is ordinary, and beyond that a control
+# is saturated, empty or has a wild well.
 USUAL_WINDOW, WIDE_WINDOW = 0.5, 3.0
 PLATE_COLUMNS = [
     PLATE, "ssmd", "low", "high", "z_prime", "grade", "low_clears_grade", "flags", "robust_ssmd",
@@ -124,6 +125,9 @@ def grade_plates(
         flags += well_flags(controls.iloc[members], usual_cells, shape, windows[name])
         rows[name], findings[name] = row, flags
 
+    _add_unscored(wells, findings)
+    if not refit.is_applied:
+        _doubt_the_direction(wells, findings)
     shared = _add_patterns(wells, windows, findings) + _take_shared_layout(findings)
     for name, row in rows.items():
         row["flags"] = as_text(findings[name])
@@ -172,10 +176,34 @@ def _unless_the_signature_failed(
     if not is_in_doubt or any(finding.flag in (Flag.SWAPPED, Flag.OPPOSED) for finding in flags):
         return flags
     alone = refit.of_plate(row[PLATE])
-    if not falls_short(row["ssmd"], alone, refit.options):
+    if not refit.excuses(row["ssmd"], alone):
         return flags
     kept = [finding for finding in flags if finding.flag not in (Flag.DEAD, Flag.NOISY)]
-    return [Finding(Flag.MISFIT, f"fitted anew, it has an SSMD of {alone.ssmd:.1f}"), *kept]
+    detail = f"fitted anew, it has an SSMD of {alone.ssmd:.1f}" if np.isfinite(alone.ssmd) else ""
+    return [Finding(Flag.MISFIT, detail), *kept]
+
+
+def _add_unscored(wells: pd.DataFrame, findings: dict[str, list[Finding]]) -> None:
+    samples = wells[wells["role"] == SAMPLE]
+    shares = samples["score"].isna().groupby(samples[PLATE]).mean()
+    for name in shares.index[shares > 0.5]:
+        findings[name].append(Finding(Flag.UNSCORED))
+
+
+def _doubt_the_direction(wells: pd.DataFrame, findings: dict[str, list[Finding]]) -> None:
+    """Where half the plates look swapped, the fit may have followed the wrong half.
+
+    A plate is then above doubt only if its samples lie nearer its negatives than its positives.
+    """
+    swapped = {n for n, own in findings.items() if any(one.flag is Flag.SWAPPED for one in own)}
+    if not swapped or len(swapped) < len(findings) / 2:
+        return
+    medians = wells.groupby([PLATE, "role"])["score"].median().unstack()
+    medians = medians.reindex(columns=list(TAKING_PART))
+    distances = medians[[NEGATIVE, POSITIVE]].sub(medians[SAMPLE], axis=0).abs()
+    for name in findings.keys() - swapped:
+        if not distances.loc[name, NEGATIVE] < distances.loc[name, POSITIVE]:
+            findings[name].insert(0, Finding(Flag.SWAPPED, "here, or on the plates that disagree"))
 
 
 def _add_patterns(
@@ -218,9 +246,9 @@ def _control_findings(
     has_usual_window = abs(share) >= USUAL_WINDOW and comparison.usual_ssmd >= CLEAR_SSMD
     has_signal = has_usual_window or row["robust_ssmd"] >= CLEAR_SSMD
     findings = list(control_flags(figures, Grade(row["grade"]), share, can_swap, has_signal))
+    if share > WIDE_WINDOW:
+        findings.append(Finding(Flag.WIDE, f"{share:.1f} times the usual; look at the controls"))
     if row["borrowed_variance"]:
-        if share > WIDE_WINDOW:
-            findings.append(Finding(Flag.WIDE, f"{share:.0%} of the usual; look for a wild well"))
         findings.append(Finding(Flag.BORROWED, counts))
     return findings
 

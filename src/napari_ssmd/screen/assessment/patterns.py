@@ -137,4 +137,4 @@ def _finding(
         return None
     region = min(large, key=lambda one: (list(Flag).index(one.flag), -abs(shifts[one])))
     size = f"{abs(shifts[region]):.0%} of the window"
-    return Finding(region.flag, f"{region.name}, by {size}" if region.name else size)
+    return Finding(region.flag, f"{region.name} differs by {size}" if region.name else size)

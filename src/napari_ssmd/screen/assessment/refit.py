@@ -32,6 +32,7 @@ class Refit:
     means: Array
     options: FitOptions
     is_applied: bool
+    headline: HeldOut  # of the signature in question
 
     @cached_property
     def _unpaired(self) -> FitOptions:
@@ -80,7 +81,7 @@ class Refit:
     def of_plate(self, name: str) -> HeldOut:
         """By itself or, after `apply`, in a new fit with the others: whichever shows more."""
         codes, names = self._plates
-        own, tries = codes == names.get_loc(name), [HeldOut(low=-np.inf)]
+        own, tries = codes == names.get_loc(name), [HeldOut()]
         if len(names) > 1 and (scores := self._held_out_scores(own)) is not None:
             groups = Groups(scores[self._is_positive[own]], scores[~self._is_positive[own]])
             tries.append(judge(groups, self._unpaired, self._gain(own.sum())))
@@ -89,25 +90,28 @@ class Refit:
             if np.isfinite(estimate.mm):
                 gain = self._gain(len(codes))
                 tries.append(judge_estimate(estimate, None, self._unpaired, gain))
-        return max(tries, key=lambda figures: np.nan_to_num(figures.low, nan=-np.inf))
+        return max(tries, key=lambda figures: np.nan_to_num(figures.ssmd, nan=-np.inf))
 
-    def transfers(self, applied: HeldOut) -> bool | None:
+    @cached_property
+    def transfers(self) -> bool | None:
         """None where neither the signature nor a new fit is shown to separate these plates."""
-        if applied.high < 0:  # swapped labels look just the same
+        applied, refit = self.headline, self.whole
+        _, good, inferior = self.options.thresholds
+        if not self.is_applied:
             return None
-        is_short = falls_short(applied.ssmd, self.whole, self.options)
-        if applied.low >= self.options.thresholds[1]:
-            # It works here, so only intervals that do not overlap can overrule it.
-            return not (is_short and self.whole.low > applied.high)
-        return False if is_short else None
+        # Under swapped labels the signature separates as well as ever, but the other way round.
+        is_short = abs(applied.ssmd) < LEAST_SHARE_KEPT * refit.ssmd
+        if applied.low >= good:  # it works here, so the refit is taken at its lower limit
+            return not applied.ssmd < LEAST_SHARE_KEPT * refit.low
+        return False if is_short and refit.low > max(applied.ssmd, inferior) else None
 
+    def excuses(self, ssmd: float, alone: HeldOut) -> bool:
+        """Whether a plate owes this SSMD to the signature. `alone` is from `of_plate`.
 
-def falls_short(ssmd: float, refit: HeldOut, options: FitOptions) -> bool:
-    """Whether a refit does clearly better than this SSMD.
-
-    To overrule a good one, the refit's lower limit must beat it. To save a plate from being
-    repeated, it is enough that the refit is shown not to be poor.
-    """
-    _, good, inferior = options.thresholds
-    bar = ssmd if ssmd >= good else inferior
-    return bool(ssmd < LEAST_SHARE_KEPT * refit.ssmd and refit.low > bar)
+        To overrule a good SSMD takes proof. To stay a repeat, a good estimate is enough.
+        """
+        good = self.options.thresholds[1]
+        is_short = ssmd < LEAST_SHARE_KEPT * alone.ssmd
+        if ssmd >= good:
+            return bool(is_short and alone.low > ssmd)
+        return bool(is_short and alone.ssmd >= good) or self.transfers is False

@@ -51,6 +51,7 @@ class Flag(StrEnum):
     OUTLYING = "outlying control wells"
     NARROW = "narrow assay window"
     WIDE = "unusually wide assay window"
+    UNSCORED = "most samples have no score"
     LOW_COUNTS = "low cell counts"
     EDGE = "edge effect"
     ROW_DRIFT = "drift across rows"

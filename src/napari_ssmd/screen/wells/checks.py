@@ -221,15 +221,15 @@ def gap_warnings(profiles: WellProfiles) -> list[Notice]:
         return []
     worst = np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps)]
     counts = listing((f"{profiles.features[at]} ({gaps[at]:,.0f})" for at in worst), 10)
-    return [
-        doubt(
-            "missing",
-            f"Missing, infinite or non-numeric values in {counts}. Each counts as "
-            "midway between the controls; a row that lacks more than half of the "
-            "features has no score. Check these columns, or leave them out.",
-            Setting("exclude_features"),
-        )
-    ]
+    text = f"Missing, infinite or non-numeric values in {counts}."
+    if len(profiles.features) == 1:
+        return [doubt("missing", f"{text} Those rows have no score. Check the export.")]
+    text += (
+        " Each counts as midway between the controls; a row that lacks more than half of the "
+        "features has no score. Check these columns in the export."
+    )
+    is_any_empty = not profiles.observed.any(axis=0).all()
+    return [harm("missing", text) if is_any_empty else doubt("missing", text)]
 
 
 def resolve_level(profiles: WellProfiles) -> Level:

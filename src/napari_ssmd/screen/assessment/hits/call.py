@@ -164,7 +164,7 @@ def _warnings(
 ) -> list[Notice]:
     warnings = [] if profiles.placement.picks_wells else explain.crowding_blanks(samples, options)
     warnings += explain.low_sensitivity(samples, found)
-    warnings += explain.unknown_size(samples, options)
+    warnings += explain.plates_of_hits(samples) + explain.unknown_size(samples, options)
     warnings += explain.untested(samples) + explain.stray_features(samples, options)
     return warnings
 

@@ -47,7 +47,8 @@ def crowding_blanks(samples: pd.DataFrame, options: FitOptions) -> list[Notice]:
 
 
 def low_sensitivity(samples: pd.DataFrame, sensitivity: float) -> list[Notice]:
-    if not (samples["p_value"].notna().any() and sensitivity < LEAST_SENSITIVITY):
+    is_usable = samples["p_value"].notna() & ~samples["on_failed_plate"]
+    if not (is_usable.any() and sensitivity < LEAST_SENSITIVITY):
         return []
     share = f"Only {sensitivity:.0%}" if sensitivity else "None"
     return [
@@ -56,6 +57,21 @@ def low_sensitivity(samples: pd.DataFrame, sensitivity: float) -> list[Notice]:
             f"{share} of the positive control wells would be called hits, so many "
             "samples as strong as the control are missed too. Rank the samples by their percent of "
             "the positive control, and repeat the best.",
+        )
+    ]
+
+
+def plates_of_hits(samples: pd.DataFrame) -> list[Notice]:
+    """Hits raise no flag, but spoilt negatives make a hit of every sample."""
+    shares = samples["hit"].groupby(samples[PLATE]).mean()
+    full = shares.index[(shares > 0.5) & (shares > 2 * shares.median())]
+    if not len(full):
+        return []
+    return [
+        doubt(
+            "plate of hits",
+            f"Most samples on plate {listing(full)} are hits, unlike on the others. Unless it is a "
+            "confirmation plate, check its negative controls and its dispensing.",
         )
     ]
 
