@@ -93,10 +93,11 @@ def flags():
             if not parameter.opts[0].startswith("-"):
                 yield f"napari-ssmd {name} takes {parameter.name} at {at}"
                 continue
-            repeats = "repeatedly" if parameter.multiple else "once"
+            ways = ["once", "repeatedly"] if parameter.multiple else ["once"]
             values = 0 if parameter.is_flag else parameter.nargs
             for flag in (*parameter.opts, *parameter.secondary_opts):
-                yield f"napari-ssmd {name} takes {flag} {repeats}, with {values} values"
+                for repeats in ways:
+                    yield f"napari-ssmd {name} takes {flag} {repeats}, with {values} values"
 
 
 def keys_of(name, content):

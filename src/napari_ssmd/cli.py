@@ -41,7 +41,7 @@ FAILED_QC, FAILED = 1, 2
 INTERRUPTED = 128 + signal.SIGINT  # as shells report it, and as typer returns it
 TRACEBACK_VARIABLE = "NAPARI_SSMD_TRACEBACK"
 _REPEATED = {
-    "positive", "negative", "ignore", "features", "exclude_features", "exclude_wells",
+    "positive", "negative", "ignore", "treatment", "features", "exclude_features", "exclude_wells",
     "exclude_plates", "where", "gates", "roles",
 }  # fmt: skip
 _OTHER_FLAGS = {"features": ["--feature"], "exclude_features": ["--exclude-features"]}
@@ -136,6 +136,9 @@ def _given(flags: dict[str, Any]) -> dict[str, Any]:
             if not equals:
                 raise InputError(f"{flag_of(name)} {entry} lacks '='. Write it as NAME=VALUE.")
             pairs.setdefault(key, []).append(value)
+        for role, columns in pairs.items() if name == "roles" else ():
+            if len(set(columns)) > 1:
+                typer.echo(f"Warning: --role {role} is given twice; the last counts.", err=True)
         given[name] = (
             pairs if name == "where" else {key: values[-1] for key, values in pairs.items()}
         )
@@ -406,9 +409,23 @@ def _finish(stream: TextIO | None, text: str = "") -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
+def _replaced_flags(words: list[str]) -> list[str]:
+    """A flag that takes one value keeps its last, which scripts may rely on. So this only warns."""
+    command = getattr(typer.main.get_command(app), "commands", {}).get(words[0] if words else "")
+    given = [word.partition("=")[0] for word in words]
+    return [
+        f"{option.opts[0]} is given more than once, and only the last counts. Give it once."
+        for option in (command.params if command else ())
+        if option.opts[0].startswith("--") and not (option.multiple or option.is_flag)
+        if sum(map(given.count, option.opts)) > 1
+    ]
+
+
 def _run_app() -> int:
     """Left to itself, typer ends a broken pipe with status 1 and a wrong flag with four lines."""
     shows_help = len(sys.argv) == 1
+    for warning in _replaced_flags(sys.argv[1:]):
+        typer.echo(f"Warning: {warning}", err=True)
     try:
         return app(standalone_mode=shows_help) or 0
     except SystemExit as ending:

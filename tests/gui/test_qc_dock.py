@@ -72,13 +72,12 @@ def test_decisions_outlive_a_refit_and_a_save_but_not_their_table(ui, tmp_path):
 def test_a_point_of_a_searched_curve_leads_to_its_well(fitted):
     ui, tab = fitted, qc_tab(fitted, "Doses")
     result = ui.state.result
-    ui.qtbot.keyClicks(tab.search, "inactive")
-    assert "compound D" in tab.views.plot.figure.axes[0].get_xlabel()
+    ui.qtbot.keyClicks(tab.search, "compound d")
+    assert "compound D: > 30" in tab.views.plot.figure.axes[0].get_legend().texts[0].get_text()
     tab.search.clear()
     ui.click_item(
-        tab.treatments, tab.treatments.frame_model.frame["treatment"].tolist().index("compound B")
+        tab.treatments, tab.treatments.frame_model.frame["name"].tolist().index("compound B")
     )
-    assert "EC50" in tab.views.plot.figure.axes[0].get_xlabel()
     points = result.dose_points
     point = points[result.wells["treatment"].to_numpy()[points["well"]] == "compound B"].iloc[-1]
     ui.click(

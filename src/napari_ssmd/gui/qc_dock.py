@@ -166,7 +166,7 @@ class QcDock(Dock):
         ):
             annotations = [
                 well.get(column)
-                for column in dict.fromkeys([options.group, options.treatment])
+                for column in dict.fromkeys([options.group, *options.treatment_columns])
                 if column != WELL
             ]
             lines.append(

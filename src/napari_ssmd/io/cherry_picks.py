@@ -26,7 +26,7 @@ def write_cherry_picks(result: Result, decisions: Decisions, path: Path) -> list
     kept = samples[decisions_of(samples, decisions) == "kept"]
     if kept.empty:
         raise InputError("No sample well is kept. Choose a hit under Hits and press Keep.")
-    treatment = kept[result.treatment_column] if result.treatment_column else ""
+    treatment = result.assessment.hits.names[kept.index]
     picks = pd.DataFrame({"plate": kept[PLATE], "well": kept[WELL], "treatment": treatment})
     with staged(path) as scratch:
         write_table([picks], scratch)

@@ -19,7 +19,8 @@ from napari_ssmd.table.values import text_codes, text_column
 
 Format = Literal["csv", "parquet", "xlsx", "h5ad"]
 EXCEL_ROWS = 1_048_576
-_FORMULA = re.compile(r"[=@]|[+-](?!$|\d*\.?\d+([eE][+-]?\d+)?$)")
+# A sign alone, such as a potency's relation, is no formula, and nor is a number.
+_FORMULA = re.compile(r"@|=(?!$)|[+-](?!$|\d*\.?\d+([eE][+-]?\d+)?$)")
 
 
 def _guarded(text: str) -> str:

@@ -6,7 +6,6 @@ import pandas as pd
 from napari_ssmd.screen.assessment.hits.treatments import catch_all
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE, WELL
-from napari_ssmd.table.values import text_column
 
 
 def sample_wells(result: Result) -> pd.DataFrame:
@@ -21,7 +20,7 @@ def sample_wells(result: Result) -> pd.DataFrame:
         places = wells[PLATE] + " " + wells[WELL]
     names = places
     if called.treatment:
-        given = pd.Series(text_column(called.contents[called.treatment]))[wells.index]
+        given = called.names[wells.index]
         names = given.mask(given.isin(["", catch_all(given)]), places)
     rows = result.hits.iloc[called.row_of_well]
     return pd.DataFrame(
@@ -40,11 +39,13 @@ def sample_wells(result: Result) -> pd.DataFrame:
     )
 
 
-def by_compound(samples: pd.DataFrame) -> pd.DataFrame:
-    """Hits first, and the strongest first. `well` is the position of its strongest well.
+def by_compound(samples: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
+    """Hits first: the most potent, then the strongest.
+
+    `well` is the position of its strongest well.
 
     The effect is the mean of all replicates at the compound's strongest dose, so that a hit which
-    does not recur ranks low.
+    does not recur ranks low. `curves` is from `potencies`, and `series` is a position there, or -1.
     """
     at_dose = samples.groupby(["name", "dose"])
     wells = samples.assign(
@@ -55,4 +56,65 @@ def by_compound(samples: pd.DataFrame) -> pd.DataFrame:
     )
     sizes = [-wells[name].abs().fillna(0) for name in ("percent", "effect")]
     ordered = wells.iloc[np.lexsort([*sizes, ~wells["weak"], ~wells["hit"]])]
-    return ordered.drop_duplicates("name").reset_index(drop=True)
+    compounds = ordered.drop_duplicates("name").reset_index(drop=True)
+    at = pd.Index(curves["name"].map(str.casefold)).get_indexer(compounds["name"].map(str.casefold))
+    compounds = compounds.assign(
+        potency=np.array([*curves["potency"], ""], object)[at],
+        series=np.array([*curves.index, -1])[at],
+    )
+    # Among the hits, those with a potency lead in its order.
+    rank = np.where(compounds["hit"] & (at >= 0), at, len(curves))
+    return compounds.iloc[np.argsort(rank, kind="stable")].reset_index(drop=True)
+
+
+def potency_text(series: pd.Series, with_interval: bool = False) -> str:
+    """Of a row of `Result.dose_response`, as in "0.42 µM" or "> 10 µM"."""
+    if pd.isna(series["potency"]):
+        return ""
+    if series["potency_relation"] != "=":
+        return (
+            f"{series['potency_relation']} {_digits(series['potency'], 3)} {series['unit']}".strip()
+        )
+    text = f"{_digits(series['potency'])} {series['unit']}".strip()
+    return f"{text} ({interval_text(series)})" if with_interval else text
+
+
+def interval_text(series: pd.Series) -> str:
+    """A side is open where the doses cannot exclude that half is reached beyond them."""
+    low, high = series["potency_low"], series["potency_high"]
+    if pd.isna(low):
+        return ""
+    if low > 0:
+        return (
+            f"{_digits(low)} to {_digits(high)}" if np.isfinite(high) else f"{_digits(low)} or more"
+        )
+    return f"{_digits(high)} or less" if np.isfinite(high) else "no limits"
+
+
+def _digits(value: float, digits: int = 2) -> str:
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
+def most_potent_first(curves: pd.DataFrame) -> pd.DataFrame:
+    """Those that never reach half come last, by their largest effect."""
+    reaches = curves["potency_relation"].isin(["=", "<"])
+    rank = curves["potency"].where(reaches, -curves["largest_effect"].abs())
+    return curves.iloc[np.lexsort([rank, ~reaches])]
+
+
+def potencies(result: Result) -> pd.DataFrame:
+    """A row per series in words, most potent first, on the index of `result.dose_response`."""
+    curves = result.assessment.curves
+    if curves is None:
+        return pd.DataFrame(columns=["name", "potency"], dtype=object)
+    table = most_potent_first(curves.table)
+    rows = table.to_dict("records")
+    return pd.DataFrame(
+        {
+            "name": np.array(curves.names, object)[table.index],
+            "potency": [potency_text(row) for row in rows],
+            "interval": [interval_text(row) for row in rows],
+            **table[["largest_effect", "status", "ec50", "hill"]],
+        },
+        table.index,
+    )

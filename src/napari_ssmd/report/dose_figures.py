@@ -1,4 +1,7 @@
-"""A treatment's wells against their doses, with the fitted curve."""
+"""Treatments' wells against their doses, each with its curve and confidence band."""
+
+from collections.abc import Sequence
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -6,10 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.report.compounds import most_potent_first, potency_text
 from napari_ssmd.report.style import (
     ALERT_COLOUR,
-    HIT_COLOUR,
     ROLE_COLOURS,
+    SERIES_COLOURS,
     Picker,
     cell_text,
     legend,
@@ -17,72 +21,73 @@ from napari_ssmd.report.style import (
     plain,
 )
 from napari_ssmd.screen.result import Result
-from napari_ssmd.stats.dose import logistic
+from napari_ssmd.stats.doses.potency import HALF, band_of, rising_part
 
 CURVES_PER_ROW = 3
 MOST_DOSE_TICKS = 5
 ZERO_GAP = 0.15  # between a dose of 0 and the lowest other, as a share of the doses' log range
+MARGIN = 15  # in percent, beyond the wells and the controls; a band may run far further
 
 
-def potency(series: pd.Series) -> str:
-    """Of a row of `Result.dose_response`: the EC50, or the reason why there is none."""
-    if series["status"] != "fitted":
-        return f"{series['status']}: no EC50"
-    ec50 = f"{cell_text(series['ec50'])} {cell_text(series['unit'])}".strip()
-    low, high = series["ec50_low"], series["ec50_high"]
-    lower = cell_text(low) if low > 0 else "no lower limit"
-    upper = cell_text(high) if np.isfinite(high) else "no upper limit"
-    return f"EC50 {ec50} ({lower} to {upper})"
-
-
-def leading_series(result: Result, count: int) -> list[int]:
-    """Positions of the fitted treatments with the largest effects."""
+def leading_series(result: Result, count: int) -> list[list[int]]:
+    """The most potent compounds. Each has the positions of its series, as in several cell lines."""
     if result.dose_response is None:
         return []
-    table = result.dose_response.reset_index(drop=True)
-    effects = table.loc[table["status"] == "fitted", "largest_effect"].abs()
-    return list(effects.nlargest(count).index)
+    table = most_potent_first(result.dose_response)
+    compounds = table.iloc[:, 0]
+    leading = compounds[table["potency_relation"].isin(["=", "<"])].unique()[:count]
+    return [list(table.index[compounds == one][: len(SERIES_COLOURS)]) for one in leading]
 
 
-def curve(figure: Figure, result: Result, series: int) -> Picker:
+def overlay(figure: Figure, result: Result, chosen: Sequence[int]) -> Picker:
     axes = figure.subplots()
-    pick = _draw(axes, result, series)
     axes.set_ylabel("% of the positive control")
-    return pick
+    return _draw(axes, result, chosen)
 
 
-def curves(figure: Figure, result: Result, chosen: list[int]) -> None:
-    rows = -(-len(chosen) // CURVES_PER_ROW)
-    for at, series in enumerate(chosen):
+def panels(figure: Figure, result: Result, groups: list[list[int]]) -> None:
+    rows = -(-len(groups) // CURVES_PER_ROW)
+    for at, chosen in enumerate(groups):
         axes = figure.add_subplot(rows, CURVES_PER_ROW, at + 1)
-        _draw(axes, result, series)
+        _draw(axes, result, chosen)
         if at % CURVES_PER_ROW == 0:
             axes.set_ylabel("% of the positive control")
 
 
-def _draw(axes: Axes, result: Result, series: int) -> Picker:
-    assert result.dose_response is not None
-    assert result.dose_points is not None
-    fit = result.dose_response.iloc[series]
-    points = result.dose_points[result.dose_points["series"] == series]
-    doses, y = points["dose"].to_numpy(float), points["percent"].to_numpy(float)
-    x, outlying = _place_doses(axes, doses), points["outlying"].to_numpy(bool)
-    for level, role in ((0, "negative"), (100, "positive")):
+def _draw(axes: Axes, result: Result, chosen: Sequence[int]) -> Picker:
+    curves = result.assessment.curves
+    assert curves is not None
+    points = curves.points[curves.points["series"].isin(chosen)]
+    x, y = _place_doses(axes, points["dose"].to_numpy(float)), points["percent"].to_numpy(float)
+    is_outlying = points["outlying"].to_numpy(bool)
+    for level, role in ((0, "negative"), (HALF, "sample"), (100, "positive")):
         axes.axhline(level, color=ROLE_COLOURS[role], linewidth=0.8, linestyle=":")
-    axes.plot(x[~outlying], y[~outlying], "o", color=HIT_COLOUR, markersize=4)
-    if outlying.any():
-        axes.plot(x[outlying], y[outlying], "x", color=ALERT_COLOUR, label="outlying")
-        legend(axes)
-    if fit["status"] == "fitted":
-        smooth = np.geomspace(doses[doses > 0].min(), doses.max(), 100)
-        response = logistic(smooth, fit["ec50"], fit["hill"], fit["top"], fit["bottom"])
-        axes.plot(np.log10(smooth), response, color=HIT_COLOUR)
-        axes.axvline(np.log10(fit["ec50"]), color=ROLE_COLOURS["sample"], linewidth=0.8)
-    unit = cell_text(fit["unit"])
-    name = plain(cell_text(fit.iloc[0]))
-    dose = f"dose in {plain(unit)}" if unit else "dose"
-    axes.set_xlabel(f"{name}, {dose}\n{plain(potency(fit), 60)}")
+    for at, colour in zip(chosen, cycle(SERIES_COLOURS)):
+        row, own = curves.table.iloc[at], (points["series"] == at).to_numpy() & ~is_outlying
+        label = f"{plain(curves.names[at], 24)}: {plain(potency_text(row, len(chosen) == 1))}"
+        # A label that starts with an underscore would be left out of the legend.
+        axes.plot(x[own], y[own], "o", color=colour, markersize=3.5, label=f" {label}")
+        _draw_curve(axes, result, at, row, colour)
+    if is_outlying.any():
+        axes.plot(x[is_outlying], y[is_outlying], "x", color=ALERT_COLOUR, label="outlying")
+    axes.set_ylim(min(y.min(), 0) - MARGIN, max(y.max(), 100) + MARGIN)
+    units = " or ".join(filter(None, curves.table["unit"].iloc[list(chosen)].unique()))
+    axes.set_xlabel(f"dose in {plain(units)}" if units else "dose")
+    legend(axes, columns=1)
     return nearest(axes, x, y, points["well"].to_numpy())
+
+
+def _draw_curve(axes: Axes, result: Result, at: int, row: pd.Series, colour: str) -> None:
+    assert result.assessment.curves is not None
+    series = rising_part(result.assessment.curves.series[at])
+    if series.is_dosed.sum() < 2:
+        return
+    band = band_of(series, result.options.confidence)
+    x = np.log10(band.dose)
+    axes.fill_between(x, band.lower, band.upper, color=colour, alpha=0.2, linewidth=0)
+    axes.plot(x, band.fitted, color=colour, linewidth=1.2)
+    if row["potency_relation"] == "=":
+        axes.plot(np.log10(row["potency"]), HALF, "D", color=colour, markerfacecolor="none")
 
 
 def _place_doses(axes: Axes, doses: Array) -> Array:

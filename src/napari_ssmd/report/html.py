@@ -17,6 +17,7 @@ from napari_ssmd.errors import counted
 from napari_ssmd.notices import Weight, notes_of, warnings_of
 from napari_ssmd.progress import Step
 from napari_ssmd.report import dose_figures, fit_figures, opening, screen_figures
+from napari_ssmd.report.compounds import potencies
 from napari_ssmd.report.decision import hit_point, strongest_first, z_prime_point
 from napari_ssmd.report.fonts import NO_FONT_WARNING
 from napari_ssmd.report.style import (
@@ -39,7 +40,7 @@ MOST_ROWS = 100
 MOST_UNFOLDED_MAPS = 12
 MOST_CURVES = 6
 MOST_TICK_STEPS = 5  # ticks take most of the time to draw a figure
-CURVE_HEIGHT = 2.4  # inches
+CURVE_HEIGHT = 2.7  # inches
 HALF, WHOLE = (5.2, 3.2), (10.6, 3.2)
 _PLATE_COLUMNS = [
     PLATE, "decision", "reason", "ssmd", "low", "high", "z_prime", "grade", "robust_ssmd",
@@ -88,8 +89,8 @@ def _drawings(result: Result) -> dict[str, list[Drawing]]:
         drawings["hits"].append(of("Likeness to the positive control", screen_figures.likeness))
     if chosen := dose_figures.leading_series(result, MOST_CURVES):
         height = CURVE_HEIGHT * -(-len(chosen) // dose_figures.CURVES_PER_ROW)
-        draw = partial(dose_figures.curves, chosen=chosen)
-        title = "The fitted treatments with the largest effects"
+        draw = partial(dose_figures.panels, groups=chosen)
+        title = "The most potent treatments, with their confidence bands"
         drawings["doses"] = [of(title, draw, (WHOLE[0], height))]
     if len(names) <= MOST_UNFOLDED_MAPS:
         return drawings | {"maps": _heat_maps(result, names, "")}
@@ -147,13 +148,6 @@ def _strongest_hits(result: Result) -> pd.DataFrame:
     return hits[[name for name in names if any(map(cell_text, hits[name]))]]
 
 
-def _dose_statuses(result: Result) -> str:
-    if result.dose_response is None:
-        return ""
-    counts = result.dose_response["status"].value_counts()
-    return ", ".join(f"{count:,} {status}" for status, count in counts.items())
-
-
 def render_report(result: Result, step: Step) -> str:
     # What may make the whole answer wrong stands above it, and the other warnings below.
     alarms = [notice for notice in result.notices if notice.weight is Weight.HARM]
@@ -196,7 +190,7 @@ def render_report(result: Result, step: Step) -> str:
         methods=methods_paragraph(result),
         plates=worst_first(result.plates)[_PLATE_COLUMNS],
         hits=_strongest_hits(result),
-        dose_statuses=_dose_statuses(result),
+        potencies=potencies(result),
         hit_count=int(result.hits["hit"].sum()),
         options=result.options.model_dump(),
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from napari_ssmd.errors import counted, listing
-from napari_ssmd.report.compounds import by_compound, sample_wells
+from napari_ssmd.report.compounds import by_compound, potencies, sample_wells
 from napari_ssmd.report.decision import plates_needing_attention
 from napari_ssmd.report.style import dose_text
 from napari_ssmd.screen.result import Result
@@ -57,13 +57,14 @@ def plates_table(result: Result) -> pd.DataFrame:
 
 
 def hits_table(result: Result) -> pd.DataFrame:
-    compounds = by_compound(sample_wells(result)).query("hit")
+    compounds = by_compound(sample_wells(result), potencies(result)).query("hit")
     are_named = (compounds["name"] != compounds["place"]).any()
     table = pd.DataFrame(
         {
             "compound" if are_named else "well": compounds["name"],
+            "potency": compounds["potency"],
             "% of control": compounds["effect"].round().astype("Int64"),
-            "at dose": compounds["dose"].map(dose_text),
+            "at dose": compounds["dose"].map(dose_text).where(compounds["potency"] == "", ""),
             "wells that hit": compounds["recurring"].astype(str)
             + " of "
             + compounds["replicates"].astype(str),

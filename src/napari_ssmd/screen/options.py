@@ -63,11 +63,20 @@ def _ordered(limits: tuple[float | None, float | None]) -> tuple[float | None, f
     return limits
 
 
+def _one_or_several(given: object) -> object:
+    """One name stays plain text, which is what programs have always read back."""
+    if not isinstance(given, list | tuple):
+        return given
+    names = list(dict.fromkeys(name for name in given if name != ""))
+    return names if len(names) > 1 else next(iter(names), None)
+
+
 Range = Annotated[
     tuple[float | None, float | None], BeforeValidator(_open_ends), AfterValidator(_ordered)
 ]
 Values = Annotated[list[str], BeforeValidator(lambda given: [as_text(v) for v in _listed(given)])]
 Names = Annotated[list[str], BeforeValidator(lambda given: [str(v) for v in _listed(given)])]
+Columns = Annotated[str | list[str] | None, BeforeValidator(_one_or_several)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 Level = Literal["cell", "well"]
 Normalization = Literal["none", "center", "z", "robust-z"]
@@ -96,7 +105,9 @@ class RowOptions(BaseModel):
     level: Literal["auto", Level] = _option(
         "auto", "Fit for cells or well means; auto scores the rows, and fits for wells."
     )
-    treatment: str | None = _option(None, "Column whose wells are replicates, for hits.")
+    treatment: Columns = _option(
+        None, "Column that makes wells replicates; name several, such as compound and cell line."
+    )
     dose: str | None = _option(
         None, "Column of doses, each tested apart; by default detected, and empty for none."
     )
@@ -114,6 +125,10 @@ class RowOptions(BaseModel):
         "The column for plate, well, row, column, site, time or label, or an empty name for "
         "none (--role ROLE=COLUMN).",
     )
+
+    @property
+    def treatment_columns(self) -> list[str]:
+        return _listed(self.treatment) if self.treatment else []
 
 
 class FittingOptions(BaseModel):

@@ -70,8 +70,9 @@ class Result:
         text and ``Metadata_`` columns. One that varies within a well is left out. A treatment's
         entry is missing where its wells disagree.
     dose_response : pandas.DataFrame or None
-        For each treatment its `status`, and if that is ``fitted`` its `ec50` with limits, `hill`,
-        `top` and `bottom`. None without doses. `dose_points` has the wells behind it.
+        For each treatment its `potency` or a bound on it, and its `status`. If that is ``fitted``
+        it also has an `ec50` with limits, `hill`, `top` and `bottom`. None without doses.
+        `dose_points` has the wells behind it.
     shown_grade : str
         The grade that the lower limit earns.
     hit_reference : {"negative", "samples"}
@@ -162,15 +163,15 @@ class Result:
 
     @property
     def treatment_column(self) -> str | None:
-        return self.assessment.hits.treatment
+        return next(iter(self.assessment.hits.treatment), None)
 
     @property
     def dose_response(self) -> pd.DataFrame | None:
-        return self.assessment.curves[0] if self.assessment.curves else None
+        return self.assessment.curves.table if self.assessment.curves else None
 
     @property
     def dose_points(self) -> pd.DataFrame | None:
-        return self.assessment.curves[1] if self.assessment.curves else None
+        return self.assessment.curves.points if self.assessment.curves else None
 
     @property
     def hit_reference(self) -> str:

@@ -14,6 +14,8 @@ MAD_TO_SD = 1.4826  # 1 / Φ⁻¹(3/4), which makes the MAD of normal data its S
 # A well is outlying beyond both. Past half the window it is more like the other control than its
 # own; and in a weak assay, noise alone passes 4 SD only once in 16,000 wells.
 OUTLYING_SHARE_OF_WINDOW, OUTLYING_SDS = 0.5, 4
+# A fit is misled by less: there one well can make the phenotype a factor, or bend a curve.
+MISLEADING_SHARE_OF_WINDOW = 0.2
 
 MOST_PAIRED = 100  # values of a group; their pairs grow with the square, and more add little
 

@@ -5,7 +5,7 @@ from simulated import CONTROLS, plate
 
 import napari_ssmd as ns
 from napari_ssmd.io.demo import sample_analysis
-from napari_ssmd.stats.dose import logistic
+from napari_ssmd.stats.doses.series import logistic
 from napari_ssmd.table.doses import read_doses
 
 DOSES = [0, 0.01, 0.03, 0.1, 0.3, 1, 3, 10]
@@ -23,8 +23,10 @@ def test_the_simulated_plates_compounds(tmp_path):
     result = ns.run(sample_analysis())
     ns.write_results(result, tmp_path)
     curves = pd.read_csv(tmp_path / "dose_response.csv", index_col="treatment")
-    assert curves["status"].tolist() == ["fitted"] * 3 + ["inactive"]
-    assert (curves["ec50"][:3] / [0.2, 3, 1]).between(1 / 3, 3).all()
+    assert curves["status"].tolist() == ["fitted", "beyond range", "fitted", "inactive"]
+    assert curves["potency_relation"].tolist() == ["=", "=", "=", ">"]
+    assert curves["potency"].iloc[-1] == 30
+    assert (curves["potency"][:3] / [0.2, 3, 1]).between(2 / 3, 1.5).all()
 
 
 @pytest.mark.parametrize(

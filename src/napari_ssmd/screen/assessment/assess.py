@@ -15,7 +15,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
 from napari_ssmd.notices import REFIT, Notice, Setting, doubt, harm, note
 from napari_ssmd.screen.assessment.across_plates import misfit_notices, screen_notices
-from napari_ssmd.screen.assessment.dose import DoseSeries, dose_warnings, fit_series
+from napari_ssmd.screen.assessment.dose import Curves, DoseSeries, dose_warnings, fit_series
 from napari_ssmd.screen.assessment.grades import Graded, PlateHistory, grade_plates
 from napari_ssmd.screen.assessment.headline import ControlWells, headline, headline_of_cells
 from napari_ssmd.screen.assessment.hits.call import Hits, call_hits
@@ -226,7 +226,7 @@ class Assessment:
         return DoseSeries.of(self._real_wells, self.hits)
 
     @cached_property
-    def curves(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    def curves(self) -> Curves | None:
         return self.dose_series and fit_series(self.dose_series, self.options)
 
     @property

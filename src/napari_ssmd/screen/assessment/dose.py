@@ -12,18 +12,25 @@ from napari_ssmd.notices import Notice, doubt, harm, note
 from napari_ssmd.screen.assessment.hits.call import Hits
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
-from napari_ssmd.stats.dose import FEWEST_DOSES, Curve, Noise, fit_curve
+from napari_ssmd.stats.doses.curve import FEWEST_DOSES, Curve, fit_curve, outlying_well
+from napari_ssmd.stats.doses.potency import find_potency
+from napari_ssmd.stats.doses.series import Noise, Series
 from napari_ssmd.stats.robust import MAD_TO_SD
 from napari_ssmd.table.columns import PLATE, WELL, words
 from napari_ssmd.table.doses import read_doses
 from napari_ssmd.table.values import natural_key, text_column
 
+POTENCY_COLUMNS = ["potency", "potency_relation", "potency_low", "potency_high"]
 _NAMES_UNITS = re.compile(r"(^|_)units?$")
 
 
 class DoseSeries(NamedTuple):
-    """`points` has a row for each well of a series, and `names` a row for each series."""
+    """`points` has a row for each well of a series, and the others a row for each series.
 
+    `treatments` has its columns of the plate map, and `names` its one `name` and its `unit`.
+    """
+
+    treatments: pd.DataFrame
     names: pd.DataFrame
     points: pd.DataFrame
     sd: float
@@ -41,7 +48,7 @@ class DoseSeries(NamedTuple):
             texts = texts.mask(
                 texts.str[-1:].str.isdigit(), texts + " " + text_column(contents[unit])
             )
-        name = pd.Series(text_column(contents[hits.treatment]))
+        name = hits.names
         is_used = wells["role"].isin([SAMPLE, POSITIVE]) & (name != "") & (wells["dose"] != "")
         doses = read_doses(texts[is_used].tolist())
         points = pd.DataFrame(
@@ -67,14 +74,21 @@ class DoseSeries(NamedTuple):
             warnings.append(
                 note("doses", f"Doses in {hits.dose!r} were converted: {listing(doses.converted)}.")
             )
-        names = points.sort_values("dose").groupby("key").agg({"name": "first", "unit": "last"})
+        names = (
+            points.sort_values("dose")
+            .groupby("key")
+            .agg({"name": "first", "well": "first", "unit": "last"})
+        )
         names = names.loc[sorted(names.index, key=natural_key)]
         kept = wells["dose"].iloc[points["well"]].groupby(points["key"].to_numpy()).nunique()
         points = points.assign(series=names.index.get_indexer(points["key"]))
         points = points.sort_values(["series", "dose"], kind="stable", ignore_index=True)
         counts = (wells["role"] == NEGATIVE).groupby(wells[PLATE]).transform("sum")
         return cls(
-            names.set_axis([hits.treatment, "unit"], axis=1).reset_index(drop=True),
+            pd.DataFrame(
+                {column: text_column(contents[column])[names["well"]] for column in hits.treatment}
+            ),
+            names[["name", "unit"]].reset_index(drop=True),
             points[["series", "well", "dose", "percent"]].assign(
                 plate=wells[PLATE].to_numpy()[points["well"]]
             ),
@@ -155,22 +169,41 @@ def _neighbours_spread(points: pd.DataFrame) -> float:
     return float(MAD_TO_SD * steps.median() / np.sqrt(2))
 
 
-def fit_series(series: DoseSeries, options: FitOptions) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for each treatment, and the points with those marked that were set aside."""
-    points, curves, outlying = series.points, [], np.zeros(len(series.points), bool)
+class Curves(NamedTuple):
+    """`table` and `series` have an entry per treatment. `points` marks the wells set aside."""
+
+    table: pd.DataFrame
+    points: pd.DataFrame
+    names: list[str]
+    series: list[Series]
+
+
+def fit_series(given: DoseSeries, options: FitOptions) -> Curves:
+    points, every, is_outlying = given.points, [], np.zeros(len(given.points), bool)
     dose, percent, plate = (points[name].to_numpy() for name in ("dose", "percent", "plate"))
-    negatives = series.negatives.to_dict()
+    negatives = given.negatives.to_dict()
     for at in points.groupby("series").indices.values():
         anchor = sum(map(negatives.get, set(plate[at]))) if options.dose_bottom == "negative" else 0
-        curve = fit_curve(dose[at], percent[at], Noise(series.sd, anchor), options.confidence)
-        if curve.outlying is not None:
-            outlying[at[curve.outlying]] = True
-        curves.append(curve)
-    figures = pd.DataFrame(curves, columns=Curve._fields).drop(columns="outlying")
+        noise = Noise(given.sd, anchor)
+        if (outlying := outlying_well(dose[at], percent[at], noise)) is not None:
+            is_outlying[at[outlying]] = True
+        kept = at[~is_outlying[at]]
+        every.append(Series.of(dose[kept], percent[kept], noise))
+
+    curves = [fit_curve(series, options.confidence) for series in every]
+    figures = pd.DataFrame(curves, columns=Curve._fields)
     # The doses that were lost may be the very ones that would have shown the curve.
-    figures.loc[
-        series.lost_doses & figures["status"].isin(["inactive", "beyond range"]), "status"
-    ] = "too few doses"
+    lacks_curve = figures["status"].isin(["inactive", "beyond range"])
+    figures.loc[given.lost_doses & lacks_curve, "status"] = "too few doses"
+    potencies = pd.DataFrame(
+        [find_potency(series, options.confidence) for series in every], columns=POTENCY_COLUMNS
+    )
     counts = points.groupby("series")["dose"].agg(doses="nunique", wells="size")
-    table = pd.concat([series.names.iloc[:, :1], figures, series.names["unit"], counts], axis=1)
-    return table, points.drop(columns="plate").assign(outlying=outlying)
+    table = pd.concat([figures, given.names["unit"], counts, potencies], axis=1)
+    treatments = given.treatments.rename(columns={name: f"{name}_" for name in table})
+    return Curves(
+        pd.concat([treatments, table], axis=1),
+        points.drop(columns="plate").assign(outlying=is_outlying),
+        given.names["name"].tolist(),
+        every,
+    )

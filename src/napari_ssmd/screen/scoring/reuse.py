@@ -56,8 +56,8 @@ def reused_options(
                     Setting("roles", f"{role}=COLUMN"),
                 )
             )
-    for option in ("treatment", "dose", "pair"):
-        column = getattr(fitted, option)
+    named = [("treatment", column) for column in fitted.treatment_columns]
+    for option, column in [*named, ("dose", fitted.dose or ""), ("pair", fitted.pair or "")]:
         if column and column not in columns and option not in changes:
             warnings.append(
                 doubt("columns", f"The table lacks the signature's {option} column {column!r}.")

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.table.columns import WELL
 
-_COLUMN_OPTIONS = ("group", "pair", "treatment", "dose")
+_COLUMN_OPTIONS = ("group", "pair", "dose")
 
 
 def with_table_spelling(options: FitOptions, columns: Iterable[str]) -> FitOptions:
@@ -19,9 +19,10 @@ def with_table_spelling(options: FitOptions, columns: Iterable[str]) -> FitOptio
     changes: dict[str, object] = {
         option: spelled(name) for option in _COLUMN_OPTIONS if (name := getattr(options, option))
     }
+    changes["treatment"] = [spelled(column) for column in options.treatment_columns]
     changes["where"] = {spelled(column): values for column, values in options.where.items()}
     changes["gates"] = {spelled(column): limits for column, limits in options.gates.items()}
-    return options.model_copy(update=changes)
+    return options.updated(**changes)
 
 
 def carried_over(options: FitOptions, columns: Iterable[str]) -> FitOptions:
@@ -33,9 +34,9 @@ def carried_over(options: FitOptions, columns: Iterable[str]) -> FitOptions:
         "gates": {name: limits for name, limits in options.gates.items() if name in present},
         "roles": {role: name for role, name in options.roles.items() if name in present},
     }
-    for option in ("treatment", "dose"):
-        if getattr(options, option) not in present:
-            changes[option] = None
+    changes["treatment"] = [name for name in options.treatment_columns if name in present]
+    if options.dose not in present:
+        changes["dose"] = None
     if options.group not in present:
         changes["group"] = ""
     if options.pair and not present.issuperset([options.pair, options.group]):

@@ -21,7 +21,7 @@ def content_columns(source: Source, placement: Placement, features: Collection[s
         return []
     table, options = source.preview, placement.options
     keys = {*placement.roles.values(), *placement.original_roles.values(), *KEY_COLUMNS.values()}
-    named = [placement.group, options.treatment, placement.dose]
+    named = [placement.group, *options.treatment_columns, placement.dose]
     bookkeeping = set(placement.identifiers) - {options.pair, *options.where}
     passed_over = {*keys, *bookkeeping, *features, placement.cell_count}
     others = [n for n in source.record.annotations if n in table and n not in passed_over]

@@ -60,7 +60,7 @@ class Placement:
     def annotations(self) -> dict[str, str]:
         """What is recorded for each well, and the column it comes from."""
         options = self.options
-        given = {"control": self.group, "treatment": options.treatment, "dose": self.dose}
+        given = {"control": self.group, **treatment_annotations(options), "dose": self.dose}
         given |= {"pair": options.pair, "count": self.cell_count}
         return {what: column for what, column in given.items() if column}
 
@@ -148,6 +148,12 @@ class Placement:
         return keys.assign(**{name: table[name].array for name in others})
 
 
+def treatment_annotations(options: RowOptions) -> dict[str, str]:
+    """The treatment's columns, by the names that the wells' table has for them."""
+    columns = options.treatment_columns
+    return {f"treatment {at + 1}" if at else "treatment": name for at, name in enumerate(columns)}
+
+
 def first_rows(codes: Array) -> Array:
     """Where each code from 0 first occurs, for codes that count up in order of appearance."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1) > 0)
@@ -166,7 +172,7 @@ def place_rows(source: Source, options: RowOptions) -> tuple[Source, Placement]:
     group = options.group or None
     if group == WELL and names.has_wells(roles):
         group = roles.get("well") or roles["row"]
-    given = {"group": group, "pair": options.pair, "treatment": options.treatment}
+    given = {"group": group, "pair": options.pair, **treatment_annotations(options)}
     for purpose, column in [*given.items(), ("dose", options.dose)]:
         if column:
             names.require_column(table, column, purpose)

@@ -90,7 +90,7 @@ def _layout_reasons(source: Source, placement: Placement, features: list[str]) -
         text_column(keys[WELL]),
         *(text_codes(keys[name])[0] for name in (PLATE, SITE, TIME)),
     )
-    named = [placement.group, placement.options.treatment, *source.record.annotations]
+    named = [placement.group, *placement.options.treatment_columns, *source.record.annotations]
     named += [placement.dose, *(n for n, kind in table.dtypes.items() if kind.kind == "O")]
     columns = [
         name for name in dict.fromkeys(named) if name and name in table and name not in features

@@ -9,12 +9,10 @@ import numpy as np
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.fitting.shrinkage import Problem
-from napari_ssmd.stats.robust import outlier_limit, robust_spread
+from napari_ssmd.stats.robust import MISLEADING_SHARE_OF_WINDOW, outlier_limit, robust_spread
 
 FEWEST_WELLS = 6
 EDGE_MARGIN = 1.15  # the largest eigenvalue of pure noise scatters about the edge
-# Of the assay window. A well need not look like the other control to make the phenotype a factor.
-STRAY_SHARE = 0.2
 
 
 class ControlMeans(NamedTuple):
@@ -70,7 +68,9 @@ def _strays(scores: Array, is_positive: Array) -> Array:
     """A mislabelled or misdispensed well would make the phenotype itself a factor to cancel."""
     positive, negative = np.median(scores[is_positive]), np.median(scores[~is_positive])
     deviations = scores - np.where(is_positive, positive, negative)
-    limit = outlier_limit(float(robust_spread(deviations)), positive - negative, STRAY_SHARE)
+    limit = outlier_limit(
+        float(robust_spread(deviations)), positive - negative, MISLEADING_SHARE_OF_WINDOW
+    )
     return np.abs(deviations) > limit
 
 

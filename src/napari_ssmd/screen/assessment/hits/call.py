@@ -10,6 +10,7 @@ from napari_ssmd.notices import Notice
 from napari_ssmd.screen.assessment.grades import Graded
 from napari_ssmd.screen.assessment.hits import explain, treatments, triage
 from napari_ssmd.screen.assessment.hits.decide import decided, sensitivity
+from napari_ssmd.screen.assessment.hits.false_replicates import dividing_column
 from napari_ssmd.screen.assessment.hits.measure import measure_wells, percent_from_negatives
 from napari_ssmd.screen.assessment.hits.pool import Screen
 from napari_ssmd.screen.assessment.hits.replicates import per_treatment, shared_variance
@@ -18,8 +19,10 @@ from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.scoring.store import ScoreStore
 from napari_ssmd.screen.wells.contents import agreed, with_contents
+from napari_ssmd.screen.wells.placement import treatment_annotations
 from napari_ssmd.screen.wells.profiles import SAMPLE, WellProfiles
 from napari_ssmd.table.columns import PLATE, WELL
+from napari_ssmd.table.values import text_column
 
 _FIGURES = [
     "ssmd", "effect", "p_value", "q_value", "hit", "weak", "percent_of_positive", "difference",
@@ -52,8 +55,17 @@ class Hits(NamedTuple):
     contents: pd.DataFrame
     likeness: pd.DataFrame
     percent: Array
-    treatment: str | None
+    treatment: list[str]
     dose: str | None
+
+    @property
+    def names(self) -> pd.Series:
+        """Each well's treatment as one text, which is empty if it has none."""
+        names = pd.Series("", self.contents.index, object)
+        for column in self.treatment:
+            texts = pd.Series(text_column(self.contents[column]), names.index, object)
+            names = names + np.where((names != "") & (texts != ""), " / ", "") + texts
+        return names
 
 
 def call_hits(
@@ -72,7 +84,7 @@ def call_hits(
     samples = decided(wells[is_sample].reset_index(drop=True), options)
 
     dose = treatments.dose_column(samples, profiles, options)
-    named = {"treatment": options.treatment, "dose": dose}
+    named = {**treatment_annotations(options), "dose": dose}
     columns = {what: name for what, name in named.items() if name}
     per_well = samples[[PLATE, WELL]].assign(**{n: samples[what] for what, n in columns.items()})
     keys = list(per_well.columns)
@@ -82,7 +94,7 @@ def call_hits(
 
     contents = _renamed(profiles.contents.iloc[: len(wells)], set(per_well.columns))
     held = contents[is_sample]
-    treatment = treatments.treatment_column(options, held)
+    treatment = treatments.treatment_columns(options, held)
     replicates = treatments.replicate_groups(held, treatment, dose)
     is_counted = profiles.holds_cells or "count" in wells
     means = scorer.reader.scaling.means(profiles)
@@ -92,6 +104,11 @@ def call_hits(
 
     found = sensitivity(wells[screen.is_positive], samples, options)
     warnings = _warnings(samples, found, options, profiles)
+    if options.treatment or dose:  # only then are supposed replicates taken together
+        others = held.drop(columns=[*treatment, dose], errors="ignore")
+        series = treatments.replicate_groups(held, treatment, None)
+        if column := dividing_column(samples, replicates, series, others):
+            warnings += explain.false_replicates(column, treatment)
     table, row_of_well = per_well, np.arange(len(samples))
     if options.treatment:
         names, row_of_well = treatments.Treatments.of(samples[list(columns)])

@@ -34,15 +34,17 @@ def differences(
     # Two inactive wells differ by √2 SD, and by more if one of them has few cells.
     widening = np.sqrt(2 + np.nan_to_num(extra_variance / baseline.variance))
     robust_difference = screen.score - parts.stray_amount - baseline.robust_centre
+    error = np.sqrt(baseline.variance + extra_variance + centre_variance)
     has_top = (parts.top >= 0) & (whole != 0)
     return pd.DataFrame(
         {
             "difference": difference,
-            "error": np.sqrt(baseline.variance + extra_variance + centre_variance),
+            "error": error,
             "freedom": baseline.freedom,
             "ssmd": difference / (widening * baseline.spread),
             "robust_ssmd": robust_difference / (widening * _nonzero(baseline.robust_spread)),
             "percent": 100 * difference / windows,
+            "percent_error": 100 * error / windows,
             "stray_percent": 100 * parts.stray_amount / windows,
             "top_feature_share": parts.top_amount / np.where(has_top, whole, np.nan),
             "variance": baseline.variance,

@@ -107,6 +107,17 @@ def scattered(table: pd.DataFrame, keys: list[str], options: FitOptions) -> list
     ]
 
 
+def false_replicates(column: str, treatment: list[str]) -> list[Notice]:
+    return [
+        harm(
+            "false replicates",
+            f"Wells that count as replicates differ in {column!r}, and their responses follow it. "
+            "If they are different treatments, name that column too.",
+            *(Setting("treatment", name) for name in [*treatment, column]),
+        )
+    ]
+
+
 def dead_replicates(left_out: pd.DataFrame) -> list[Notice]:
     if not len(left_out):
         return []

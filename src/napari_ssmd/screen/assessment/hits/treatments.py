@@ -27,27 +27,28 @@ class Treatments(NamedTuple):
     @classmethod
     def of(cls, texts: pd.DataFrame) -> "Treatments":
         """Spellings that differ in letter case are one treatment, as they are for controls."""
-        names = texts.iloc[:, 0].replace("", EMPTY)
         spelled = texts.copy()
-        spelled.isetitem(0, names.groupby(names.map(str.casefold)).transform("first"))
+        for column in texts.columns.drop("dose", errors="ignore"):
+            names = texts[column].replace("", EMPTY)
+            spelled[column] = names.groupby(names.map(str.casefold)).transform("first")
         of_well = spelled.groupby(list(spelled)).ngroup().to_numpy(int)
         first_wells = np.unique(of_well, return_index=True)[1]
         return cls(spelled.iloc[first_wells].reset_index(drop=True), of_well)
 
 
-def treatment_column(options: FitOptions, held: pd.DataFrame) -> str | None:
+def treatment_columns(options: FitOptions, held: pd.DataFrame) -> list[str]:
     """What says which sample a well holds, as a column of roles such as pos and neg does not."""
-    if options.treatment in held:
-        return options.treatment
+    if given := [name for name in options.treatment_columns if name in held]:
+        return given
     named = [name for name in held if _NAMES_TREATMENTS.search(words(name))]
     names = [name for name in (options.group, *named) if name in held]
-    return max(names, key=lambda name: held[name].nunique(), default=None)
+    return [max(names, key=lambda name: held[name].nunique())] if names else []
 
 
 def dose_column(samples: pd.DataFrame, profiles: WellProfiles, options: FitOptions) -> str | None:
     """A detected one counts only if its values repeat, which a measurement's would not."""
     detected = profiles.placement.dose
-    if options.dose is not None or detected in (None, options.treatment):
+    if options.dose is not None or detected in (None, *options.treatment_columns):
         return options.dose
     doses = samples["dose"].nunique()
     is_measured = detected in profiles.features and 2 * doses > len(samples)
@@ -62,14 +63,15 @@ def catch_all(names: pd.Series) -> str | None:
     return None
 
 
-def replicate_groups(held: pd.DataFrame, treatment: str | None, dose: str | None) -> Array:
+def replicate_groups(held: pd.DataFrame, treatment: list[str], dose: str | None) -> Array:
     """A number per sample well that its replicates share; -1 where that cannot be told."""
-    if treatment is None:
+    if not treatment:
         return np.arange(len(held))
-    columns = [name for name in dict.fromkeys([treatment, dose]) if name in held]
+    columns = [name for name in dict.fromkeys([*treatment, dose]) if name in held]
     texts = pd.DataFrame({name: text_column(held[name]) for name in columns}).map(str.casefold)
-    groups = texts.groupby(columns).ngroup().to_numpy(int)
+    groups, names = texts.groupby(columns).ngroup().to_numpy(int), texts[treatment[0]]
     if len(columns) == 1:
-        groups = np.where(texts[treatment] == catch_all(texts[treatment]), -1, groups)
+        groups = np.where(names == catch_all(names), -1, groups)
     # Wells without a name are replicates of nothing.
-    return np.where(texts[treatment] == "", len(held) + np.arange(len(held)), groups)
+    is_unnamed = (texts[treatment] == "").all(axis=1)
+    return np.where(is_unnamed, len(held) + np.arange(len(held)), groups)

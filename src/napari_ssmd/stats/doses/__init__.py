@@ -1,0 +1,1 @@
+"""Dose series: `potency` > `curve` > `series`."""

@@ -1,0 +1,92 @@
+"""The dose at which a series reaches half of the positive control, or a bound on it.
+
+This is the absolute EC50 of Sebaugh (2011). It needs no plateau, and is never extrapolated.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+import scipy  # which loads `scipy.optimize` on first use
+
+from napari_ssmd.arrays import Array
+from napari_ssmd.stats.doses.curve import turns_back
+from napari_ssmd.stats.doses.series import Region, Series
+
+HALF = 50.0
+POINTS = 81  # at which a band is worked out; twenty to a decade for five tenfold doses
+
+
+class Potency(NamedTuple):
+    """With `<` or `>`, `value` is the lowest or the highest dose, and has no interval."""
+
+    value: float = np.nan
+    relation: Literal["=", "<", ">", ""] = ""
+    low: float = np.nan
+    high: float = np.nan
+
+
+class Band(NamedTuple):
+    """The best curve over the doses, between the limits of its confidence band."""
+
+    dose: Array
+    fitted: Array
+    lower: Array
+    upper: Array
+
+
+def rising_part(series: Series) -> Series:
+    """Of a series that reaches half and turns back, as where the cells die, up to its peak."""
+    peak = int(series.mean.argmax())
+    if series.mean[peak] < HALF or series.dose[peak] == 0 or not turns_back(series):
+        return series
+    kept = slice(peak + 1)
+    return replace(
+        series, dose=series.dose[kept], mean=series.mean[kept], weight=series.weight[kept]
+    )
+
+
+def find_potency(series: Series, confidence: float) -> Potency:
+    """The data choose the two doses that bracket half, and the curve the place between them."""
+    if not series.is_dosed.any():
+        return Potency()
+    rising = rising_part(series)
+    dose, mean, weight = (
+        part[rising.is_dosed] for part in (rising.dose, rising.mean, rising.weight)
+    )
+    # The nearest sequence that never falls, so that noise cannot make it cross twice.
+    steady = scipy.optimize.isotonic_regression(mean, weights=weight).x
+    if steady[0] >= HALF:
+        return Potency(float(dose[0]), "<")
+    if steady[-1] < HALF:
+        return Potency(float(series.dose[-1]), ">")
+
+    above = int(np.argmax(steady >= HALF))
+    bracket = slice(above - 1, above + 1)
+    between = np.geomspace(dose[above - 1], dose[above], POINTS)
+    value = _crossing(between, rising.best.at(between))
+    if value is None:  # the curve misses these two doses, so a straight line joins them
+        value = _crossing(dose[bracket], steady[bracket]) or float(dose[above])
+
+    band = band_of(rising, confidence)
+    # Half may have been reached once the upper limit is there, and must be once the lower is.
+    low = 0.0 if band.upper[0] >= HALF else _crossing(band.dose, band.upper) or value
+    high = _crossing(band.dose, band.lower) or np.inf
+    return Potency(value, "=", min(low, value), max(high, value))
+
+
+def band_of(series: Series, confidence: float) -> Band:
+    dosed = series.dose[series.is_dosed]
+    dose = np.geomspace(dosed[0], dosed[-1], POINTS)
+    return Band(dose, series.best.at(dose), *Region.of(series, confidence).band(dose))
+
+
+def _crossing(dose: Array, response: Array) -> float | None:
+    """Where the response first rises through half, on a logarithmic scale of doses."""
+    above = int(np.argmax(response >= HALF))
+    if not above:
+        return None
+    pair = slice(above - 1, above + 1)
+    return float(np.exp(np.interp(HALF, response[pair], np.log(dose[pair]))))
