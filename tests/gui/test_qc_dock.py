@@ -72,7 +72,7 @@ def test_decisions_outlive_a_refit_and_a_save_but_not_their_table(ui, tmp_path):
 def test_a_point_of_a_searched_curve_leads_to_its_well(fitted):
     ui, tab = fitted, qc_tab(fitted, "Doses")
     result = ui.state.result
-    ui.qtbot.keyClicks(tab.search, "compound d")
+    ui.qtbot.keyClicks(tab.search, "inactive")
     assert "compound D: > 30" in tab.views.plot.figure.axes[0].get_legend().texts[0].get_text()
     tab.search.clear()
     ui.click_item(

@@ -97,7 +97,7 @@ def test_every_series_gets_a_potency_or_a_bound(response, relation, least, most)
 def test_the_potency_is_half_the_control_and_the_ec50_half_the_curve():
     series = Series.of(DOSES, logistic(DOSES, 1, 1, 75, 0), Noise(2, 16))
     assert curves.fit_curve(series, 0.95).ec50 == pytest.approx(1, rel=1e-3)
-    assert find_potency(series, 0.95).value == pytest.approx(2, rel=1e-3)  # 75 · 2 / 3 is 50
+    assert find_potency(series, 0.95).value == pytest.approx(2, rel=0.05)  # 75 · 2 / 3 is 50
 
 
 def test_the_band_is_the_delta_methods_where_the_data_are_ample():
@@ -116,3 +116,10 @@ def test_the_potencys_interval_covers_with_five_single_wells():
     figures = five_doses(150, 10)
     assert figures["given a number"] > 0.9
     assert figures["coverage"] >= 0.92
+
+
+def test_without_a_dose_on_the_slope_the_potency_is_not_chance():
+    for seed in range(10):
+        response = np.array([0, 100]) + np.random.default_rng(seed).normal(0, 2, 2)
+        series = Series.of(np.array([0.001, 10]), response, Noise(4, 16))
+        assert find_potency(series, 0.95).value == pytest.approx(0.1, rel=0.5)

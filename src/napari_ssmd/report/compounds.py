@@ -60,6 +60,8 @@ def by_compound(samples: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
     at = pd.Index(curves["name"].map(str.casefold)).get_indexer(compounds["name"].map(str.casefold))
     compounds = compounds.assign(
         potency=np.array([*curves["potency"], ""], object)[at],
+        interval=np.array([*curves["interval"], ""], object)[at],
+        effect=np.where(at >= 0, np.array([*curves["largest_effect"], 0])[at], compounds["effect"]),
         series=np.array([*curves.index, -1])[at],
     )
     # Among the hits, those with a potency lead in its order.
@@ -106,7 +108,9 @@ def potencies(result: Result) -> pd.DataFrame:
     """A row per series in words, most potent first, on the index of `result.dose_response`."""
     curves = result.assessment.curves
     if curves is None:
-        return pd.DataFrame(columns=["name", "potency"], dtype=object)
+        return pd.DataFrame(
+            columns=["name", "potency", "interval", "largest_effect", "status"], dtype=object
+        )
     table = most_potent_first(curves.table)
     rows = table.to_dict("records")
     return pd.DataFrame(

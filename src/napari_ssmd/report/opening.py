@@ -53,7 +53,7 @@ def plates_table(result: Result) -> pd.DataFrame:
     plates = plates_needing_attention(result)
     if not len(plates):
         plates = result.plates[result.plates["decision"] != ""].sort_values("ssmd")
-    return plates[[PLATE, "decision", "ssmd", "z_prime", "reason"]].round(2)
+    return plates[[PLATE, "decision", "ssmd", "z_prime", "reason"]].round({"z_prime": 2})
 
 
 def hits_table(result: Result) -> pd.DataFrame:
@@ -63,6 +63,7 @@ def hits_table(result: Result) -> pd.DataFrame:
         {
             "compound" if are_named else "well": compounds["name"],
             "potency": compounds["potency"],
+            "interval": compounds["interval"],
             "% of control": compounds["effect"].round().astype("Int64"),
             "at dose": compounds["dose"].map(dose_text).where(compounds["potency"] == "", ""),
             "wells that hit": compounds["recurring"].astype(str)

@@ -234,7 +234,7 @@ def dose_column(table: pd.DataFrame) -> str | None:
     """Doses may be text, as in `10 µM`. They repeat, which a measured concentration does not."""
     columns = [table[name].dropna() for name in table.columns if _DOSE.search(words(name))]
     columns = [
-        column for column in columns if column.astype(str).str.match(r"\s*[\d.]").mean() > 0.5
+        column for column in columns if column.astype(str).str.match(r"\s*-?[\d.]").mean() > 0.5
     ]
     columns.sort(key=lambda column: 2 * column.nunique() > len(column))
     return str(columns[0].name) if columns else None

@@ -12,6 +12,7 @@ from napari_ssmd.arrays import Array
 
 _DOSE = re.compile(r"((?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*([^\d\s+\-:.,/]\S*)?", re.I)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+(?!\d)")
+_THREE_DECIMALS = re.compile(r",\d{3}(?!\d)")
 _PREFIXES = {"": 1, "m": 1e-3, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _MOLAR = re.compile(r"([mμunp]?)(?:m|mol/l)")
 _BY_MASS = re.compile(r"([mμunp]?)g/([mμu]?)l")
@@ -32,6 +33,11 @@ def read_doses(texts: Sequence[str]) -> Doses:
         ",000" in t for t in with_commas
     )
     parts = {text: _split(text.replace(",", "") if has_thousands else text) for text in set(texts)}
+    if not has_thousands and not all(map(_THREE_DECIMALS.search, with_commas)):
+        # Beside 0,1 a 1,000 is as likely a thousand as a one.
+        parts |= {
+            text: (np.nan, "") for text in with_commas if ",000" in text and _THOUSANDS.match(text)
+        }
     commonest: dict[str, str] = {}
     for unit, _ in Counter(parts[text][1] for text in texts if parts[text][0] > 0).most_common():
         commonest.setdefault(_scale(unit)[0], unit)
@@ -45,6 +51,12 @@ def read_doses(texts: Sequence[str]) -> Doses:
         read[text] = float(f"{number * factor / _scale(target)[1]:.10g}"), target
     values, units = ([read[text][at] for text in texts] for at in (0, 1))
     return Doses(np.array(values, float), np.array(units, object), sorted(converted))
+
+
+def unit_in_name(column: str) -> str:
+    """As in `Dose (µM)` or `conc_nM`; empty if there is none."""
+    last = re.split(r"[\s_(\[]", column.rstrip(")] "))[-1]
+    return last if _scale(last)[0] in ("molar", "by mass") and len(last) > 1 else ""
 
 
 def _split(text: str) -> tuple[float, str]:

@@ -87,3 +87,55 @@ def test_logarithms_are_not_fitted_as_concentrations():
 def test_a_series_that_lost_its_top_doses_is_not_called_weak():
     curves = ns.fit(dosed(lambda dose: "?" if dose > 0.5 else dose), **CONTROLS).dose_response
     assert curves["status"].tolist() == ["too few doses"] * 2
+
+
+def single_wells(responses, copies=1, sample_sd=0.0):
+    """Five tenfold doses of each compound, in percent of controls whose SD is 4."""
+    rng = np.random.default_rng(0)
+    rows = [(name, None, rng.normal(at, 4)) for name, at in [("DMSO", 0), ("drug", 100)] * 16]
+    for copy in range(copies):
+        noisy = rng.normal(responses, sample_sd)
+        rows += [(f"c{copy}", 10.0 ** (at - 3), value) for at, value in enumerate(noisy)]
+    table = pd.DataFrame(rows, columns=["treatment", "dose", "f0"])
+    wells = [f"{row}{column:02}" for row in "ABCDEFGHIJKLMNOP" for column in range(1, 25)]
+    return table.assign(well=rng.permutation(wells)[: len(table)])
+
+
+def test_a_lone_peak_before_a_toxic_dose_is_not_called_inactive():
+    curve = ns.fit(single_wells([0, 2, 10, 95, 10]), **CONTROLS).dose_response.iloc[0]
+    assert (curve["status"], curve["potency_relation"]) == ("irregular", "=")
+    assert 0.1 < curve["potency"] < 1
+
+
+def test_the_interval_holds_the_readings_with_and_without_a_lone_wild_well():
+    curve = ns.fit(single_wells([0, 5, 70, 5, 100]), **CONTROLS).dose_response.iloc[0]
+    assert curve["potency_low"] < 0.1
+    assert curve["potency_high"] > 1
+
+
+def test_the_interval_covers_where_samples_are_noisier_than_controls():
+    truth = logistic(10.0 ** np.arange(-3, 2), 0.05, 1, 100, 0)
+    curves = ns.fit(single_wells(truth, 70, sample_sd=12), **CONTROLS).dose_response
+    assert ((curves["potency_low"] < 0.05) & (curves["potency_high"] > 0.05)).mean() > 0.9
+
+
+def test_a_well_without_its_dose_is_named():
+    table = dosed(lambda dose: None if dose == 10 else dose)
+    assert "cannot be read: P1:B12 (empty)" in " ".join(ns.fit(table, **CONTROLS).warnings)
+
+
+def test_a_thousand_beside_a_decimal_comma_is_not_read_as_one():
+    assert np.isnan(read_doses(["0,1 nM", "1,000 nM"]).value[1])
+    assert read_doses(["0,100", "1,000"]).value.tolist() == [0.1, 1]
+
+
+def test_the_unit_may_stand_in_the_columns_name():
+    result = ns.fit(dosed().rename(columns={"dose": "Dose (µM)"}), **CONTROLS)
+    assert result.dose_response["unit"].tolist() == ["µM"] * 2
+
+
+@pytest.mark.parametrize("second", ["time", "dose"])
+def test_the_time_or_the_dose_may_be_named_as_part_of_the_treatment(second):
+    table = pd.concat([dosed().assign(time=24), dosed(seed=1, name="P2").assign(time=48)])
+    curves = ns.fit(table, **CONTROLS, treatment=["treatment", second]).dose_response
+    assert len(curves) == (4 if second == "time" else 2)

@@ -34,7 +34,9 @@ class DosesTab(Panel):
     def _list(self, *_: object) -> None:
         if self.state.result is not None:
             table = potencies(self.state.result)
-            self.treatments.show_frame(table[containing(table[["name"]], self.search.text())])
+            self.treatments.show_frame(
+                table[containing(table[["name", "status"]], self.search.text())]
+            )
             self.treatments.selectRow(0)
 
     def _curves(self, result: Result) -> Plot | str:

@@ -13,11 +13,11 @@ from napari_ssmd.screen.assessment.hits.call import Hits
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE, SAMPLE
 from napari_ssmd.stats.doses.curve import FEWEST_DOSES, Curve, fit_curve, outlying_well
-from napari_ssmd.stats.doses.potency import find_potency
+from napari_ssmd.stats.doses.potency import HALF, either, find_potency
 from napari_ssmd.stats.doses.series import Noise, Series
 from napari_ssmd.stats.robust import MAD_TO_SD
 from napari_ssmd.table.columns import PLATE, WELL, words
-from napari_ssmd.table.doses import read_doses
+from napari_ssmd.table.doses import read_doses, unit_in_name
 from napari_ssmd.table.values import natural_key, text_column
 
 POTENCY_COLUMNS = ["potency", "potency_relation", "potency_low", "potency_high"]
@@ -45,11 +45,14 @@ class DoseSeries(NamedTuple):
             return None
         texts, contents = wells["dose"], hits.contents
         if unit := next((name for name in contents if _NAMES_UNITS.search(words(name))), None):
-            texts = texts.mask(
-                texts.str[-1:].str.isdigit(), texts + " " + text_column(contents[unit])
-            )
+            units = text_column(contents[unit])
+        else:
+            units = np.full(len(texts), unit_in_name(hits.dose), object)
+        texts = texts.mask(texts.str[-1:].str.isdigit(), texts + " " + units)
         name = hits.names
-        is_used = wells["role"].isin([SAMPLE, POSITIVE]) & (name != "") & (wells["dose"] != "")
+        is_used = wells["role"].isin([SAMPLE, POSITIVE]) & (name != "")
+        has_dose = wells["dose"] != ""
+        is_used &= has_dose | ((wells["role"] == SAMPLE) & has_dose.groupby(name).transform("any"))
         doses = read_doses(texts[is_used].tolist())
         points = pd.DataFrame(
             {"well": np.flatnonzero(is_used), "dose": doses.value, "unit": doses.unit}
@@ -144,7 +147,7 @@ def _usable(
         if has_it.any():
             own = wells.iloc[points.loc[has_it, "well"]]
             names = (
-                f"{plate}:{well} ({dose})".lstrip(":")
+                f"{plate}:{well} ({dose or 'empty'})".lstrip(":")
                 for plate, well, dose in own[[PLATE, WELL, "dose"]].to_numpy()
             )
             warnings.append(
@@ -178,26 +181,59 @@ class Curves(NamedTuple):
     series: list[Series]
 
 
+class _Reading(NamedTuple):
+    """An outlying well that is alone at its dose may be right, which is the `other` reading."""
+
+    series: Series
+    outlying: int | None = None
+    other: Series | None = None
+
+    @classmethod
+    def of(cls, dose: Array, percent: Array, noise: Noise) -> "_Reading":
+        whole, outlying = Series.of(dose, percent, noise), outlying_well(dose, percent, noise)
+        if outlying is None:
+            return cls(whole)
+        rest = Series.of(np.delete(dose, outlying), np.delete(percent, outlying), noise)
+        if (dose == dose[outlying]).sum() > 1:
+            return cls(rest, outlying)
+        if rest.mean.max() < HALF <= percent[outlying]:  # the only sign of an effect
+            return cls(whole, None, rest)
+        return cls(rest, outlying, whole)
+
+
+def _samples_spread(every: list[Series], curves: list[Curve]) -> float:
+    """About their curves. Dilution errors make dosed wells noisier than controls."""
+    regular = [one for one, curve in zip(every, curves, strict=True) if curve.status != "irregular"]
+    regular = [one for one in regular if one.misfit_freedom]
+    squares = sum(one.within + one.best.misfit for one in regular)
+    freedom = sum(one.within_freedom + one.misfit_freedom for one in regular)
+    return float(np.sqrt(squares / max(freedom, 1)))
+
+
 def fit_series(given: DoseSeries, options: FitOptions) -> Curves:
-    points, every, is_outlying = given.points, [], np.zeros(len(given.points), bool)
+    points, readings, is_outlying = given.points, [], np.zeros(len(given.points), bool)
     dose, percent, plate = (points[name].to_numpy() for name in ("dose", "percent", "plate"))
     negatives = given.negatives.to_dict()
     for at in points.groupby("series").indices.values():
         anchor = sum(map(negatives.get, set(plate[at]))) if options.dose_bottom == "negative" else 0
-        noise = Noise(given.sd, anchor)
-        if (outlying := outlying_well(dose[at], percent[at], noise)) is not None:
-            is_outlying[at[outlying]] = True
-        kept = at[~is_outlying[at]]
-        every.append(Series.of(dose[kept], percent[kept], noise))
+        readings.append(_Reading.of(dose[at], percent[at], Noise(given.sd, anchor)))
+        if readings[-1].outlying is not None:
+            is_outlying[at[readings[-1].outlying]] = True
 
+    every = [reading.series for reading in readings]
     curves = [fit_curve(series, options.confidence) for series in every]
+    sd = max(given.sd, _samples_spread(every, curves))
+    every = [series.with_sd(sd) for series in every]
+    found = [find_potency(series, options.confidence) for series in every]
+    for at, reading in enumerate(readings):
+        if reading.other:
+            other = find_potency(reading.other.with_sd(sd), options.confidence)
+            found[at] = either(found[at], other)
     figures = pd.DataFrame(curves, columns=Curve._fields)
     # The doses that were lost may be the very ones that would have shown the curve.
     lacks_curve = figures["status"].isin(["inactive", "beyond range"])
     figures.loc[given.lost_doses & lacks_curve, "status"] = "too few doses"
-    potencies = pd.DataFrame(
-        [find_potency(series, options.confidence) for series in every], columns=POTENCY_COLUMNS
-    )
+    potencies = pd.DataFrame(found, columns=POTENCY_COLUMNS)
     counts = points.groupby("series")["dose"].agg(doses="nunique", wells="size")
     table = pd.concat([figures, given.names["unit"], counts, potencies], axis=1)
     treatments = given.treatments.rename(columns={name: f"{name}_" for name in table})

@@ -27,6 +27,7 @@ def content_columns(source: Source, placement: Placement, features: Collection[s
     others = [n for n in source.record.annotations if n in table and n not in passed_over]
     if not others:
         others = [n for n in table.columns if n not in passed_over and _is_label(table[n])]
+    keys -= set(options.treatment_columns)
     names = list(dict.fromkeys(name for name in [*named, *others] if name and name not in keys))
     if len(table) == source.rows:
         return names

@@ -16,6 +16,7 @@ from napari_ssmd.stats.doses.curve import turns_back
 from napari_ssmd.stats.doses.series import Region, Series
 
 HALF = 50.0
+EVEN_ODDS = 0.5  # the confidence of the curves that fit about as well as the best
 POINTS = 81  # at which a band is worked out; twenty to a decade for five tenfold doses
 
 
@@ -49,7 +50,7 @@ def rising_part(series: Series) -> Series:
 
 
 def find_potency(series: Series, confidence: float) -> Potency:
-    """The data choose the two doses that bracket half, and the curve the place between them."""
+    """The data choose the two doses that bracket half, and the curves the place between them."""
     if not series.is_dosed.any():
         return Potency()
     rising = rising_part(series)
@@ -65,16 +66,34 @@ def find_potency(series: Series, confidence: float) -> Potency:
 
     above = int(np.argmax(steady >= HALF))
     bracket = slice(above - 1, above + 1)
-    between = np.geomspace(dose[above - 1], dose[above], POINTS)
-    value = _crossing(between, rising.best.at(between))
-    if value is None:  # the curve misses these two doses, so a straight line joins them
-        value = _crossing(dose[bracket], steady[bracket]) or float(dose[above])
-
-    band = band_of(rising, confidence)
-    # Half may have been reached once the upper limit is there, and must be once the lower is.
-    low = 0.0 if band.upper[0] >= HALF else _crossing(band.dose, band.upper) or value
-    high = _crossing(band.dose, band.lower) or np.inf
+    on_the_line = _crossing(dose[bracket], steady[bracket]) or float(dose[above])
+    # Where no dose lies on the slope, the best curve's place is chance, and the line's is not.
+    likely = _interval(rising, EVEN_ODDS)
+    value = float(np.clip(np.clip(on_the_line, *likely), *dose[bracket]))
+    low, high = _interval(rising, confidence)
     return Potency(value, "=", min(low, value), max(high, value))
+
+
+def either(first: Potency, second: Potency) -> Potency:
+    """For two readings of a series that the data cannot choose between: a range that holds both."""
+    numbers = [one for one in (first, second) if one.relation == "="]
+    if not numbers:
+        return first
+    relations = first.relation, second.relation
+    return numbers[0]._replace(
+        low=0.0 if "<" in relations else min(one.low for one in numbers),
+        high=np.inf if ">" in relations else max(one.high for one in numbers),
+    )
+
+
+def _interval(series: Series, confidence: float) -> tuple[float, float]:
+    """Half may have been reached once the upper limit is there, and must be once the lower is."""
+    band = band_of(series, confidence)
+    return _first_at_half(band.dose, band.upper), _first_at_half(band.dose, band.lower)
+
+
+def _first_at_half(dose: Array, response: Array) -> float:
+    return 0.0 if response[0] >= HALF else _crossing(dose, response) or np.inf
 
 
 def band_of(series: Series, confidence: float) -> Band:

@@ -6,7 +6,7 @@ those two maps the whole likelihood. Responses are in percent of the positive co
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -82,6 +82,9 @@ class Series:
         weight = np.append(noise.anchor_wells, count)
         freedom = len(dose) - len(doses)
         return cls(np.append(0, doses), np.append(0, mean), weight, within, freedom, noise)
+
+    def with_sd(self, sd: float) -> Series:
+        return self if sd == self.noise.sd else replace(self, noise=self.noise._replace(sd=sd))
 
     @property
     def is_dosed(self) -> Array:

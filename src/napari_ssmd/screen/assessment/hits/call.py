@@ -84,8 +84,8 @@ def call_hits(
     samples = decided(wells[is_sample].reset_index(drop=True), options)
 
     dose = treatments.dose_column(samples, profiles, options)
-    named = {**treatment_annotations(options), "dose": dose}
-    columns = {what: name for what, name in named.items() if name}
+    columns = {what: n for what, n in treatment_annotations(options).items() if n != dose}
+    columns |= {"dose": dose} if dose else {}
     per_well = samples[[PLATE, WELL]].assign(**{n: samples[what] for what, n in columns.items()})
     keys = list(per_well.columns)
     figures = _published(samples)[[*_FIGURES, "robust_ssmd", "cells", *_SOURCES]]
@@ -94,7 +94,7 @@ def call_hits(
 
     contents = _renamed(profiles.contents.iloc[: len(wells)], set(per_well.columns))
     held = contents[is_sample]
-    treatment = treatments.treatment_columns(options, held)
+    treatment = [name for name in treatments.treatment_columns(options, held) if name != dose]
     replicates = treatments.replicate_groups(held, treatment, dose)
     is_counted = profiles.holds_cells or "count" in wells
     means = scorer.reader.scaling.means(profiles)

@@ -48,7 +48,7 @@ def treatment_columns(options: FitOptions, held: pd.DataFrame) -> list[str]:
 def dose_column(samples: pd.DataFrame, profiles: WellProfiles, options: FitOptions) -> str | None:
     """A detected one counts only if its values repeat, which a measurement's would not."""
     detected = profiles.placement.dose
-    if options.dose is not None or detected in (None, *options.treatment_columns):
+    if options.dose is not None or detected is None or options.treatment_columns == [detected]:
         return options.dose
     doses = samples["dose"].nunique()
     is_measured = detected in profiles.features and 2 * doses > len(samples)
