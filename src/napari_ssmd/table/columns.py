@@ -80,7 +80,9 @@ def role_candidates(columns: Iterable[str]) -> dict[ColumnRole, list[str]]:
     """The columns that are named like each role, the likeliest first."""
     names, by_name = list(columns), defaultdict(list)
     for name in names:
-        by_name[plain_name(name)].append(name)
+        # pandas.merge marks a column that both tables have with _x and _y.
+        is_merged = name.endswith("_x") and f"{name[:-2]}_y" in names
+        by_name[plain_name(name[:-2] if is_merged else name)].append(name)
     candidates = {}
     for role, spellings in _SPELLINGS.items():
         named = [name for spelling in spellings.split() for name in by_name.get(spelling, [])]

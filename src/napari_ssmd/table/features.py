@@ -23,6 +23,7 @@ from napari_ssmd.table.instruments.instrument import (
 )
 from napari_ssmd.table.source import PREVIEW_ROWS
 
+CLASSIFIER = "an output of a classifier"
 # Matched against `words(name)`. These leak position or layout, and say nothing about the cell.
 _NOT_FEATURES = {
     METADATA: r"(^|_)metadata(_|$)|(^|_)(file_name|path_name|url|md5_?digest)(_|$)",
@@ -33,7 +34,7 @@ _NOT_FEATURES = {
     ),
     POSITION: (
         r"^(?!.*distance)(.*_)?(centroid|location|bounding_box|bbox|coords)(?!_(area|volume))(_|$)"
-        r"|(^|_)(center|centre|position|pos|stage|feret|schwerpunkt|[ck]oord\w*)_[xyz](_|$)"
+        r"|(^|_)(center|centre|position|pos|stage|feret|cg|schwerpunkt|[ck]oord\w*)_[xyz](_|$)"
         r"|^(left|top|z_offset|touches_border)$"
         r"|^[xyz](_(µm|μm|um|px|start|micrometer\w*|centroid|position))?$|^(xm|ym|bx|by)$"
         r"|^(well_)?(row|col|column)$|^(plane|slice|field|fov|ch|channel)$|^axis_\d$"
@@ -47,11 +48,14 @@ _NOT_FEATURES = {
     SETTING: r"^number_of_analy[sz]ed_fields$|^(target_)?(temp[eé]ratur[ea]?|co2)$"
     r"|^(laser|auto)_?focus"
     r"|^slice_(algorithm|indicator)$",
+    # It repeats the controls that the classifier was trained on.
+    CLASSIFIER: r"^(train(ing)?|test|annotations?|class|cluster|y_(pred|true))(_(set|label|id))?$"
+    r"|^(pred|predict(ed|ions?)?|proba?|probability|classify|classification)(_|$)|_cluster_id$",
     "a result of this plugin": r"^ssmd_(score|class|held_out_score)$",
 }
 _PATTERNS = {reason: re.compile(pattern) for reason, pattern in _NOT_FEATURES.items()}
 BY_LAYOUT = "layout: "
-_GUESSES = (LINK, POSITION, TIMING, LAYOUT, SETTING)
+_GUESSES = (LINK, POSITION, TIMING, LAYOUT, SETTING, CLASSIFIER)
 MOST_COLUMNS_DELETED = 40
 
 

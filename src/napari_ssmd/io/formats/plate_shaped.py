@@ -84,14 +84,19 @@ def read_plate_shaped(
 
 
 def _titled(rows: Grid, sheet: str, where: str) -> Iterator[_Titled]:
-    """A plate or a time holds for all blocks below it, and a measurement for the next alone."""
-    plate = time = ""
+    """A plate or a time holds for all blocks below it, and a measurement for the next alone.
+
+    Blocks that are headed by the time elapsed go on with the same measurement.
+    """
+    plate = time = measurement = ""
     done = 0
     for block in find_blocks(rows, f"{where} {sheet}".strip()):
         entries = preamble_entries(rows[done : block.span.start])
         done = max(done, block.span.stop)
         plate = plate_name(entries) or plate
-        measurement = next((entries[key] for key in MEASUREMENT_KEYS if key in entries), "")
+        time = entries.get("elapsed", time)
+        earlier = measurement if "elapsed" in entries else ""
+        measurement = next((entries[key] for key in MEASUREMENT_KEYS if key in entries), earlier)
         labels = []
         for label in block.labels:
             if plate and plate in label and not _time_in(label) and _is_entry(label, plate):

@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from napari_ssmd.errors import InputError, listing, suggestion
@@ -13,6 +14,7 @@ from napari_ssmd.io.read_options import check_unpacked
 from napari_ssmd.io.text.header import Grid
 from napari_ssmd.io.text.numbers import clean
 from napari_ssmd.table.values import as_text
+from napari_ssmd.table.well_names import joined_well, parse_well
 
 # The container of xls files and of encrypted xlsx files, and its streams' names ([MS-CFB]).
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
@@ -42,16 +44,28 @@ def read_sheets(path: Path, sheet: str | None = None) -> dict[str, Grid]:
             names = [sheet] if sheet else book.sheet_names
             if archive:
                 check_no_stray_cell(archive, names, path)
-            sheets = {
-                name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-                for name in names
-            }
+            grids = {name: _cells(book.get_sheet_by_name(name)) for name in names}
     except (CalamineError, zipfile.BadZipFile, zlib.error, ParseError) as error:
         raise InputError(f"{path} {_why_unreadable(path)}") from error
-    grids = {name: [[_text(cell) for cell in row] for row in rows] for name, rows in sheets.items()}
     if not (grids := {name: rows for name, rows in grids.items() if any(map(any, rows))}):
         raise InputError(f"{path} is empty. Export the table again.")
     return grids
+
+
+def _cells(sheet: Any) -> Grid:
+    """Each cell of a merged range has its value. Only a title is not spread over its width."""
+    rows = [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        if top < len(rows) and left < len(rows[top]):
+            is_data = any(map(_names_a_place, rows[top][:left]))
+            width = len(rows[top][left : right + 1]) if is_data else 1
+            for row in rows[top : bottom + 1]:
+                row[left : left + width] = [rows[top][left]] * width
+    return rows
+
+
+def _names_a_place(cell: str) -> bool:
+    return bool(parse_well(cell) or (cell and parse_well(joined_well(cell, "1"))))
 
 
 def _why_unreadable(path: Path) -> str:

@@ -13,7 +13,7 @@ from napari_ssmd.io.text.preamble import MEASUREMENT_KEYS, preamble_entries
 from napari_ssmd.notices import Setting
 from napari_ssmd.table.columns import plain_name, words
 from napari_ssmd.table.instruments.incucyte import WELL_HEADING
-from napari_ssmd.table.well_names import PLATE_SHAPES, canonical_well, parse_well, plate_shape
+from napari_ssmd.table.well_names import ROW_NAMES, canonical_well, parse_well, plate_shape
 
 FEWEST_WELL_COLUMNS = 6
 MOST_LEADING_COLUMNS = 4
@@ -45,21 +45,29 @@ class Block(NamedTuple):
 
 
 def find_blocks(rows: Grid, where: object) -> list[Block]:
-    """None where the sheet has an ordinary list of wells."""
+    """The one place where the readings of a sheet are weighed. None if it is a list of wells.
+
+    Words are better evidence than numbers, which any data may mimic. So rows go first to a heading
+    of wells, then to a list's header, then to a grid, and only what is left can be a broken grid.
+    """
     blocks = [*_wells_across(rows), *_wells_by_time(rows)]
-    inside = {at for block in blocks for at in block.span}
-    if any(_heads_a_list(rows, at) for at in range(len(rows) - 1) if at not in inside):
+    if any(_heads_a_list(rows, at) for at in set(range(len(rows) - 1)) - _rows_of(blocks)):
         return []
-    blocks += _grids(rows, where)
-    _check_for_broken_grids(rows, {block.span.start for block in blocks}, where)
+    blocks += _grids(rows, where, _rows_of(blocks))
+    _check_for_broken_grids(rows, _rows_of(blocks), where)
     return sorted(blocks, key=lambda block: block.span.start)
 
 
-def _check_for_broken_grids(rows: Grid, tops: set[int], where: object) -> None:
+def _rows_of(blocks: list[Block]) -> set[int]:
+    return {at for block in blocks for at in block.span}
+
+
+def _check_for_broken_grids(rows: Grid, taken: set[int], where: object) -> None:
     """Such a grid would be passed over, or read as a list with features named 1 to 12."""
+    letters = [next(filter(None, row), "?")[:2].upper() for row in rows]
     for top, row in enumerate(rows[:-3]):
-        letters = "".join(next(filter(None, line), "?")[:2] for line in rows[top + 1 : top + 4])
-        if top in tops or top - 1 in tops or letters.upper() not in ascii_uppercase:
+        runs_on = "".join(letters[top + 1 : top + 4]) in ascii_uppercase
+        if top in taken or not runs_on or letters[top] in ROW_NAMES:
             continue
         if sum(cell.isdigit() for cell in row) >= max(3, 0.7 * sum(map(bool, row))):
             raise InputError(
@@ -71,39 +79,24 @@ def _check_for_broken_grids(rows: Grid, tops: set[int], where: object) -> None:
 
 
 def _heads_a_list(rows: Grid, at: int) -> bool:
-    names = [plain_name(cell) for cell in rows[at]]
+    names = [plain_name(cell) if cell[:1].isalpha() else "" for cell in rows[at]]
     if "row" in names and not {"col", "column"}.isdisjoint(names):
         return True
     below = zip(names, rows[at + 1], strict=False)
     return any(name in WELL_HEADINGS and parse_well(cell) for name, cell in below)
 
 
-def _grids(rows: Grid, where: object) -> Iterator[Block]:
-    if not any(map(_may_head_a_grid, rows)):
-        return
-    for grid in find_grids(rows, where):
+def _grids(rows: Grid, where: object, taken: set[int]) -> Iterator[Block]:
+    for grid in find_grids(rows, where, taken):
         # Numbered rows under numbered columns could be any matrix, unless they fill a plate.
         shape = plate_shape(grid.values)
-        if grid.has_letters or (
-            shape in PLATE_SHAPES.values() and len(grid.values) == shape[0] * shape[1]
-        ):
+        if grid.has_letters or len(grid.values) == shape[0] * shape[1]:
             labels = [
                 as_typed(label)
                 for label in (grid.trailer, grid.corner, grid.title)
                 if label and not label.startswith(("#", "sep="))
             ]
             yield Block(grid.span, labels, [Value(*pair) for pair in grid.values.items()])
-
-
-def _may_head_a_grid(row: list[str]) -> bool:
-    """Whole numbers alone, after a corner; several grids may stand side by side."""
-    cells = [cell for cell in row if cell]
-    others = sum(not cell[:1].isdigit() for cell in cells)
-    return len(cells) >= 3 * max(others, 1) and not any(map(_is_fraction, cells))
-
-
-def _is_fraction(cell: str) -> bool:
-    return bool(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", cell))
 
 
 def _wells_across(rows: Grid) -> Iterator[Block]:

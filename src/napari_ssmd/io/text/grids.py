@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from napari_ssmd.errors import InputError
@@ -17,6 +17,7 @@ from napari_ssmd.table.well_names import (
 )
 
 FEWEST_COLUMNS = 3
+_SMALL_NUMBER = re.compile(r"[0-9]{1,2}([.,][0-9]+)?([eE][+]?[0-9]{1,2})?")
 _MEANINGLESS_CORNERS = {"", "row", "rows", "rowcol", "rowcolumn", "well", "wells", "col", "column"}
 
 
@@ -34,42 +35,62 @@ class PlateGrid(NamedTuple):
     has_letters: bool
 
 
-def find_grids(rows: Grid, where: object) -> Iterator[PlateGrid]:
-    """Where each row of the plate takes several lines, each line is a grid of its own."""
+def find_grids(rows: Grid, where: object, taken: Collection[int] = ()) -> Iterator[PlateGrid]:
+    """From the top down. A cell belongs to one reading: `taken` rows and earlier grids are data.
+
+    Where each row of the plate takes several lines, each line is a grid of its own.
+    """
+    ends: dict[int, int] = {}  # for each column, the last row that a grid has claimed
     for top, row in enumerate(rows):
-        for columns in _numbered_runs(row):
-            start, stop = columns[0], columns[-1] + 1
-            if not start:
+        for columns in () if top in taken else _numbered_runs(row):
+            end_above = max(ends.get(column, -2) for column in columns)
+            if end_above >= top or not _is_header(rows, top, columns, end_above == top - 1):
                 continue
             body, bottom = _body(rows, top, columns)
-            # In a list, a row of numbers such as 1, 2, 3 is data, and its first cell a row label.
-            is_data = parse_well(joined_well(row[start - 1], "1")) or parse_well(row[start - 1])
-            if not body or (is_data and top and all(rows[top - 1][start - 1 : stop] or [""])):
+            if not body:
                 continue
-            if (
-                _column_number(row[start - 2] if start > 1 else "")
-                == _column_number(row[start]) - 2
-            ):
-                continue  # the rest of a run that one odd number broke
-            _check_whole(rows, top, bottom, columns, body, where)
-            corner = "" if plain_name(row[start - 1]) in _MEANINGLESS_CORNERS else row[start - 1]
-            title = _title(rows[max(top - 2, 0) : top], start - 1, stop)
-            for layer, lines in enumerate(zip(*(lines for _, lines in body), strict=True)):
-                cells = {
-                    joined_well(label, str(_column_number(row[at]))): line[at]
-                    for (label, _), line in zip(body, lines, strict=True)
-                    for at in columns
-                }
-                quadrants, trailers = uses_quadrants(cells), {line[stop] for line in lines}
-                has_trailer = len(trailers) == 1 and not any(row[stop : stop + 1])
-                yield PlateGrid(
-                    f"{corner or title} line {layer + 1}".strip() if layer else corner,
-                    title,
-                    {canonical_well(well, quadrants): value for well, value in cells.items()},
-                    range(top, bottom + 1),
-                    trailers.pop() if has_trailer else "",
-                    not body[0][0].isdigit(),
-                )
+            if fault := _fault(rows, top, bottom, columns, body):
+                if body[0][0].isdigit():  # small counts in a list look like this too
+                    continue
+                raise InputError(f"A grid in {where} {fault}")
+            ends |= dict.fromkeys(range(columns[0] - 1, columns[-1] + 1), bottom)
+            yield from _layers(rows, range(top, bottom + 1), columns, body)
+
+
+def _is_header(rows: Grid, top: int, columns: list[int], follows_a_grid: bool) -> bool:
+    row, start = rows[top], columns[0]
+    if not start:
+        return False
+    if start > 1 and _column_number(row[start - 2]) == _column_number(row[start]) - 2:
+        return False  # the rest of a run that one odd number broke
+    # In a list, a row of numbers such as 1, 2, 3 is data, and its first cell a row label.
+    has_label = _names_a_row(row[start - 1]) or parse_well(row[start - 1])
+    is_below_cells = top and any(rows[top - 1][start : columns[-1] + 1])
+    return follows_a_grid or not (has_label and is_below_cells)
+
+
+def _layers(
+    rows: Grid, span: range, columns: list[int], body: list[tuple[str, Grid]]
+) -> Iterator[PlateGrid]:
+    row, start, stop = rows[span.start], columns[0], columns[-1] + 1
+    corner = "" if plain_name(row[start - 1]) in _MEANINGLESS_CORNERS else row[start - 1]
+    title = _title(rows[max(span.start - 2, 0) : span.start], start - 1, stop)
+    for layer, lines in enumerate(zip(*(lines for _, lines in body), strict=True)):
+        cells = {
+            joined_well(label, str(_column_number(row[at]))): line[at]
+            for (label, _), line in zip(body, lines, strict=True)
+            for at in columns
+        }
+        quadrants, trailers = uses_quadrants(cells), {line[stop] for line in lines}
+        has_trailer = len(trailers) == 1 and not any(row[stop : stop + 1])
+        yield PlateGrid(
+            f"{corner or title} line {layer + 1}".strip() if layer else corner,
+            title,
+            {canonical_well(well, quadrants): value for well, value in cells.items()},
+            span,
+            trailers.pop() if has_trailer else "",
+            not body[0][0].isdigit(),
+        )
 
 
 def _body(rows: Grid, top: int, columns: list[int]) -> tuple[list[tuple[str, Grid]], int]:
@@ -81,8 +102,8 @@ def _body(rows: Grid, top: int, columns: list[int]) -> tuple[list[tuple[str, Gri
         label, cells = line[columns[0] - 1], [line[column] for column in columns]
         if not any(line):
             continue
-        if cells == numbers and not label.isalpha():
-            break
+        if cells == numbers and not (label.isalpha() or label == str(len(body) + 1)):
+            break  # the header of the next grid
         is_filled = sum(map(bool, cells)) > 1 or bool(line[columns[-1] + 1])
         goes_on = (
             bool(body) and at == bottom + 1 and (label == body[-1][0] or (not label and is_filled))
@@ -107,36 +128,26 @@ def _row_follows(rows: Grid, at: int, label_column: int) -> bool:
     return any(map(_names_a_row, below))
 
 
-def _check_whole(
-    rows: Grid,
-    top: int,
-    bottom: int,
-    columns: list[int],
-    body: list[tuple[str, Grid]],
-    where: object,
-) -> None:
+def _fault(
+    rows: Grid, top: int, bottom: int, columns: list[int], body: list[tuple[str, Grid]]
+) -> str | None:
+    """What keeps the grid from being whole, with the remedy."""
     row, after, labels = rows[top], columns[-1] + 1, [label.upper() for label, _ in body]
     if len(set(labels)) < len(labels):
-        raise InputError(
-            f"A grid in {where} has the same row twice. Give each grid its own row of column "
-            "numbers."
-        )
-    if (
-        after + 1 < len(row)
-        and _column_number(row[after + 1]) == _column_number(row[after - 1]) + 2
-    ):
-        raise InputError(
-            f"A grid in {where} lacks the column number after {row[after - 1]}. Fill it in."
-        )
+        return "has the same row twice. Give each grid its own row of column numbers."
+    next_but_one = _column_number(row[after + 1]) if after + 1 < len(row) else None
+    if next_but_one == _column_number(row[after - 1]) + 2:
+        return f"lacks the column number after {row[after - 1]}. Fill it in."
     uneven = [label for label, lines in body if len(lines) != len(body[0][1])]
     goes_on = _row_follows(rows, bottom + 1, columns[0] - 1) and not any(
         _numbered_runs(rows[bottom + 1])
     )
     if uneven or (goes_on and any(rows[bottom + 1][columns[0] :])):
-        raise InputError(
-            f"A grid in {where} lacks the row letter after {(uneven or labels[-1:])[0]}. Give each "
-            "row its letter and the same number of lines."
+        return (
+            f"lacks the row letter after {(uneven or labels[-1:])[0]}. Give each row its letter "
+            "and the same number of lines."
         )
+    return None
 
 
 def _names_a_row(cell: str) -> bool:
@@ -145,12 +156,8 @@ def _names_a_row(cell: str) -> bool:
 
 def _column_number(cell: str) -> int:
     """Negative for anything else."""
-    cell = unicodedata.normalize("NFKC", cell)
-    number = (
-        float(cell.replace(",", "."))
-        if re.fullmatch(r"[0-9]{1,2}([.,][0-9]+)?([eE][+]?[0-9]{1,2})?", cell)
-        else 0.0
-    )
+    cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
+    number = float(cell.replace(",", ".")) if _SMALL_NUMBER.fullmatch(cell) else 0.0
     return int(number) if number.is_integer() and 0 < number <= MOST_COLUMNS else -9
 
 

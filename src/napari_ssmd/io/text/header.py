@@ -14,7 +14,7 @@ from napari_ssmd.table.instruments import is_type_row
 from napari_ssmd.table.well_names import are_well_names, parse_well
 
 Grid = list[list[str]]
-WELL_HEADINGS = ("well", "wellname", "row")
+WELL_HEADINGS = ("well", "wellname", "welllabel", "wellid", "row")
 MOST_EXTRA_HEADER_ROWS = 3
 UNNAMED = "Unnamed: "
 HEAD_ROWS = 300

@@ -1,5 +1,6 @@
 """The lines of keys and values that instruments write above their data."""
 
+import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -34,9 +35,11 @@ def preamble_entries(rows: Iterable[Sequence[str]]) -> dict[str, str]:
     for row in rows:
         cells = [cell for cell in row if cell]
         pair = cells if len(cells) > 1 else re.split(r"\s*[:=\t]\s*", "".join(cells), maxsplit=1)
-        value = as_typed(clean(pair[1].lstrip(":="))) if len(pair) > 1 else ""
-        if value and not is_gap_word(value):
-            entries[plain_name(pair[0])] = value
+        # A line may go on with further keys, as Incucyte's "Time Stamp: … Elapsed: 12 hours".
+        for at, (key, given) in enumerate(itertools.pairwise(pair)):
+            value = as_typed(clean(given.lstrip(":=")))
+            if (not at or key.endswith(":")) and value and not is_gap_word(value):
+                entries[plain_name(key)] = value
     return entries
 
 
