@@ -17,6 +17,7 @@ from napari_ssmd.progress import Step, ignore
 from napari_ssmd.table.source import rows_per_piece
 
 ALL_ROWS = 1 << 62
+PART = "\0part"  # where parts are read together, the column that says which a row is from
 Wanted = Collection[str] | None  # at least these columns, or all
 Section = Callable[[Wanted], Iterator[pd.DataFrame]]
 
@@ -118,13 +119,21 @@ class Part:
 
 @dataclass(frozen=True)
 class Format:
-    """A file is known by its first bytes. `suffixes` only say what to look at in a folder."""
+    """A file is known by its first bytes. `suffixes` only say what to look at in a folder.
+
+    `read_alike` reads small parts together, or raises `NotAlike`.
+    """
 
     name: str
     open: Callable[[Part, Reading], Content]
     first_bytes: tuple[bytes, ...] = ()
     suffixes: tuple[str, ...] = ()
     streams: bool = False
+    read_alike: Callable[[Sequence[Part], ReadOptions], Loaded] | None = None
+
+
+class NotAlike(Exception):
+    """Some file among those that were to be read together needs a look of its own."""
 
 
 def _every_column(pieces: Iterable[pd.DataFrame], wanted: Wanted) -> Iterator[pd.DataFrame]:

@@ -123,7 +123,9 @@ class Replay(Generic[T]):
         kept: list[Callable[[], T]] | None = []
         for item in items:
             if kept is not None:
-                fetch = self._spill.keep(item)
-                kept = None if fetch is None else [*kept, fetch]
+                if fetch := self._spill.keep(item):
+                    kept.append(fetch)
+                else:
+                    kept = None
             yield item
         self._kept = kept

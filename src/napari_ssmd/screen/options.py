@@ -65,7 +65,7 @@ def _ordered(limits: tuple[float | None, float | None]) -> tuple[float | None, f
 
 def _one_or_several(given: object) -> object:
     """One name stays plain text, which is what programs have always read back."""
-    if not isinstance(given, list | tuple):
+    if not isinstance(given, list | tuple) or not all(isinstance(name, str) for name in given):
         return given
     names = list(dict.fromkeys(name for name in given if name != ""))
     return names if len(names) > 1 else next(iter(names), None)

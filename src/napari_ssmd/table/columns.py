@@ -41,7 +41,7 @@ _SPELLINGS: dict[ColumnRole, str] = {
     "plate": "plate barcode platebarcode assayplatebarcode platename plateid platenumber plateno "
     "platte plaque placa",
     "well": "well wellname welllabel wellid wellposition wellpos welladdress wellcode wells "
-    "puits pocillo",
+    "wellnum wellnumber puits pocillo",
     "row": "row wellrow rowname rowindex rowid platerow zeile reihe ligne fila",
     "column": "column col wellcolumn wellcol columnname columnindex colid platecolumn "
     "spalte colonne columna",
@@ -73,7 +73,7 @@ def words(name: str) -> str:
 
 @lru_cache(maxsize=65536)
 def plain_name(name: str) -> str:
-    return re.sub(r"^(image_)?(metadata_)?", "", words(name)).replace("_", "")
+    return re.sub(r"^(image_)?(metadata_)?(\d_(?=well))?", "", words(name)).replace("_", "")
 
 
 def role_candidates(columns: Iterable[str]) -> dict[ColumnRole, list[str]]:

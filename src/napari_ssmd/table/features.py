@@ -28,7 +28,8 @@ CLASSIFIER = "an output of a classifier"
 _NOT_FEATURES = {
     METADATA: r"(^|_)metadata(_|$)|(^|_)(file_name|path_name|url|md5_?digest)(_|$)",
     IDENTIFIER: (
-        r"(^|_)(image|table|group|well|plate|site|field|roi|track|sample|compound|batch|lot)"
+        r"(^|_)(pos|well)_?num$"
+        r"|(^|_)(image|table|group|well|plate|site|field|roi|track|sample|compound|batch|lot)"
         r"_?(number|no|nr|id|index)(_|$)|(^|_)(object|cell)_?id(_|$)"
         r"|(^|_)(id|uuid|barcode)$|^unnamed(_|$)|^$|^(plate|well|site|sample|pair)$"
     ),

@@ -60,9 +60,9 @@ def on_both_routes(tiny_blocks):
 @pytest.mark.parametrize(
     ("case", "platemap", "ssmd"),
     [
-        ("first-file-lacks-column", None, 4.151),
-        ("maps/table.csv", CASES / "maps/maps", 4.165),
-        ("early-text.csv", None, 3.578),
+        ("first-file-lacks-column", None, 4.265),
+        ("maps/table.csv", CASES / "maps/maps", 4.377),
+        ("early-text.csv", None, 4.010),
     ],
 )
 def test_late_rows_count_as_much_as_early_ones(on_both_routes, case, platemap, ssmd):

@@ -10,9 +10,9 @@ from psygnal import Signal
 
 from napari_ssmd.gui.controllers.painter import Painter
 from napari_ssmd.gui.layers.plate import PlateLayers
-from napari_ssmd.io.file_names import plate_key
 from napari_ssmd.io.images.folders import find_images
 from napari_ssmd.io.images.plate import PlateImages
+from napari_ssmd.io.names.plates import plate_key
 
 
 class ImageChoice(NamedTuple):

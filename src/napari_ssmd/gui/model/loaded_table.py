@@ -13,7 +13,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, counted
-from napari_ssmd.io.file_names import parse_names
+from napari_ssmd.io.names.read import wells_named
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.files import Files, keyed_frame, open_files
 from napari_ssmd.io.sources.keys import RoleChoice
@@ -157,14 +157,12 @@ def _from_layers(origin: Origin, roles: RoleChoice) -> Source:
         table.assign(**{LAYER: layer.name}) if len(origin.layers) > 1 else table
         for layer, table in origin.layers
     ]
-    named = parse_names([layer.name for layer, _ in origin.layers])[1]
-    if len(tables) > 1 and all(named) and not columns.has_wells(columns.detect_roles(tables[0])):
-        tables = [
-            table.assign(
-                **{WELL: parts.well}, **({} if parts.site is None else {columns.SITE: parts.site})
-            )
-            for table, parts in zip(tables, filter(None, named), strict=True)
-        ]
+    named = wells_named([layer.name for layer, _ in origin.layers]) if len(tables) > 1 else []
+    if named and not columns.has_wells(columns.detect_roles(tables[0])):
+        for table, name in zip(tables, named, strict=True):
+            table[WELL] = name.well
+            if name.has("site"):
+                table[columns.SITE] = name.numbers["site"]
     table = pd.concat(tables, ignore_index=True)
     if not len(table):
         raise InputError("The layer has no features. Measure its cells first, or open a table.")

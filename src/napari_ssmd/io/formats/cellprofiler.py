@@ -1,17 +1,18 @@
 """CellProfiler's ExportToSpreadsheet: a table of images beside a table per kind of object."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.content import Content, Facts, Format, Loaded, Part, Reading
-from napari_ssmd.io.file_names import stem
+from napari_ssmd.io.content import Content, Facts, Format, Loaded, NotAlike, Part, Reading
 from napari_ssmd.io.formats.compartments import IMAGE_KEYS, OBJECT, OWN_NUMBER, joined, realigned
+from napari_ssmd.io.names.plates import stem
 from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.io.text.alike import read_alike
 from napari_ssmd.io.text.decoding import TextFile
 from napari_ssmd.io.text.delimited import open_delimited
 
@@ -66,12 +67,18 @@ def _run_name(part: Part) -> str:
     return max((p for p in prefixes if all(stem(f).startswith(p) for f in part.paths)), default="")
 
 
-def _read(part: Part, options: ReadOptions) -> Loaded:
-    reading, run, where = Reading.in_memory(options), _run_name(part), part.path.parent.name
+def _read(parts: Sequence[Part], options: ReadOptions) -> Loaded:
+    """One run, or several with the same tables, as in a folder per site."""
+    part = parts[0]
+    if len({(one.prefixed, *(file.name for file in one.files)) for one in parts}) > 1:
+        raise NotAlike
+    run, where = _run_name(part), part.path.parent.name
+    if len(parts) > 1:
+        where += f" or the {len(parts) - 1:,} folders after it"
     tables, facts = {}, Facts()
-    for path in part.paths:
+    for at, path in enumerate(part.paths):
         name = stem(path).removeprefix(run)
-        content = open_delimited(path, reading).cached(reading)
+        content = _table([one.paths[at] for one in parts], options)
         chosen = options.sheet if len(part.paths) == 1 else None
         table, own = realigned(content, path.name, chosen).load()
         is_combined = any(column.endswith(OWN_NUMBER) for column in table.columns)
@@ -82,16 +89,24 @@ def _read(part: Part, options: ReadOptions) -> Loaded:
     else:
         cells, facts = joined(lambda wanted: [tables], facts, where, options.sheet).load()
     if part.image_table:
-        images = open_delimited(part.image_table, reading).load().table
+        images = _table([one.files[-1] for one in parts], options).load().table
         cells = with_image_annotations(cells, images, where)
     return Loaded(cells, facts)
 
 
+def _table(paths: list[Path], options: ReadOptions) -> Content:
+    if len(paths) == 1:
+        table, facts = open_delimited(paths[0], Reading.in_memory(options)).load()
+    else:
+        table, facts = read_alike(paths, options)
+    return Content.of([table], facts)
+
+
 def _open(part: Part, reading: Reading) -> Content:
-    return Content.at_once(partial(_read, part, reading.options), reading.spill)
+    return Content.at_once(partial(_read, [part], reading.options), reading.spill)
 
 
-CELLPROFILER = Format("CellProfiler", _open)
+CELLPROFILER = Format("CellProfiler", _open, read_alike=_read)
 
 
 def find_runs(

@@ -16,11 +16,11 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing, suggestion
-from napari_ssmd.io.content import Content, Facts, Wanted
+from napari_ssmd.io.content import PART, Content, Facts, Wanted
 from napari_ssmd.io.formats.base_object import Columns, after_filters, base_compartment
 from napari_ssmd.notices import Notice, Setting, doubt, note
 
-IMAGE_KEYS = ("TableNumber", "ImageNumber")
+IMAGE_KEYS = (PART, "TableNumber", "ImageNumber")
 OBJECT = "ObjectNumber"
 OWN_NUMBER = "_Number_Object_Number"
 

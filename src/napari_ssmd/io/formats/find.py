@@ -12,7 +12,6 @@ from pathlib import Path
 from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.content import Content, Format, Part, Reading
-from napari_ssmd.io.file_names import stem
 from napari_ssmd.io.formats import cellprofiler
 from napari_ssmd.io.formats.arrow import FEATHER, PARQUET
 from napari_ssmd.io.formats.excel import EXCEL
@@ -22,6 +21,7 @@ from napari_ssmd.io.formats.ome_zarr import OME_ZARR, is_zarr
 from napari_ssmd.io.formats.partitions import pieces_among, table_folder
 from napari_ssmd.io.formats.sqlite import SQLITE
 from napari_ssmd.io.formats.text import TEXT
+from napari_ssmd.io.names.plates import stem
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.results_folder import is_result_file
 from napari_ssmd.table.values import natural_key
@@ -31,6 +31,7 @@ FORMATS = (PARQUET, FEATHER, EXCEL, H5AD, SQLITE, TEXT)
 TABLE_SUFFIXES = {suffix for format in FORMATS for suffix in format.suffixes}
 _NOT_TABLES = ("readme", "license", "indexfile", ".", "~$")
 MOST_FOLDERS_IN_A_NAME = 8
+USUAL_COMPRESSION = 3
 
 
 @contextmanager
@@ -58,6 +59,12 @@ def format_of(path: Path) -> Format:
 def open_part(part: Part, reading: Reading) -> Content:
     with reading_errors(part.path):
         return part.format.open(part, reading).cached(reading)
+
+
+def unpacked_size(path: Path) -> int:
+    with reading_errors(path):
+        size = path.stat().st_size
+    return size * USUAL_COMPRESSION if path.suffix == ".gz" else size
 
 
 def as_list(paths: Paths) -> list[Path]:

@@ -6,7 +6,7 @@ from itertools import takewhile
 from pathlib import Path
 from urllib.parse import unquote
 
-from napari_ssmd.io.file_names import stem
+from napari_ssmd.io.names.plates import stem
 from napari_ssmd.table.columns import role_candidates
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"

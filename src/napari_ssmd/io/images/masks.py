@@ -6,8 +6,8 @@ from pathlib import Path
 
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.images.files import IMAGE_SUFFIXES
+from napari_ssmd.io.names.read import MASK_ENDING
 
-MASK_ENDING = re.compile(r"[_ .-]+(?:cp_)?(?:masks?|seg|segmentation|labels?)(?:\.ome)?$", re.I)
 # Thumbnails of ImageXpress, and Cellpose's pictures of its work.
 _BY_PRODUCT = re.compile(r"_thumb|_(?:cp_output|outlines|flows|dP)\.\w+$", re.I)
 

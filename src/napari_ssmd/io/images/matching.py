@@ -9,10 +9,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.file_names import EXAMPLE_PATTERN, plate_key, plate_named_in
 from napari_ssmd.io.images.files import series_wells
-from napari_ssmd.io.images.names import SEPARATORS, read_names
 from napari_ssmd.io.images.plate import Field
+from napari_ssmd.io.names.plates import plate_key, plate_named_in
+from napari_ssmd.io.names.read import SEPARATORS, read_names
+from napari_ssmd.io.names.schemes import EXAMPLE_PATTERN
 from napari_ssmd.table.columns import PLATE, SITE, TIME, WELL, words
 from napari_ssmd.table.values import as_text
 from napari_ssmd.table.well_names import parse_well

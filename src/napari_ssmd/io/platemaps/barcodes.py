@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.file_names import plate_key, stem
 from napari_ssmd.io.formats.find import TABLE_SUFFIXES
+from napari_ssmd.io.names.plates import plate_key, stem
 from napari_ssmd.io.platemaps.join import ALL_PLATES
 from napari_ssmd.table.columns import PLATE
 from napari_ssmd.table.values import text_codes, text_column

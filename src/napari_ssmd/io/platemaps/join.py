@@ -12,7 +12,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.file_names import plate_key
+from napari_ssmd.io.names.plates import plate_key
 from napari_ssmd.io.read_options import NO_COPY
 from napari_ssmd.notices import Notice, Setting, doubt, note
 from napari_ssmd.table.columns import MAPPED, PLATE, WELL

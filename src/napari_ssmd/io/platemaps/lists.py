@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.errors import InputError, counted, suggestion
-from napari_ssmd.io.file_names import plate_key
+from napari_ssmd.io.names.plates import plate_key
 from napari_ssmd.io.platemaps.sheets import Sheet
 from napari_ssmd.io.platemaps.transfers import destination_columns, is_source, one_line_per_well
 from napari_ssmd.io.read_options import ReadOptions

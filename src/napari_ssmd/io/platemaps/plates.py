@@ -7,7 +7,7 @@ import re
 import pandas as pd
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.file_names import PLATE_TITLE, plate_key, plate_named_in
+from napari_ssmd.io.names.plates import PLATE_TITLE, plate_key, plate_named_in
 from napari_ssmd.io.platemaps.join import ALL_PLATES
 from napari_ssmd.io.platemaps.sheets import GridSheet, Sheet
 from napari_ssmd.io.text.column_types import typed

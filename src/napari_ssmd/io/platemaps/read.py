@@ -8,8 +8,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.file_names import plate_key
 from napari_ssmd.io.formats.find import Paths, expand
+from napari_ssmd.io.names.plates import plate_key
 from napari_ssmd.io.platemaps.barcodes import assignments, companions
 from napari_ssmd.io.platemaps.join import PlateMap
 from napari_ssmd.io.platemaps.lists import (

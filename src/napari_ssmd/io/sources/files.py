@@ -15,20 +15,20 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.content import Content, Facts, Part, Reading
-from napari_ssmd.io.file_names import parse_names, plate_key
-from napari_ssmd.io.formats.cellprofiler import CELLPROFILER
 from napari_ssmd.io.formats.find import (
     Paths,
     expand,
     find_parts,
-    labels_of,
-    open_part,
     reading_errors,
+    unpacked_size,
 )
+from napari_ssmd.io.names.plates import plate_key
 from napari_ssmd.io.platemaps.join import OtherPlates
 from napari_ssmd.io.platemaps.read import read_platemap
 from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.io.sources.batches import survey_parts
 from napari_ssmd.io.sources.keys import Naming, RoleChoice
+from napari_ssmd.io.sources.side_by_side import side_by_side
 from napari_ssmd.io.sources.stack import Run, Span, Stack, run_here
 from napari_ssmd.io.sources.survey import Survey
 from napari_ssmd.io.spill import Replay, Spill
@@ -40,7 +40,6 @@ from napari_ssmd.table.source import FrameSource, Source, preview_positions
 from napari_ssmd.table.values import text_codes
 
 STREAM_ABOVE_BYTES = 64 << 20
-USUAL_COMPRESSION = 3
 BYTES_PER_VALUE = 8
 MEMORY_PER_BYTE_LOADED = 5
 NOTABLE_MEMORY = 2e9
@@ -69,7 +68,7 @@ class Files:
 
     @property
     def is_large(self) -> bool:
-        return sum(map(_unpacked_size, set(self.paths))) > STREAM_ABOVE_BYTES
+        return sum(map(unpacked_size, set(self.paths))) > STREAM_ABOVE_BYTES
 
 
 def open_files(files: Files, step: Step = ignore) -> Source:
@@ -85,11 +84,11 @@ def keyed_frame(
     table: pd.DataFrame, name: str, roles: RoleChoice, platemap: Paths | None, options: ReadOptions
 ) -> FrameSource:
     """A table from elsewhere, such as a layer, with the keys and the map that a file would get."""
-    survey = Survey.of(Content.of([table], Facts()), name, name, roles, Naming(name), options)
+    survey = Survey.of(Content.of([table], Facts()), name, roles, [Naming(name)], options)
     if survey is None:
         raise InputError(f"{name} has no rows. Choose a table with measurements.")
     stack = Stack([survey])
-    maps = _join_platemap(stack, platemap, options, run_here, ignore)
+    maps = _join_platemap(stack, [name], platemap, options, run_here, ignore)
     return FrameSource(stack.load(), stack.record(maps))
 
 
@@ -148,11 +147,6 @@ def _stamp(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def _unpacked_size(path: Path) -> int:
-    size = _stamp(path)[0]
-    return size * USUAL_COMPRESSION if path.suffix == ".gz" else size
-
-
 def _rows_at(positions: Array, item: tuple[Span, Iterable[pd.DataFrame]]) -> list[pd.DataFrame]:
     span, pieces = item
     first, last = np.searchsorted(positions, [span.rows.start, span.rows.stop])
@@ -165,26 +159,16 @@ def _rows_at(positions: Array, item: tuple[Span, Iterable[pd.DataFrame]]) -> lis
 def _stacked(
     files: Files, spill: Spill, cluster: Run | None, step: Step
 ) -> tuple[Stack, TableRecord]:
-    named = list(zip(files.parts, _namings(files.parts), strict=True))
-    if cluster:
-        surveys = list(
-            cluster(partial(_survey_on_a_worker, files.options, files.roles), named, step)
-        )
-    else:
-        surveys = []
-        for done, (part, naming) in enumerate(named):
-            own_step = partial(_step_within, step, done, len(named))
-            own_step(0)
-            reading = Reading(files.options, spill, own_step)
-            surveys.append(_survey(part, naming, reading, files.roles))
-    empty = [part for part, survey in zip(files.parts, surveys, strict=True) if survey is None]
+    surveys, empty = survey_parts(
+        files.parts, Reading(files.options, spill, step), files.roles, cluster
+    )
     if len(files.parts) == len(empty) == 1:
         raise InputError(f"{empty[0].path} has column names but no rows. Export the table again.")
     names = listing(part.name for part in empty)
     if len(files.parts) == len(empty):
         raise InputError(f"None of {names} has any rows. Export the tables again.")
 
-    stack, run = Stack(list(filter(None, surveys))), cluster or run_here
+    stack, run = Stack(side_by_side(surveys, files.options)), cluster or run_here
     if FILE not in (*files.roles.chosen.values(), *files.roles.inherited.values()):
         stack.check_for_repeats(run, step)
     if empty:
@@ -200,7 +184,8 @@ def _stacked(
             )
         )
     try:
-        maps = _join_platemap(stack, files.platemap, files.options, run, step)
+        own = [part.name for part in files.parts]
+        maps = _join_platemap(stack, own, files.platemap, files.options, run, step)
     except OtherPlates as mismatch:
         column = _column_that_names(mismatch.plates, stack)
         if column is None or "plate" in files.roles.chosen:
@@ -219,44 +204,10 @@ def _column_that_names(plates: Collection[str], stack: Stack) -> str | None:
     return None
 
 
-def _step_within(step: Step, done: int, parts: int, share: float) -> None:
-    step((done + share) / parts)
-
-
-def _survey(part: Part, naming: Naming, reading: Reading, roles: RoleChoice) -> Survey | None:
-    content = open_part(part, reading)
-    with reading_errors(part.path):
-        return Survey.of(content, part.name, str(part.path), roles, naming, reading.options)
-
-
-def _survey_on_a_worker(
-    options: ReadOptions, roles: RoleChoice, named: tuple[Part, Naming]
-) -> Survey | None:
-    return _survey(*named, Reading(options, Spill("disk")), roles)
-
-
-def _namings(parts: list[Part]) -> list[Naming]:
-    """There may be a file per well or site. A name such as P01 is more likely a plate's."""
-    names = list(dict.fromkeys(part.name for part in parts))
-    in_name = dict(zip(names, parse_names(names)[1], strict=True))
-    wells = {found.well for found in in_name.values() if found}
-    is_per_well = all(in_name.values()) and len(wells) > 1 and any(w[0] != "P" for w in wells)
-    namings = []
-    for part, label in zip(parts, labels_of(parts), strict=True):
-        well, plate = in_name[part.name] if is_per_well else None, part.name
-        folder = label.parent
-        if well:
-            plate = well.rest[0].strip("_-/ ") or folder.name
-        elif part.format is CELLPROFILER and part.name.isdigit():  # a folder per site
-            plate = folder.name
-        namings.append(Naming(plate, well, part.name if len(names) > 1 else None))
-    return namings
-
-
 def _memory_warnings(parts: list[Part]) -> list[Notice]:
     needs = {
-        part.format.name: MEMORY_PER_BYTE_LOADED * sum(map(_unpacked_size, part.files))
-        for part in sorted(parts, key=lambda part: sum(map(_unpacked_size, part.files)))
+        part.format.name: MEMORY_PER_BYTE_LOADED * sum(map(unpacked_size, part.files))
+        for part in sorted(parts, key=lambda part: sum(map(unpacked_size, part.files)))
         if not part.format.streams
     }
     return [
@@ -271,12 +222,12 @@ def _memory_warnings(parts: list[Part]) -> list[Notice]:
 
 
 def _join_platemap(
-    stack: Stack, paths: Paths | None, options: ReadOptions, run: Run, step: Step
+    stack: Stack, names: list[str], paths: Paths | None, options: ReadOptions, run: Run, step: Step
 ) -> list[Path]:
-    """Returns the map's files."""
+    """`names` are those of the parts. Returns the map's files."""
     if not paths:
         return []
-    plates = {*stack.places.get(PLATE, pd.Series()).dropna(), *(part.name for part in stack.parts)}
+    plates = {*stack.places.get(PLATE, pd.Series()).dropna(), *names}
     platemap = read_platemap(paths, plates, options)
     stack.join(platemap, run, step)
     return platemap.files

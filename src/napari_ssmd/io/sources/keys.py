@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
-from napari_ssmd.io.content import Facts
-from napari_ssmd.io.file_names import SCHEMES, NameParts, parse_name, parse_names
+from napari_ssmd.io.content import PART, Facts
+from napari_ssmd.io.names.read import SEPARATORS, ImageName, wells_named, without_extension
 from napari_ssmd.io.read_options import NO_COPY, ReadOptions
 from napari_ssmd.notices import Notice, harm
 from napari_ssmd.table.columns import (
@@ -30,7 +31,7 @@ from napari_ssmd.table.columns import (
     raw_well_codes,
 )
 from napari_ssmd.table.values import text_codes
-from napari_ssmd.table.well_names import uses_quadrants
+from napari_ssmd.table.well_names import are_well_names, uses_quadrants
 from napari_ssmd.table.well_schemes import respelled_wells
 
 _HOLDS_FILE_NAMES = re.compile(r"filename.*|image|imagename|label|file|name")
@@ -53,10 +54,11 @@ class RoleChoice(NamedTuple):
 
 
 class Naming(NamedTuple):
-    """What a part's path says. `file` is given where the table has several parts."""
+    """What a name says of the rows under it. `file` is given where the table has several parts."""
 
-    plate: str
-    well: NameParts | None = None
+    plate: str | None = None
+    well: str | None = None
+    site: int | None = None
     file: str | None = None
 
 
@@ -64,13 +66,13 @@ def image_name_columns(columns: Iterable[str]) -> list[str]:
     return [name for name in columns if _HOLDS_FILE_NAMES.fullmatch(plain_name(name))]
 
 
-def _pooled_prefixes(column: str, parts: Iterable[NameParts | None]) -> tuple[Notice, ...]:
+def _pooled_prefixes(column: str, names: Iterable[ImageName]) -> tuple[Notice, ...]:
     """What stands before the well may be a plate, a channel or a date, so the user must say."""
-    prefixes: dict[str, set[str]] = {}
-    for part in filter(None, parts):
+    prefixes: dict[tuple[str, str], set[str]] = {}
+    for name in names:
         # A counter of files differs between a well's sites too.
-        if not (prefix := part.rest[0].strip("_-/ ")).isdecimal():
-            prefixes.setdefault(part.well, set()).add(prefix)
+        if not (prefix := name.before.strip(SEPARATORS)).isdecimal():
+            prefixes.setdefault((name.plate, name.well), set()).add(prefix)
     shared = max(prefixes.values(), key=len, default=set())
     if len(shared) < 2:
         return ()
@@ -89,81 +91,105 @@ class Keys:
     """Columns come first, then a preamble, then names of images, then the table's own file name."""
 
     roles: Roles
+    parts: Sequence[Naming]  # one for each value of PART, without what the columns say better
     quadrants: bool = False
-    image_names: tuple[str, str] | None = None  # a column, and the pattern of its names
-    well: NameParts | None = None
-    has_named_sites: bool = False
-    plate: str | None = None
+    image_column: str | None = None
+    images: Mapping[str, Naming] = field(default_factory=dict)
     plate_is_guessed: bool = False
-    file: str | None = None
     respelled: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
 
     @classmethod
     def of(
-        cls, rows: pd.DataFrame, chosen: Roles, facts: Facts, naming: Naming, options: ReadOptions
+        cls,
+        rows: pd.DataFrame,
+        chosen: Roles,
+        facts: Facts,
+        parts: Sequence[Naming],
+        options: ReadOptions,
     ) -> Keys:
         """`rows` hold every value of the columns that could be keys."""
         roles = detect_roles(rows, chosen)
         if "plate" not in roles and facts.plate_column:
             roles["plate"] = facts.plate_column
-        keys = cls(roles, file=naming.file)
+        keys, lacks_wells = cls(roles, parts), not has_wells(roles) and chosen.get("well") != ""
         if has_wells(roles):
             texts = raw_well_codes(rows, roles)[1]
             respelled = respelled_wells(texts, options.plate_size, options.count_from)
             keys = replace(keys, quadrants=uses_quadrants(texts), respelled=respelled)
-        elif chosen.get("well") != "":
-            keys = keys._with_named_wells(rows, naming)
-        is_placed = has_wells(roles) or keys.image_names or keys.well
-        if "plate" not in roles and (is_placed or facts.plate or naming.file):
-            return replace(
-                keys, plate=facts.plate or naming.plate, plate_is_guessed=not facts.plate
-            )
-        return keys
+        elif lacks_wells:
+            keys = keys._with_named_images(rows)
+        if not lacks_wells or keys.images:
+            parts = [part._replace(well=None, site=None) for part in parts]
+        is_placed = has_wells(roles) or keys.images or parts[0].well
+        if "plate" in roles or not (is_placed or facts.plate or parts[0].file):
+            return replace(keys, parts=[part._replace(plate=None) for part in parts])
+        parts = [part._replace(plate=facts.plate or part.plate) for part in parts]
+        return replace(keys, parts=parts, plate_is_guessed=not facts.plate)
 
-    def _with_named_wells(self, rows: pd.DataFrame, naming: Naming) -> Keys:
-        for name in image_name_columns(rows.columns):
-            if rows[name].dtype.kind in "fiub":
+    def _with_named_images(self, rows: pd.DataFrame) -> Keys:
+        for column in image_name_columns(rows.columns):
+            if rows[column].dtype.kind in "fiub":
                 continue
-            scheme, parts = parse_names(text_codes(rows[name])[1][:-1])
-            if parts and all(parts) and not scheme.startswith("short"):
-                has_sites = all(part.site is not None for part in parts if part)
-                return replace(
-                    self,
-                    image_names=(name, SCHEMES[scheme]),
-                    has_named_sites=has_sites,
-                    warnings=() if "plate" in self.roles else _pooled_prefixes(name, parts),
+            texts = list(dict.fromkeys(map(without_extension, text_codes(rows[column])[1][:-1])))
+            names = wells_named(texts)
+            # A1 and B2 alone may be clones or cells, where A01 is a well.
+            is_padded = all(name.well in text for name, text in zip(names, texts, strict=False))
+            has_sites = all(name.has("site") for name in names)
+            if not names or not (is_padded or has_sites or are_well_names(n.well for n in names)):
+                continue
+            has_plates = "plate" not in self.roles and all(name.plate for name in names)
+            images = {
+                text: Naming(
+                    name.plate if has_plates else None,
+                    name.well,
+                    name.numbers["site"] if has_sites else None,
                 )
-        has_site = naming.well is not None and naming.well.site is not None
-        return replace(self, well=naming.well, has_named_sites=has_site)
+                for text, name in zip(texts, names, strict=True)
+            }
+            warnings = () if "plate" in self.roles else _pooled_prefixes(column, names)
+            return replace(self, image_column=column, images=images, warnings=warnings)
+        return self
 
     @property
     def sources(self) -> list[str]:
         """The columns that `add_to` needs."""
-        names = [*self.roles.values(), *KEY_COLUMNS.values(), FILE]
-        return [*names, self.image_names[0]] if self.image_names else names
+        names = [*self.roles.values(), *KEY_COLUMNS.values(), FILE, PART, self.image_column]
+        return list(filter(None, names))
 
     def add_to(self, piece: pd.DataFrame) -> pd.DataFrame:
         keys = key_columns(piece, self.roles, self.quadrants, self.respelled)
-        if self.image_names or self.well:
-            codes, parts = np.zeros(len(piece), int), [self.well]
-            if self.image_names:
-                codes, texts = text_codes(piece[self.image_names[0]])
-                parts = [parse_name(text, self.image_names[1]) for text in texts]
-            keys[WELL] = np.array([part.well if part else "" for part in parts], object)[codes]
-            if self.has_named_sites and SITE not in keys:
-                keys[SITE] = pd.array([part.site if part else None for part in parts], "Int64")[
-                    codes
-                ]
-        if self.plate is not None:
-            keys.insert(0, PLATE, self.plate)
+        piece = piece.copy(deep=False)
+        part = piece.pop(PART).to_numpy() if PART in piece else np.zeros(len(piece), int)
+        named = _said_by(self.parts, part)
+        if self.image_column:
+            codes, texts = text_codes(piece[self.image_column])
+            unnamed = Naming(well="")
+            images = [self.images.get(without_extension(text), unnamed) for text in texts]
+            named |= _said_by([*images, next(iter(self.images.values()))], codes)
+        for name in (WELL, SITE):
+            if name in named and name not in keys:
+                keys[name] = named[name]
+        if PLATE in named:
+            keys.insert(0, PLATE, named[PLATE])
         # A Metadata_ column that lost its role to the user's choice is kept under another name.
         replaced = [name for name in keys.columns if name in piece]
         displaced = {n: f"{n} (original)" for n in replaced if n not in self.roles.values()}
-        piece = piece.rename(columns=displaced) if displaced else piece.copy(deep=False)
+        piece = piece.rename(columns=displaced) if displaced else piece
         for name in set(replaced) - displaced.keys():
             del piece[name]
         columns = [keys, piece]
-        if self.file is not None and FILE not in piece:
-            columns.append(pd.Series(self.file, piece.index, name=FILE))
+        if FILE in named and FILE not in piece:
+            columns.append(pd.Series(named[FILE], piece.index, name=FILE))
         return pd.concat(columns, axis=1, **NO_COPY)
+
+
+def _said_by(names: Sequence[Naming], codes: Array) -> dict[str, Any]:
+    """The key columns of rows that have these positions among the names."""
+    columns = {}
+    for column, values in zip((PLATE, WELL, SITE, FILE), zip(*names, strict=True), strict=True):
+        if any(value is not None for value in values):
+            texts = [value or "" for value in values]
+            own = pd.array(values, "Int64") if column == SITE else np.array(texts, object)
+            columns[column] = own[codes]
+    return columns

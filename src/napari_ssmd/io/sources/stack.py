@@ -7,10 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.content import Wanted
 from napari_ssmd.io.formats.find import reading_errors
@@ -20,7 +18,6 @@ from napari_ssmd.io.sources.survey import Survey, common_dtype, conformed
 from napari_ssmd.notices import Notice, Setting, doubt, harm
 from napari_ssmd.progress import Step
 from napari_ssmd.table.columns import FILE, KEY_COLUMNS, PLATE, WELL
-from napari_ssmd.table.features import detect_features
 from napari_ssmd.table.record import TableRecord
 
 MOST_WARNINGS = 20
@@ -132,13 +129,12 @@ class Stack:
         if FILE not in self.dtypes or WELL not in self.dtypes:
             return
         places = pd.concat([part.places for part in self.parts], keys=range(len(self.parts)))
-        sharing = set(places.index[places.duplicated(keep=False)].get_level_values(0))
+        places = places.drop_duplicates()  # the pieces of one table have one name
+        is_shared = places.drop(columns=FILE).duplicated(keep=False)
+        sharing = set(places.index[is_shared].get_level_values(0))
         spans = [span for span in self.spans if span.part in sharing]
-        by_file: dict[str, list[Array]] = {}
-        for span, hashes in zip(spans, run(self._key_hashes, spans, step), strict=True):
-            by_file.setdefault(self.parts[span.part].name, []).extend(hashes)
-        distinct = [np.unique(np.concatenate(hashes)) for hashes in by_file.values() if hashes]
-        if distinct and len(np.unique(np.concatenate(distinct))) < sum(map(len, distinct)):
+        hashes = [one for own in run(self._key_hashes, spans, step) for one in own]
+        if hashes and pd.concat(hashes).drop_duplicates()["keys"].duplicated().any():
             self.warnings.append(
                 harm(
                     "pooled",
@@ -148,11 +144,14 @@ class Stack:
                 )
             )
 
-    def _key_hashes(self, span: Span) -> list[Array]:
+    def _key_hashes(self, span: Span) -> list[pd.DataFrame]:
         keys = [name for name in KEY_COLUMNS.values() if name in self.dtypes]
+        hashed = partial(pd.util.hash_pandas_object, index=False)
         return [
-            pd.util.hash_pandas_object(piece[keys], index=False).unique()
-            for piece in self.pieces(span, keys)
+            pd.DataFrame(
+                {"keys": hashed(piece[keys]), "file": hashed(piece[FILE])}
+            ).drop_duplicates()
+            for piece in self.pieces(span, [*keys, FILE])
         ]
 
 
@@ -174,17 +173,7 @@ def _differing_features(parts: list[Survey]) -> list[Notice]:
     unlike = list({tuple(part.dtypes): part for part in reversed(parts)}.values())
     if len(unlike) == 1:
         return []
-    first, features = set(_features(parts[0])), set()
-    for part in reversed(unlike):
-        own = _features(part)
-        if first.isdisjoint(part.dtypes) and parts[0].dtypes.keys().isdisjoint(own):
-            other = parts[-1] if part is parts[0] else parts[0]
-            raise InputError(
-                f"{part.where} shares no feature with {other.where}. Name only the tables "
-                "that belong together, and give a plate map as such.",
-                Setting("platemap"),
-            )
-        features.update(own)
+    features = {name for part in unlike for name in part.features}
     if lacking := sorted(n for n in features if any(n not in part.dtypes for part in unlike)):
         return [
             doubt(
@@ -194,9 +183,3 @@ def _differing_features(parts: list[Survey]) -> list[Notice]:
             )
         ]
     return []
-
-
-def _features(part: Survey) -> list[str]:
-    numeric = [name for name, dtype in part.dtypes.items() if dtype.kind in "fiu"]
-    table = pd.DataFrame(np.empty((0, len(numeric))), columns=numeric)
-    return detect_features(table, {}, part.content.facts.annotations)[0]

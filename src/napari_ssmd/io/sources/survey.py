@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import itertools
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from napari_ssmd.io.content import Content, Wanted
+from napari_ssmd.io.content import PART, Content, Wanted
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.keys import Keys, Naming, RoleChoice, image_name_columns
 from napari_ssmd.table.columns import (
+    FILE,
     PLATE,
     ROWS_JUDGED,
     SITE,
@@ -24,6 +26,7 @@ from napari_ssmd.table.columns import (
     role_candidates,
     wells_by_value,
 )
+from napari_ssmd.table.features import detect_features
 
 Dtypes = dict[str, Any]
 
@@ -59,24 +62,27 @@ def conformed(piece: pd.DataFrame, dtypes: Dtypes, names: Iterable[str]) -> pd.D
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`dtypes` include the keys, and `places` are the distinct plates, wells and sites."""
+    """Of one part, or of several that were read together.
+
+    `dtypes` include the keys. `places` are the distinct plates, wells, sites and files, and
+    `filled` the positions of the parts that have rows.
+    """
 
     content: Content
-    name: str
     where: str
     section_rows: list[int]
     keys: Keys
     dtypes: Dtypes
     places: pd.DataFrame
+    filled: set[int]
 
     @classmethod
     def of(
         cls,
         content: Content,
-        name: str,
         where: str,
         roles: RoleChoice,
-        naming: Naming,
+        parts: Sequence[Naming],
         options: ReadOptions,
     ) -> Survey | None:
         """None for a part without rows."""
@@ -88,6 +94,7 @@ class Survey:
         placing = [n for r in ("plate", "well", "row", "column", "site") for n in candidates[r]]
         placing += [n for r, n in chosen.items() if r not in ("time", "label") and n in first]
         placing += plate_like_columns(first.columns)
+        placing += [PART] if PART in first else []
         if not candidates["well"]:
             placing += wells_by_value(first.iloc[:ROWS_JUDGED], first.columns).values()
         if content.facts.plate_column:
@@ -97,20 +104,29 @@ class Survey:
         watched |= {*placing, *candidates["time"], *candidates["label"], *chosen.values()}
 
         section_rows, rows = _digest(content, first, watched, placing)
-        keys = Keys.of(rows, chosen, content.facts, naming, options)
+        keys = Keys.of(rows, chosen, content.facts, parts, options)
         if not has_wells(keys.roles) and (names := image_name_columns(first.columns)):
             texts = [name for name in names if first[name].dtype.kind not in "fiub"]
             if texts and sum(section_rows) > ROWS_JUDGED:
                 rows = _digest(content, first, watched, placing + texts)[1]
-                keys = Keys.of(rows, chosen, content.facts, naming, options)
+                keys = Keys.of(rows, chosen, content.facts, parts, options)
 
         keyed = keys.add_to(rows)
-        places = keyed[[name for name in (PLATE, WELL, SITE) if name in keyed]].drop_duplicates()
+        places = keyed[
+            [name for name in (PLATE, WELL, SITE, FILE) if name in keyed]
+        ].drop_duplicates()
         floats = first.iloc[:1][[name for name in first.columns if name not in rows]]
         head = pd.concat([rows.iloc[:1], floats.set_axis(rows.index[:1])], axis=1)
         sample = keys.add_to(head[first.columns])
         dtypes = dict(zip(map(sys.intern, sample.columns), sample.dtypes, strict=True))
-        return cls(content, name, where, section_rows, keys, dtypes, places)
+        filled = set(rows[PART].unique().tolist()) if PART in rows else {0}
+        return cls(content, where, section_rows, keys, dtypes, places, filled)
+
+    @cached_property
+    def features(self) -> list[str]:
+        numeric = [name for name, dtype in self.dtypes.items() if dtype.kind in "fiu"]
+        table = pd.DataFrame(np.empty((0, len(numeric))), columns=numeric)
+        return detect_features(table, {}, self.content.facts.annotations)[0]
 
     def pieces(self, section: int, wanted: Wanted) -> Iterator[pd.DataFrame]:
         needed = None if wanted is None else {*wanted, *self.keys.sources}

@@ -97,21 +97,30 @@ def _check_for_another_table(block: pa.Table, header: Header, where: object) -> 
             )
 
 
+def closing_kind(block: pa.Table, at: int) -> str | None:
+    """Whether this row, at the end of a table, is a summary or a remark."""
+    word = _first_cell(block, at)
+    if _SUMMARY.fullmatch(word):
+        return "summary"
+    others = (str(block[name][at].as_py()).strip() for name in block.schema.names[1:])
+    is_alone = block.num_columns > 2 and all(cell in ("", "None") for cell in others)
+    is_word = not word.isupper() and not parse_well(word) and not possible_marks(word)
+    return "remark" if is_alone and is_word else None
+
+
+def _first_cell(block: pa.Table, at: int) -> str:
+    return str(block.column(0)[at].as_py() or "").strip()
+
+
 def _closing_rows(blocks: list[pa.Table]) -> Iterator[tuple[str, str]]:
-    """From the last row upwards: its first cell, and whether it is a summary or a remark."""
+    """From the last row upwards: its first cell, and its kind."""
     rows = [(block, at) for block in blocks for at in range(len(block))[-CLOSING_ROWS:]]
     rows = rows[-CLOSING_ROWS:]
-    firsts = [str(block.column(0)[at].as_py() or "").strip() for block, at in rows]
+    firsts = [_first_cell(*row) for row in rows]
     while len(firsts) > 1 and (word := firsts.pop()) not in firsts:
-        block, at = rows.pop()
-        others = (str(column[at].as_py()).strip() for column in block.columns[1:])
-        is_alone = block.num_columns > 2 and all(cell in ("", "None") for cell in others)
-        if _SUMMARY.fullmatch(word):
-            yield word, "summary"
-        elif is_alone and not word.isupper() and not parse_well(word) and not possible_marks(word):
-            yield word, "remark"
-        else:
+        if not (kind := closing_kind(*rows.pop())):
             return
+        yield word, kind
 
 
 @dataclass(frozen=True)

@@ -72,7 +72,7 @@ class Head(NamedTuple):
 
 
 def open_delimited(path: Path, reading: Reading, head: Head | None = None) -> Content:
-    parser = _Parser.of(path, reading.options, head or Head.of(path, reading.options))
+    parser = Parser.of(path, reading.options, head or Head.of(path, reading.options))
     while True:
         warnings: list[Notice] = []
         blocks = Replay(partial(parser.blocks, []), reading.spill)
@@ -133,7 +133,7 @@ def _has_padded_quotes(block: bytes) -> bool:
 
 
 @dataclass(frozen=True)
-class _Parser:
+class Parser:
     """Arrow parses regular blocks; a block with an irregular row is checked line by line.
 
     A row has at least `needed` fields, and none but empty ones after the `named` first.
@@ -149,7 +149,7 @@ class _Parser:
     text: frozenset[str]
 
     @classmethod
-    def of(cls, path: Path, options: ReadOptions, head: Head) -> _Parser:
+    def of(cls, path: Path, options: ReadOptions, head: Head) -> Parser:
         separator, rows, ends = head
         header = find_header(rows, options, path.name)
         body = rows[header.first_row :]
@@ -195,7 +195,7 @@ class _Parser:
             if line < self.header_lines:
                 passed = block.splitlines(keepends=True)[: self.header_lines - line]
                 block, line = block[sum(map(len, passed)) :], line + len(passed)
-            yield self._parse(block, line, remarks)
+            yield self.parse(block, line, remarks)
             line += _count_lines(block)
         if file.guessed:
             warnings.append(
@@ -214,7 +214,7 @@ class _Parser:
                 doubt("passed over", f"Lines in {self.path.name} that are not rows: {shown}.")
             )
 
-    def _parse(self, block: bytes, line: int, remarks: list[str]) -> pa.Table:
+    def parse(self, block: bytes, line: int, remarks: list[str]) -> pa.Table:
         table = None
         if self.separator != " " and not _has_padded_quotes(block):
             table = self._arrow(block, self.text)

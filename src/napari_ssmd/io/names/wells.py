@@ -1,26 +1,18 @@
-"""Where the well stands in the names of a folder's images."""
+"""Where the well stands in the names of a set of files."""
 
 import re
 from collections.abc import Sequence
 
-from napari_ssmd.io.file_names import SCHEMES, NameParts, parse_name
+from napari_ssmd.io.names.schemes import IMAGE_XPRESS, SCHEMES, Found, NameParts, by_scheme
 from napari_ssmd.table.well_names import canonical_well, parse_well
 
 MOST = 0.7  # the share of names that must agree; the others may be strays
 MOST_CHANNELS = 8
-PRIORS = {
-    **{name: SCHEMES[name] for name in ("Opera", "Yokogawa", "ArrayScan", "BBBC013", "IN Cell")},
-    # Read, channel number, site, channel and time. The read stays in the rest of the name.
-    "Cytation": r"(?<![^\W_])(?P<well>[A-Z]{1,2}\d{1,2})"
-    r"(?=_-?\d+_\d+_(?P<site>\d+)(?:Z(?P<z>\d+))?_(?P<channel>[^\W\d][^_]*)_(?P<time>\d{3})(?!\d))",
-}
 _WELL_LIKE = re.compile(r"(?<![^\W_])(?:well)?((?:[a-z]|a[a-f])\d{1,2})(?![^\W_])", re.I | re.A)
 # Letters that number plates, replicates, sites, times, wavelengths and planes, and are seldom rows.
 _COUNTING_LETTERS = "PRSTWZ"
 # Channel, day and field: rows too, unless they count from the start.
 _AMBIGUOUS_LETTERS = "CDF"
-
-Found = list[NameParts | None]
 
 
 def find_wells(names: Sequence[str]) -> tuple[str, Found]:
@@ -28,19 +20,15 @@ def find_wells(names: Sequence[str]) -> tuple[str, Found]:
     by_variation = _by_variation(names)
     sample = slice(None, None, max(1, len(names) // 200))
     matched = _count(by_variation[sample])
-    for scheme, pattern in PRIORS.items():
-        count = _count(_by_scheme(names[sample], pattern))
+    for scheme, pattern in SCHEMES.items():
+        count = _count(by_scheme(names[sample], pattern))
         if count and count >= MOST * matched:
-            return f"{scheme} names", _without_repeats(_by_scheme(names, pattern))
+            return f"{scheme} names", _without_repeats(by_scheme(names, pattern))
     # These names are too plain to overrule the variation.
-    image_xpress = _by_scheme(names, SCHEMES["ImageXpress"])
+    image_xpress = by_scheme(names, IMAGE_XPRESS)
     if _wells(image_xpress) == _wells(by_variation):
         return "ImageXpress names", _without_repeats(image_xpress)
     return "the well in the name", _without_repeats(by_variation)
-
-
-def _by_scheme(names: Sequence[str], pattern: str) -> Found:
-    return [parse_name(name, pattern, with_tokens=False) for name in names]
 
 
 def _count(found: Sequence[object]) -> int:
@@ -56,6 +44,7 @@ def _by_variation(names: Sequence[str]) -> Found:
     tokens = [list(_WELL_LIKE.finditer(name)) for name in names]
     most = max(map(len, tokens), default=0)
     slots = [[_well_at(own, at) for own in tokens] for at in range(-most, most)]
+    slots = [slot for slot in slots if any(slot) and not _is_counter(slot)]
     fullest = max(map(_count, slots), default=0)
     if not fullest:
         return [None] * len(names)
@@ -74,12 +63,21 @@ def _parts(token: re.Match[str]) -> NameParts:
     return NameParts(canonical_well(token[1]), None, "", None, None, "", rest)
 
 
+def _is_counter(slot: list[re.Match[str] | None]) -> bool:
+    """Such as P01 throughout, or C01 and C02 after a serial number. A few strays change nothing."""
+    tokens = [token for token in slot if token]
+    if sum(token[1][0].upper() in _COUNTING_LETTERS for token in tokens) >= MOST * len(tokens):
+        return len({token[1][0].upper() for token in tokens} & set(_COUNTING_LETTERS)) == 1
+    wells = {canonical_well(token[1]) for token in tokens}
+    beginnings = {token.string[: token.start()].strip("_- ") for token in tokens}
+    return _may_count(wells) and len(beginnings) > 1 and all(map(str.isdecimal, beginnings))
+
+
 def _likeness_to_wells(slot: list[re.Match[str] | None]) -> tuple[int, ...]:
     """The well accounts for more of the variation than any token but a counter."""
     tokens = [token for token in slot if token]
     wells = {canonical_well(token[1]) for token in tokens}
-    rows = {well[:-2] for well in wells}
-    counting = _counting(rows, {int(well[-2:]) for well in wells})
+    rows, counting = {well[:-2] for well in wells}, _may_count(wells)
     remainders = {token.string.replace(token[1], "") for token in tokens}
     first = tokens[0]
     return (
@@ -93,16 +91,12 @@ def _likeness_to_wells(slot: list[re.Match[str] | None]) -> tuple[int, ...]:
     )
 
 
-def _counting(rows: set[str], numbers: set[int]) -> int:
-    """2 for a likely counter such as T01, 1 for a possible one such as F01, and else 0."""
-    if len(rows) > 1:
-        return 0
-    (letter,) = rows
-    if letter in _COUNTING_LETTERS:
-        return 2
-    if letter == "C" and len(numbers) > MOST_CHANNELS:
-        return 0
-    return int(letter in _AMBIGUOUS_LETTERS and max(numbers) == len(numbers))
+def _may_count(wells: set[str]) -> bool:
+    """As F01 to F04 may be fields."""
+    rows, numbers = {well[:-2] for well in wells}, {int(well[-2:]) for well in wells}
+    if len(rows) > 1 or (rows == {"C"} and len(numbers) > MOST_CHANNELS):
+        return False
+    return rows.pop() in _AMBIGUOUS_LETTERS and max(numbers) == len(numbers)
 
 
 def _without_repeats(found: Found) -> Found:

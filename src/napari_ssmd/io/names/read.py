@@ -1,15 +1,16 @@
-"""Site, channel, plane, time and plate from how the names of a folder's images vary."""
+"""Site, channel, plane, time and plate from how the names of a set of files vary."""
 
-import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from napari_ssmd.io.file_names import NameParts, parse_names
-from napari_ssmd.io.images.masks import MASK_ENDING
-from napari_ssmd.io.images.well_token import MOST, MOST_CHANNELS, find_wells
+from napari_ssmd.io.names.schemes import NameParts, by_pattern
+from napari_ssmd.io.names.wells import MOST, MOST_CHANNELS, find_wells
 
+MASK_ENDING = re.compile(r"[_ .-]+(?:cp_)?(?:masks?|seg|segmentation|labels?)(?:\.ome)?$", re.I)
+# Fiji goes on after it with the region and the slice.
+_EXTENSION = re.compile(r"(\.ome)?\.(tiff?|png|bmp|jpe?g|czi|nd2|lif|flex|c01|dib)(:[^/]*)?$", re.I)
 SEPARATORS = "_-/ ."
 WAVELENGTHS = range(340, 801)  # nm
 FEW_VALUES = 12
@@ -57,7 +58,10 @@ class ImageName:
 
 
 def read_names(
-    names: Sequence[str], pattern: str | None, plate_in: Callable[[str], str], has_sites: bool
+    names: Sequence[str],
+    pattern: str | None = None,
+    plate_in: Callable[[str], str] = lambda text: "",
+    has_sites: bool = True,
 ) -> tuple[str, list[ImageName | None]]:
     """How the names were read, and what each says.
 
@@ -65,10 +69,9 @@ def read_names(
     is a site or a channel.
     """
     if pattern:
-        scheme, found = parse_names(names, pattern)
+        scheme, found = "your pattern", by_pattern(names, pattern)
     else:
-        stems = [os.path.splitext(name)[0].removesuffix(".ome") for name in names]
-        scheme, found = find_wells([_GUID.sub("", stem) for stem in stems])
+        scheme, found = find_wells([_GUID.sub("", without_extension(name)) for name in names])
     parsed = [_image_name(parts, plate_in) if parts else None for parts in found]
     matched = [name for name in parsed if name]
     if not matched:
@@ -84,6 +87,16 @@ def read_names(
             scheme += f", with plain numbers taken as {' and '.join(guesses)}"
     _take_beginnings(matched)
     return scheme, parsed
+
+
+def without_extension(name: str) -> str:
+    return _EXTENSION.sub("", name)
+
+
+def wells_named(names: Sequence[str]) -> list[ImageName]:
+    """What the names say if each has a well, and else nothing."""
+    found = list(filter(None, read_names(names)[1]))
+    return found if len(found) == len(names) else []
 
 
 def _image_name(parts: NameParts, plate_in: Callable[[str], str]) -> ImageName:
@@ -219,6 +232,7 @@ def _take_beginnings(names: list[ImageName]) -> None:
         if are_plates and not any(name.plate for name in names):
             _take(names, "plate", values)
         elif _tells_apart(names, values):
-            is_plate = len({name.channel for name in names}) > 1
+            is_plate = any(name.channel[:1].isdigit() for name in names)
+            is_plate |= len({name.channel for name in names}) > 1
             is_plate |= all(map(_PLATE_LIKE.search, distinct))
             _take(names, "plate" if is_plate else "channel", values)
