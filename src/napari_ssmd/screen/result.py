@@ -112,7 +112,10 @@ class Result:
         dropped: dict[str, str],
         details: FitDetails | None,
     ) -> Result:
-        read = [*source.record.warnings, *reading_warnings(assessment.profiles)]
+        placement, read = assessment.profiles.placement, list(source.record.warnings)
+        if placement.batches or placement.day:  # what the files seemed to repeat is told apart
+            read = [notice for notice in read if notice.kind != "pooled"]
+        read += reading_warnings(assessment.profiles)
         notices = [*assessment.warnings(), *read, *notices]
         rows = RowScores.of(source, assessment.scorer, assessment.store)
         return cls(signature, cutoffs, notices, dropped, rows, assessment, details)

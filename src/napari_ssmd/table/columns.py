@@ -193,6 +193,17 @@ def raw_well_codes(table: pd.DataFrame, roles: Roles) -> tuple[Array, list[str]]
     return codes, [joined_well(rows[p // len(columns)], columns[p % len(columns)]) for p in pairs]
 
 
+def joined_codes(table: pd.DataFrame, columns: Iterable[str | None]) -> tuple[Array, list[str]]:
+    """A code per row, and for each code the texts of these columns, joined by underscores."""
+    codes, texts = np.zeros(len(table), int), [""]
+    for name in filter(None, columns):
+        own_codes, own = text_codes(table[name])
+        codes, pairs = pd.factorize(codes * len(own) + own_codes)
+        parts = ((texts[pair // len(own)], own[pair % len(own)]) for pair in pairs)
+        texts = ["_".join(filter(None, two)) for two in parts]
+    return codes, texts
+
+
 def well_codes(
     table: pd.DataFrame,
     roles: Roles,

@@ -20,6 +20,7 @@ from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.scoring.signature import Signature
 from napari_ssmd.screen.wells.carry_over import carried_over
 from napari_ssmd.screen.wells.profiles import IGNORED, NEGATIVE, POSITIVE
+from napari_ssmd.screen.wells.repeats import passing
 from napari_ssmd.table.columns import KEY_COLUMNS, PLATE, WELL, words
 from napari_ssmd.table.source import FrameSource, Source
 from napari_ssmd.table.values import EMPTY, matches, text_codes
@@ -221,7 +222,8 @@ class State:
             except InputError:  # reported when the user fits
                 return side
             if not placement.rows_are_wells or placement.group != WELL:
-                side = placement.sides(self.data.table) * placement.kept(self.data.table)
+                table = self.data.table
+                side = placement.sides(table) * passing(table, placement.options)
         return side
 
     def well_roles(self) -> dict[tuple[str, str], str]:

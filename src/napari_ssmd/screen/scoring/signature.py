@@ -24,6 +24,7 @@ from napari_ssmd.screen.wells.checks import filter_warnings, gap_warnings
 from napari_ssmd.screen.wells.normalize import Recipe, estimate_scaling
 from napari_ssmd.screen.wells.prepare import Prepared, prepare
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE
+from napari_ssmd.screen.wells.repeats import widened
 from napari_ssmd.screen.wells.rows import RowReader
 from napari_ssmd.stats.fitting.model import LinearModel
 from napari_ssmd.table.columns import CLASS, SCORE
@@ -204,8 +205,9 @@ def reuse_signature(
 ) -> Reuse:
     """The first pass over another table, and the scorer for its rows."""
     features, recipe = signature.features, signature.preprocessing.normalization
-    require_features(source.preview, features, "Measure them too, or fit a signature without them.")
     options, warnings = reused_options(signature.options, recipe, source, changes)
+    source = widened(source, options.for_rows, features)
+    require_features(source.preview, features, "Measure them too, or fit a signature without them.")
     check_limits(options)
     prepared = prepare(source, options.for_rows, features, step)
     scaling, lacking = estimate_scaling(prepared.profiles, recipe)

@@ -56,6 +56,8 @@ def check_overlap(profiles: WellProfiles) -> None:
         raise InputError(
             f"{listing(map(repr, both))} is both a control and ignored. Take it out of one of them."
         )
+    if placement.refusal:
+        raise placement.refusal
     mixed = (wells["positive_rows"] > 0) & (wells["negative_rows"] > 0) & ~wells["excluded"]
     if mixed.any():
         raise InputError(
@@ -112,6 +114,11 @@ def require_enough(count: int, role: str, level: Level) -> None:
 def reading_warnings(profiles: WellProfiles) -> list[Notice]:
     placement, wells = profiles.placement, profiles.wells
     warnings = []
+    if placement.batches:
+        text = f"{listing(map(repr, placement.batches))} tells plates of one name apart"
+        warnings.append(note("rows", f"{text}, and is part of their names."))
+    if placement.day:
+        warnings.append(note("rows", f"{placement.day!r} is taken as the time."))
     if placement.rows_are_wells:
         warnings.append(
             doubt(

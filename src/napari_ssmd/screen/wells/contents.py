@@ -22,7 +22,7 @@ def content_columns(source: Source, placement: Placement, features: Collection[s
     table, options = source.preview, placement.options
     keys = {*placement.roles.values(), *placement.original_roles.values(), *KEY_COLUMNS.values()}
     named = [placement.group, *options.treatment_columns, placement.dose]
-    bookkeeping = set(placement.identifiers) - {options.pair, *options.where}
+    bookkeeping = set(placement.identifiers) - {options.pair, *options.where, *placement.batches}
     passed_over = {*keys, *bookkeeping, *features, placement.cell_count}
     others = [n for n in source.record.annotations if n in table and n not in passed_over]
     if not others:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,14 +13,14 @@ from napari_ssmd.errors import InputError, listing
 from napari_ssmd.notices import Setting
 from napari_ssmd.screen.options import RowOptions
 from napari_ssmd.screen.wells.gates import check_gates
+from napari_ssmd.screen.wells.repeats import IMAGE_NUMBER, WellRows, passing
 from napari_ssmd.table import columns as names
-from napari_ssmd.table.columns import FILE, MAPPED, WELL, Roles
+from napari_ssmd.table.columns import FILE, MAPPED, PLATE, WELL, Roles
 from napari_ssmd.table.source import FrameSource, Source
 from napari_ssmd.table.values import matches, text_codes
 from napari_ssmd.table.well_names import canonical_well, uses_quadrants
 
 MOST_UNNAMED_WELLS = 20_000
-_IMAGE_NUMBER = re.compile("(metadata_)?(image|table)_number")
 
 
 class WellKey(NamedTuple):
@@ -51,6 +50,9 @@ class Placement:
     cell_count: str | None
     identifiers: list[str]
     rows_are_wells: bool
+    batches: tuple[str, ...] = ()  # columns that are part of the plate's name
+    day: str | None = None  # the time's column, if only the rows showed it to be one
+    refusal: InputError | None = None  # why the rows of a well must not be averaged
 
     @property
     def has_wells(self) -> bool:
@@ -78,6 +80,7 @@ class Placement:
         reasons |= {
             c: f"the {what} column" for what, c in self.annotations.items() if what != "count"
         }
+        reasons |= dict.fromkeys(self.batches, "part of the plate's name")
         if not self.options.dose and self.dose != self.group:  # a guess must not cost a feature
             reasons.pop(self.dose or "", None)
         return dict.fromkeys(self.options.where, "the filter column") | reasons
@@ -109,16 +112,12 @@ class Placement:
             side[matches(texts, [""])[codes] & ~table[MAPPED].to_numpy(bool)] = 0
         return side
 
-    def kept(self, table: pd.DataFrame) -> Array:
-        kept = np.ones(len(table), bool)
-        for column, values in self.options.where.items():
-            codes, texts = text_codes(table[column])
-            kept &= matches(texts, values)[codes]
-        return kept
+    def plate_codes(self, table: pd.DataFrame) -> tuple[Array, list[str]]:
+        return names.joined_codes(table, [*self.batches, self.roles.get("plate")])
 
     def place(self, table: pd.DataFrame) -> Placed:
-        side, kept = self.sides(table), self.kept(table)
-        plate, plates = _codes(table, self.roles.get("plate"))
+        side, kept = self.sides(table), passing(table, self.options)
+        plate, plates = self.plate_codes(table)
         well, wells = _codes(table, None)
         if self.has_wells:
             well, wells = names.well_codes(table, self.roles, self.quadrants)
@@ -144,6 +143,10 @@ class Placement:
     def identify(self, table: pd.DataFrame) -> pd.DataFrame:
         """The columns that let scores be joined back to the table."""
         keys = names.key_columns(table, self.roles, self.quadrants)
+        if self.batches:
+            codes, plates = self.plate_codes(table)
+            keys = keys.drop(columns=PLATE, errors="ignore")
+            keys.insert(0, PLATE, np.array(plates, object)[codes])
         others = [name for name in self.identifiers if name not in keys.columns and name != MAPPED]
         return keys.assign(**{name: table[name].array for name in others})
 
@@ -185,19 +188,28 @@ def place_rows(source: Source, options: RowOptions) -> tuple[Source, Placement]:
         numbered = source.load().assign(**{WELL: [f"row {row + 1}" for row in range(source.rows)]})
         source, roles = FrameSource(numbered, source.record), {**roles, "well": WELL}
         table = source.preview
-    extra = [name for name in table.columns if _IMAGE_NUMBER.fullmatch(names.words(name))]
+    rows = WellRows(table, roles, options)
+    batches = rows.batches()
+    if day := rows.day(batches):
+        roles = {**roles, "time": day}
+        rows = WellRows(table, roles, options)
+    dose = names.dose_column(table) if options.dose is None else options.dose or None
+    extra = [name for name in table.columns if IMAGE_NUMBER.fullmatch(names.words(name))]
     extra += [name for name in (FILE, MAPPED) if name in table.columns]
-    identifiers = [*roles.values(), *extra, *given.values(), options.dose, *options.where]
+    identifiers = [*roles.values(), *batches, *extra, *given.values(), options.dose, *options.where]
     return source, Placement(
         options,
         roles,
         original_roles=names.detect_roles(table, ignore=names.KEY_COLUMNS.values()),
         quadrants=names.has_wells(roles) and uses_quadrants(names.raw_well_codes(table, roles)[1]),
         group=group,
-        dose=names.dose_column(table) if options.dose is None else options.dose or None,
+        dose=dose,
         cell_count=names.cell_count_column(table),
         identifiers=[name for name in dict.fromkeys(identifiers) if name],
         rows_are_wells=rows_are_wells,
+        batches=tuple(batches),
+        day=day,
+        refusal=rows.refusal(batches, dose),
     )
 
 

@@ -11,7 +11,8 @@ from napari_ssmd.screen.options import Level, RowOptions
 from napari_ssmd.screen.wells.checks import resolve_level
 from napari_ssmd.screen.wells.placement import Placement, place_rows
 from napari_ssmd.screen.wells.profiles import WellProfiles, profile_wells
-from napari_ssmd.table.columns import KEY_COLUMNS, PLATE, SITE, TIME, WELL, key_columns
+from napari_ssmd.screen.wells.repeats import widened
+from napari_ssmd.table.columns import KEY_COLUMNS, PLATE, SITE, TIME, WELL
 from napari_ssmd.table.features import detect_features, named_by, require_features
 from napari_ssmd.table.layout_columns import Places, layout_reasons
 from napari_ssmd.table.source import Source, preview_positions
@@ -51,7 +52,7 @@ def _profiled(
     excluded: Sequence[str],
     step: Step,
 ) -> Prepared:
-    source, placement = place_rows(source, options)
+    source, placement = place_rows(widened(source, options, chosen), options)
     features, dropped = choose_features(source, placement, chosen, excluded)
     require_some(features, dropped)
     profiles = profile_wells(source, placement, features, step)
@@ -84,7 +85,7 @@ def choose_features(
 
 def _layout_reasons(source: Source, placement: Placement, features: list[str]) -> dict[str, str]:
     table, roles = source.preview, placement.roles
-    keys = key_columns(table, roles, placement.quadrants).reindex(columns=[WELL, PLATE, SITE, TIME])
+    keys = placement.identify(table).reindex(columns=[WELL, PLATE, SITE, TIME])
     places = Places(
         preview_positions(source.rows),
         text_column(keys[WELL]),

@@ -149,7 +149,7 @@ def _tally(
     annotations = list(zip(*firsts, strict=True)) or [()] * len(keys)
     plates = set()
     if "plate" in placement.roles and placement.options.where:
-        plates = set(text_codes(table[placement.roles["plate"]])[1]) - {""}
+        plates = set(placement.plate_codes(table)[1]) - {""}
     held = constant_values(table, labels, well)
     return _Tally(keys, counts, sums, observed, annotations, len(table), seen, times, plates, held)
 
