@@ -1,15 +1,19 @@
 """Writing files so that a failure or a full disk leaves the old state, never half of the new."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import takewhile
 from pathlib import Path
 
+from filelock import FileLock
+
 from napari_ssmd.errors import InputError
 
 PathLike = str | os.PathLike[str]
+_SCRATCH_PREFIX = ".saving-"
 
 
 def check_replaceable(targets: Iterable[Path], inputs: Iterable[PathLike]) -> None:
@@ -62,17 +66,35 @@ def flush_to_disk(path: Path) -> None:
 @contextmanager
 def staged(target: Path) -> Iterator[Path]:
     """Yield a scratch path whose file becomes `target` only if the block succeeds."""
-    with (
-        created(target.parent),
-        explained(target.parent),
-        tempfile.TemporaryDirectory(
-            prefix=".saving-", dir=target.parent, ignore_cleanup_errors=True
-        ) as scratch,
-    ):
-        path = Path(scratch, target.name)
-        yield path
-        flush_to_disk(path)
-        os.replace(path, target)
+    with created(target.parent), explained(target.parent):
+        _clear_abandoned(target)
+        with tempfile.TemporaryDirectory(
+            prefix=_SCRATCH_PREFIX, dir=target.parent, ignore_cleanup_errors=True
+        ) as scratch:
+            path, lock = Path(scratch, target.name), _lock_of(Path(scratch))
+            with suppress(OSError):  # a file system without locks
+                lock.acquire()
+            try:
+                yield path
+                flush_to_disk(path)
+                os.replace(path, target)
+            finally:
+                lock.release()
+
+
+def _lock_of(scratch: Path) -> FileLock:
+    """The operating system's, so it ends with the process, however that ends."""
+    return FileLock(scratch / ".lock", blocking=False, fallback_to_soft=False)
+
+
+def _clear_abandoned(target: Path) -> None:
+    """What a killed run left of this file. A writer takes its lock before it begins the file."""
+    for scratch in target.parent.glob(f"{_SCRATCH_PREFIX}*"):
+        if not scratch.is_symlink() and os.path.exists(scratch / target.name):
+            with suppress(OSError):  # held, or nobody can tell
+                with _lock_of(scratch):
+                    (scratch / target.name).unlink()
+                shutil.rmtree(scratch)
 
 
 def write_text(path: PathLike, text: str) -> None:

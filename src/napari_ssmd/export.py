@@ -11,7 +11,7 @@ from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.formats.h5ad import anndata_module
 from napari_ssmd.io.output_folder import OutputFolder, held_folder
-from napari_ssmd.io.writers import Format, write_table
+from napari_ssmd.io.writers import Format, check_room, write_table
 from napari_ssmd.progress import Progress, quiet
 from napari_ssmd.report.fonts import NO_FONT_WARNING
 from napari_ssmd.screen.result import Result
@@ -108,6 +108,7 @@ def write_into(
     has_treatments = result.well_hits is not result.hits
     optional = has_comparison, has_treatments, result.dose_response is not None
     check_output(output, format, inputs, *optional)
+    check_room(result.source.rows, format)
 
     warnings = []
 

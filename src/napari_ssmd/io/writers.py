@@ -1,5 +1,6 @@
 """Tables out, in the formats that other tools read."""
 
+import codecs
 import io
 import itertools
 import re
@@ -10,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
@@ -58,8 +60,24 @@ def write_table(
     else:
         with path.open("wb") as file:
             for index, piece in enumerate(pieces):
+                table = _arrow(piece, guard=True)
+                if index == 0 and not _is_ascii(table):
+                    file.write(codecs.BOM_UTF8)  # without it, Excel on Windows garbles µ
                 options = pyarrow.csv.WriteOptions(include_header=index == 0)
-                pyarrow.csv.write_csv(_arrow(piece, guard=True), file, options)
+                pyarrow.csv.write_csv(table, file, options)
+
+
+def _is_ascii(table: pa.Table) -> bool:
+    texts = (column for column in table.columns if pa.types.is_string(column.type))
+    are_plain = (pc.all(pc.string_is_ascii(column), min_count=0).as_py() for column in texts)
+    return all(map(str.isascii, table.column_names)) and all(are_plain)
+
+
+def check_room(rows: int, format: str) -> None:
+    if format == "xlsx" and rows >= EXCEL_ROWS:
+        raise InputError(
+            f"A sheet holds at most {EXCEL_ROWS:,} rows. Write Parquet or CSV instead."
+        )
 
 
 def _write_parquet(pieces: Iterator[pd.DataFrame], path: Path) -> None:
@@ -86,10 +104,7 @@ def _write_xlsx(pieces: Iterator[pd.DataFrame], path: Path) -> None:
             sheet, row = book.add_worksheet(path.stem), 0
             sheet.freeze_panes(1, 0)
             for piece in pieces:
-                if row + len(piece) >= EXCEL_ROWS:
-                    raise InputError(
-                        f"A sheet holds at most {EXCEL_ROWS:,} rows. Write Parquet or CSV instead."
-                    )
+                check_room(row + len(piece), "xlsx")
                 header = [tuple(piece.columns)] if row == 0 else []
                 for values in itertools.chain(header, piece.itertuples(index=False)):
                     for column, value in enumerate(values):
@@ -118,7 +133,7 @@ def write_h5ad(table: pd.DataFrame, path: Path, measures: list[str]) -> None:
     path.write_bytes(_h5ad_bytes(data))
 
 
-def _h5ad_bytes(data: Any) -> memoryview:
+def _h5ad_bytes(data: Any) -> bytes:
     """HDF5 crashes the process when a disk fills up under it, so it only ever writes to memory."""
     import h5py
 
@@ -126,4 +141,4 @@ def _h5ad_bytes(data: Any) -> memoryview:
     with h5py.File(buffer, "w") as file:
         anndata_module().io.write_elem(file, "/", data)
         file.pop("raw", None)  # an empty entry, which older versions of anndata cannot read
-    return buffer.getbuffer()
+    return buffer.getvalue()
