@@ -11,7 +11,7 @@ from napari_ssmd.errors import InputError
 from napari_ssmd.io.formats.find import expand
 from napari_ssmd.io.formats.ome_zarr import is_zarr
 from napari_ssmd.io.images.files import IMAGE_SUFFIXES
-from napari_ssmd.io.images.masks import is_mask
+from napari_ssmd.io.images.masks import files_below, is_mask
 
 _NAMES_A_MAP = re.compile(r"plate.?map|layout|barcode|(^|[\W_])(map|metadata)([\W_]|$)", re.I)
 _NAMES_LABELS = re.compile(r"label|mask|(^|[\W_])seg", re.I)
@@ -57,7 +57,7 @@ def find_inputs(paths: Sequence[Path]) -> FoundInputs:
 
 def _pictures_in(folder: Path, top: Path) -> list[tuple[str, Path]]:
     """Each with its folder below `top`. Exported scores and classes are no inputs."""
-    files = (file for file in folder.rglob("*") if file.suffix.lower() in IMAGE_SUFFIXES)
+    files = (file for file in files_below(folder) if file.suffix.lower() in IMAGE_SUFFIXES)
     return [
         (file.parent.relative_to(top).as_posix(), file)
         for file in files

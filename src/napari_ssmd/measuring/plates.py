@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 
@@ -32,8 +33,7 @@ def plan_plates(
     folder = Path(images).absolute()
     label_folder = None if labels is None else Path(labels).absolute()
     plates = _find(folder, label_folder, pattern, label_set)
-    notes = [note for one in plates for note in one.notes if not note.startswith("Matched by")]
-    notes = list(dict.fromkeys(notes))
+    notes = list(dict.fromkeys(note for one in plates for note in one.notes))
     if not any(plate.labels for plate in plates):
         raise _no_labels(plates, folder, label_folder, label_set)
     if unlabelled := [plate.name for plate in plates if not plate.labels]:
@@ -53,6 +53,8 @@ def _no_labels(
     plates: list[PlateImages], folder: Path, labels: Path | None, label_set: str | None
 ) -> InputError:
     sets, lack = plates[0].label_sets, f"No labels were found for {folder}."
+    if is_zarr(folder) and sets and plates[0].notes:
+        return InputError(" ".join([lack, *plates[0].notes]))
     if label_set:
         return InputError(f"{lack} {no_such_labels(label_set, sets)}")
     if sets:
@@ -128,7 +130,7 @@ def _plan(plates: list[PlateImages], nuclei_of: dict[str, Channel], notes: list[
         TIME: len({field.time for field in places}) > 1,
     }
     is_volume = any(plate.labels.depth > 1 for plate in plates if plate.labels)
-    fields, incomplete = [], []
+    fields, incomplete, unpaired = [], [], []
     for plate in plates:
         assert plate.labels is not None
         channels = {channel.name: channel for channel in plate.channels}
@@ -149,19 +151,35 @@ def _plan(plates: list[PlateImages], nuclei_of: dict[str, Channel], notes: list[
             if lacking := [what for what, one in needed.items() if field not in one.stacks]:
                 incomplete.append(f"{title} (no {listing(lacking)})")
                 continue
+            numbers = [
+                {plane.number for plane in one.stacks[field]}
+                for one in needed.values()
+                if one.numbers
+            ]
+            shared = set.intersection(*numbers) if numbers else {None}
+            if not shared:
+                incomplete.append(f"{title} (no plane with both)")
+                continue
+            if any(own != shared for own in numbers):
+                unpaired.append(title)
+            stack = partial(_stack, field, shared)
             if len(plate.label_sets) > 1:  # so that the table finds its masks again
                 keys[LABEL_SET] = plate.labels.name
             stacks = {
-                prefix: _stack(channels[name], field)
-                for prefix, name in zip(prefixes, names, strict=True)
+                prefix: stack(channels[name]) for prefix, name in zip(prefixes, names, strict=True)
             }
-            labels = _stack(plate.labels, field)
-            own_nuclei = _stack(nuclei, field) if nuclei else None
+            labels = stack(plate.labels)
+            own_nuclei = stack(nuclei) if nuclei else None
             fields.append(FieldImages(title, keys, stacks, labels, own_nuclei, is_volume))
     if incomplete:
         count = counted(len(incomplete), "field")
         notes.append(
             f"Not measured for lack of an image or labels, {count}: {listing(incomplete)}."
+        )
+    if unpaired:
+        notes.append(
+            "Images and masks have different planes, and only those with the same number are "
+            f"measured: {listing(unpaired)}."
         )
     return Plan(fields, notes)
 
@@ -180,8 +198,8 @@ def _title(keys: dict[str, object]) -> str:
     return " ".join(f"{words.get(column, '')}{value}" for column, value in keys.items())
 
 
-def _stack(channel: Channel, field: Field) -> Stack:
-    planes = channel.stacks[field]
+def _stack(field: Field, numbers: Collection[int | None], channel: Channel) -> Stack:
+    planes = [one for one in channel.stacks[field] if not channel.numbers or one.number in numbers]
     origin = planes[0].origin
     # The folder of an OME-Zarr field is named by a mere number.
     name = origin.name if origin.suffix else f"{channel.name} of {origin}"

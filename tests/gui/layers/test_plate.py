@@ -193,3 +193,13 @@ def test_an_ome_zarr_plate_with_fractal_tables(ui, tmp_path, version):
     painted = [ui.pixel("score", position(ui, cell)) for _, cell in table.iterrows()]
     assert painted == pytest.approx(expected.tolist(), abs=1e-5)
     assert ui.viewer.layers["2"].data[0][4, 4] == 9
+
+
+@pytest.mark.parametrize("name", ["BR2__M1", "BR2__M1/Images"])
+def test_a_plate_is_chosen_by_its_name_or_its_path(make_napari_viewer, tmp_path, name):
+    for value, plate in enumerate(["BR1__M1", "BR2__M1"], 1):
+        (tmp_path / plate / "Images").mkdir(parents=True)
+        file = tmp_path / plate / "Images" / "r01c01f01p01-ch1sk1fk1fl1.tiff"
+        tifffile.imwrite(file, np.full((8, 8), value, np.uint8))
+    (image,) = ns.open_plate(make_napari_viewer(), tmp_path, plate=name)
+    assert np.asarray(image.data[0]).max() == 2

@@ -1,5 +1,6 @@
 """Simulated plates as ngio wrote them; see tests/data/make_ngio_plates.py."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -56,3 +57,22 @@ def test_acquisitions_are_channels_and_their_cells_are_not_counted_twice(plates)
 def test_unusual_well_names_are_placed(plates, name, last):
     (plate,) = find_images(plates / f"{name}.zarr")
     assert values(plate.channels[0]) == {("A01", 1): 1, (last, 1): 2}
+
+
+def test_a_listed_well_without_a_folder_is_named(plates, tmp_path):
+    plate = shutil.copytree(plates / "tables.zarr", tmp_path / "p.zarr")
+    attributes = json.loads((plate / ".zattrs").read_text())
+    attributes["plate"]["wells"].append({"path": "B/04", "rowIndex": 0, "columnIndex": 1})
+    (plate / ".zattrs").write_text(json.dumps(attributes))
+    assert "B/04" in " ".join(find_images(plate)[0].notes)
+    assert "B04" in " ".join(ns.read_table(plate, sheet="nuclei_csv").attrs["notes"])
+
+
+def test_labels_that_are_smaller_at_the_same_scale_are_not_stretched(plates, tmp_path):
+    plate = shutil.copytree(plates / "tables.zarr", tmp_path / "p.zarr")
+    path = plate / "B/03/0/labels/cells/0/.zarray"
+    array = json.loads(path.read_text())
+    array["shape"][-2:] = [size // 2 for size in array["shape"][-2:]]
+    path.write_text(json.dumps(array))
+    with pytest.raises(ns.InputError, match="B/03/0 are left out: by their size and scale"):
+        ns.measure(plate, label_set="cells")

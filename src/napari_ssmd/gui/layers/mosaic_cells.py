@@ -112,12 +112,14 @@ class MosaicCells(PaintedCells):
 
     def _stack(self, field: Field) -> Array:
         assert self.plate.images.labels is not None
-        planes = [
-            self._labels.read(field, z, 1)
-            for z in range(len(self.plate.images.labels.stacks[field]))
-        ]
-        readable = [plane for plane in planes if plane is not None]
-        return np.stack(readable) if len(readable) == len(planes) else np.zeros((1, 1, 1), np.uint8)
+        labels = self.plate.images.labels
+        depth = len(labels.numbers or labels.stacks[field])
+        stack = np.zeros((depth, *labels.shape), labels.dtype)
+        for z in (z for z in range(depth) if labels.plane(field, z)):
+            if (plane := self._labels.read(field, z, 1)) is None:
+                return np.zeros((1, 1, 1), np.uint8)
+            stack[z, : plane.shape[0], : plane.shape[1]] = plane
+        return stack
 
     def _verdict(self, field: Field) -> _Verdict:
         if field not in self._verdicts:

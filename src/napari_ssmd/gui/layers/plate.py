@@ -165,7 +165,7 @@ def open_plate(
         For names that are not recognised: a regular expression with the groups well (or row and
         column), site, channel, z, time and plate.
     plate : str, optional
-        Chooses among several plates in the folder.
+        Chooses among several plates in the folder, by its name or by the path before the well.
 
     Returns
     -------
@@ -174,12 +174,12 @@ def open_plate(
     """
     plates = find_images(images, labels, pattern)
     chosen = [one for one in plates if plate in (None, one.name)]
+    chosen = chosen or [one for one in plates if plate in one.prefixes]
     if len(chosen) != 1:
         raise InputError(
             f"{images} holds the plates {listing(repr(one.name) for one in plates)}. Choose one "
             "with plate=."
         )
     for remark in chosen[0].notes:
-        if not remark.startswith("Matched"):
-            show_warning(remark)
+        show_warning(remark)
     return PlateLayers(chosen[0]).add_to(viewer)

@@ -95,7 +95,8 @@ def plate_fields(path: Path) -> list[ZarrField]:
             {"path": child.name} for child in sorted(folder.glob("*")) if is_zarr(child)
         ]
         sites: Counter[int] = Counter()
-        for image in images:
+        # A well that is listed but empty is named when its field cannot be read.
+        for image in images or [{"path": "0"}]:
             acquisition = image.get("acquisition") or 0
             sites[acquisition] += 1
             image_path = folder / str(image["path"])

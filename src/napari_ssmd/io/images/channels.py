@@ -2,14 +2,22 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
-from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.io.images.files import Pixels, cached_image, page_count, read_image, series_wells
+from napari_ssmd.io.images.files import (
+    Pixels,
+    cached_image,
+    channel_names,
+    layouts,
+    read_image,
+    series_wells,
+)
 from napari_ssmd.io.images.matching import ImageFile
 from napari_ssmd.io.images.plate import Channel, Plane
 from napari_ssmd.table.values import natural_key
@@ -35,9 +43,10 @@ def _with_series(files: list[ImageFile]) -> Iterator[ImageFile]:
         yield from files
         return
     # Each file may describe thousands of others, so that is read only where it can matter.
-    plain_pages = page_count(first.path) if len(wells) == 1 and first.field.well else None
+    layout = layouts(file.path for file in files)
+    plain = layout[first.path] if len(wells) == 1 and first.field.well else None
     series = {
-        file: [""] if page_count(file.path) == plain_pages else series_wells(file.path) or [""]
+        file: [""] if layout[file.path] == plain else series_wells(file.path) or [""]
         for file in files
     }
     has_sites = any(file.field.site for file in files)
@@ -59,33 +68,68 @@ def _with_series(files: list[ImageFile]) -> Iterator[ImageFile]:
                 yield one
 
 
+class _Axes(NamedTuple):
+    times: int
+    colours: int
+    depth: int
+
+    @classmethod
+    def of(cls, pixels: Pixels) -> "_Axes":
+        times, colours, depth = pixels.values.shape[:3]
+        return cls(times, 1 if pixels.is_grey else colours, depth)
+
+
 def _colours(files: list[ImageFile], is_labels: bool) -> Iterator[Channel]:
+    """The first file gives the colours and the size. Depth, frames and type are each file's own."""
     probe = _probe(files, is_labels)
-    times, colours, depth = probe.values.shape[:3]
-    if probe.is_grey:
-        colours = 1
-    dtype = probe.values.dtype
+    colours = _Axes.of(probe).colours
+    if is_labels and (colours > 1 or (probe.values % 1).any()):
+        raise InputError(
+            f"{files[0].path} is no label image. Save one whole number per cell, not colours."
+        )
+    axes, dtypes = _axes_and_types(files, probe, is_labels)
     if is_labels:
-        if colours > 1 or (probe.values % 1).any():
-            raise InputError(
-                f"{files[0].path} is no label image. Save one whole number per cell, not colours."
-            )
-        # Files may differ in type, as 8-bit labels do where a field has few cells.
-        dtype = np.result_type(np.uint32, dtype if dtype.kind != "f" else np.uint32)
-    name, unnamed = files[0].channel, "labels" if is_labels else "image"
-    for colour in range(colours):
-        title = f"{name} {colour + 1}".strip() if colours > 1 else name or unnamed
-        title = f"channel {title}" if title.isdigit() else title
-        channel = Channel(title, dtype, probe.values.shape[3:])
-        for file in files:
-            read = partial(_plane, file.path, is_labels, file.series)
-            for time in range(times):
+        dtypes = [np.dtype(np.uint32), *(dtype for dtype in dtypes if dtype.kind != "f")]
+    for colour, title in enumerate(_titles(files[0], colours, is_labels)):
+        channel = Channel(title, np.result_type(*dtypes), probe.values.shape[3:])
+        for file, own in zip(files, axes, strict=True):
+            read = partial(_plane, file, own, is_labels, colour if colours > 1 else None)
+            number = file.z if own.depth == 1 else None
+            for time in range(own.times):
                 field = file.field._replace(time=file.field.time + time)
                 channel.stacks.setdefault(field, []).extend(
-                    Plane(partial(read, time, colour if colours > 1 else None, z), file.path)
-                    for z in range(depth)
+                    Plane(partial(read, time, z), file.path, number) for z in range(own.depth)
                 )
         yield channel
+
+
+def _axes_and_types(
+    files: list[ImageFile], probe: Pixels, is_labels: bool
+) -> tuple[list[_Axes], list[np.dtype[Any]]]:
+    """One file is read for each layout. One that cannot be read is named when it is used."""
+    layout = layouts(file.path for file in files)
+    alike: dict[object, list[ImageFile]] = {}
+    for file in files:
+        alike.setdefault(layout[file.path], []).append(file)
+    axes, dtypes = dict.fromkeys(alike, _Axes.of(probe)), [probe.values.dtype]
+    for key, own in alike.items() if len(alike) > 1 else ():
+        with suppress(InputError):
+            pixels = _probe(own, is_labels)
+            axes[key] = _Axes.of(pixels)._replace(colours=axes[key].colours)
+            dtypes.append(pixels.values.dtype)
+    return [axes[layout[file.path]] for file in files], dtypes
+
+
+def _titles(file: ImageFile, colours: int, is_labels: bool) -> list[str]:
+    name = file.channel
+    if colours > 1 or not (name or is_labels):
+        stored = channel_names(file.path, file.series)
+        if len(set(filter(None, stored))) == colours:
+            return [f"{name} {own}".strip() for own in stored]
+    titles = [f"{name} {colour + 1}".strip() for colour in range(colours)]
+    if colours == 1:
+        titles = [name or ("labels" if is_labels else "image")]
+    return [f"channel {title}" if title.isdigit() else title for title in titles]
 
 
 def _probe(files: Sequence[ImageFile], is_labels: bool) -> Pixels:
@@ -111,10 +155,18 @@ def _probe(files: Sequence[ImageFile], is_labels: bool) -> Pixels:
 
 
 def _plane(
-    path: Path, is_labels: bool, series: int, time: int, colour: int | None, z: int, step: int
+    file: ImageFile, axes: _Axes, is_labels: bool, colour: int | None, time: int, z: int, step: int
 ) -> Array:
     """Without a `colour` the channel is grey, and a coloured file shows its brightest colour."""
-    pixels = cached_image(path, is_labels, series)
+    pixels = cached_image(file.path, is_labels, file.series)
+    own = _Axes(*pixels.values.shape[:3])
+    if pixels.is_rgb:
+        own = own._replace(colours=axes.colours)
+    if own != axes:
+        raise ValueError(
+            "it has {} frames, {} channels and {} planes, where others like it have {}, {} and "
+            "{}".format(*own, *axes)
+        )
     colours = pixels.values[time, :, z, ::step, ::step]
     if colour is not None:
         return colours[colour]

@@ -5,6 +5,7 @@ import os
 import shutil
 import threading
 from collections import OrderedDict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,8 @@ import numpy as np
 from napari_ssmd.arrays import Array
 from napari_ssmd.io.images.ome_tiff import own_series, read_pages
 
-IMAGE_SUFFIXES = {".tif", ".tiff", ".png", ".bmp"}
+TIFF_SUFFIXES = {".tif", ".tiff"}
+IMAGE_SUFFIXES = {*TIFF_SUFFIXES, ".png", ".bmp"}
 AXES = "tczyx"
 CACHE_BYTES = 128 << 20
 
@@ -57,14 +59,47 @@ def series_wells(path: Path) -> list[str]:
         return []
 
 
-def page_count(path: Path) -> int:
+class Layout(NamedTuple):
+    """What the header alone says. Files that agree in it are taken to have the same axes."""
+
+    pages: int
+    kind: str
+
+
+def layout_of(path: Path) -> Layout | None:
+    import tifffile
+    from PIL import Image
+
+    try:
+        if path.suffix.lower() not in TIFF_SUFFIXES:
+            with Image.open(path) as image:
+                return Layout(1, image.mode)
+        with tifffile.TiffFile(path) as file:
+            page = file.pages.first
+            return Layout(len(file.pages), f"{page.dtype} {page.samplesperpixel}")
+    except Exception:  # as in series_wells
+        return None
+
+
+def layouts(paths: Iterable[Path]) -> dict[Path, Layout | None]:
+    """Files of one size are looked at once, which spares a look at most uncompressed ones."""
+    by_size: dict[int, Layout | None] = {}
+    found = {}
+    for path in paths:
+        size = path.stat().st_size if path.exists() else 0
+        found[path] = by_size[size] = by_size.get(size) or layout_of(path)
+    return found
+
+
+def channel_names(path: Path, series: int) -> list[str]:
+    """Those of an OME-TIFF; nothing for other files."""
     import tifffile
 
     try:
         with tifffile.TiffFile(path) as file:
-            return len(file.pages)
+            return own_series(file, path)[series].channels
     except Exception:  # as in series_wells
-        return 0
+        return []
 
 
 def _read_tiff(path: Path, series: int) -> tuple[Array, str]:
@@ -82,7 +117,7 @@ def _read_tiff(path: Path, series: int) -> tuple[Array, str]:
 
 def read_image(path: Path, is_labels: bool, series: int = 0) -> Pixels:
     """A stack that does not name its axis is taken for z."""
-    if path.suffix.lower() in (".tif", ".tiff"):
+    if path.suffix.lower() in TIFF_SUFFIXES:
         pixels, axes = _read_tiff(path, series)
     else:
         from PIL import Image

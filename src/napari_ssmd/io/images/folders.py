@@ -10,7 +10,12 @@ from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError, counted
 from napari_ssmd.io.formats import ome_zarr
 from napari_ssmd.io.images.channels import channels_of
-from napari_ssmd.io.images.masks import image_paths, is_mask, without_segmented_images
+from napari_ssmd.io.images.masks import (
+    image_paths,
+    is_mask,
+    planes_and_projections,
+    without_segmented_images,
+)
 from napari_ssmd.io.images.matching import Hints, ImageFile, Matched, known_plate, match_files
 from napari_ssmd.io.images.pixel_size import file_pixel_size
 from napari_ssmd.io.images.plate import Channel, PlateImages, no_such_labels
@@ -39,6 +44,7 @@ def find_images(
     paths = image_paths(folder, without=label_folder)
     masks = [path for path in paths if is_mask(path)]
     own_paths = [path for path in paths if not is_mask(path)] or paths
+    own_paths, projections = planes_and_projections(own_paths)
     hints = Hints(pattern, table, _values(table, PLATE), len(_values(table, SITE)) > 1)
     found = match_files(folder, own_paths, hints)
     names = sorted({file.plate for file in found.files}, key=natural_key)
@@ -52,20 +58,28 @@ def find_images(
             label_paths = without_segmented_images(image_paths(label_folder))
         label_hints = hints._replace(plates=[*hints.plates, *names], has_sites=True)
         label_files, _, notes = _match_labels(label_folder, label_paths, label_hints)
+        if projections and label_files and channels_of(label_files, True)[0].depth == 1:
+            own_paths, projections = projections, []
+            found = match_files(folder, own_paths, hints)
+            notes.append("The masks are flat, so the projections are used, and not the planes.")
         if not hints.has_sites and not are_images_too and _sites(label_files) > _sites(found.files):
             found = match_files(folder, own_paths, hints._replace(has_sites=True))
-    elif len(own_paths) < len(paths):
+    elif 0 < len(masks) < len(paths):
         notes = [f"{counted(len(masks), 'mask')} can be shown by choosing this folder as labels."]
+    if projections:
+        notes.append("The planes are used, and not their projections. Flat masks measure those.")
     plates = []
     for name in names:
-        channels = channels_of([file for file in found.files if file.plate == name], False)
-        plate = PlateImages(name, channels, None, [f"Matched by {found.scheme}."])
-        plate.notes += found.notes + notes
+        files = [file for file in found.files if file.plate == name]
+        channels = channels_of(files, False)
+        plate = PlateImages(name, channels, None, found.notes + notes, scheme=found.scheme)
+        plate.prefixes = {file.prefix for file in files}
         plate.pixel_size = file_pixel_size(next(iter(channels[0].stacks.values()))[0].origin)
         own_labels = _labels_of_plate(name, label_files, folder, is_alone=len(names) == 1)
         sets = channels_of(own_labels, True)
         wanted = label_set or next((one.name for one in sets if one.name in measured), None)
         _choose_labels(plate, sets, wanted, are_images_too)
+        plate.pair_planes()
         plates.append(plate)
     return plates
 

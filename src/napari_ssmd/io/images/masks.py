@@ -1,5 +1,6 @@
 """Which files of a folder are images, and which are masks that were saved beside them."""
 
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +11,7 @@ from napari_ssmd.io.names.read import MASK_ENDING
 
 # Thumbnails of ImageXpress, and Cellpose's pictures of its work.
 _BY_PRODUCT = re.compile(r"_thumb|_(?:cp_output|outlines|flows|dP)\.\w+$", re.I)
+_Z_STEP = re.compile(r"ZStep_0*[1-9]\d*")
 
 
 def is_mask(path: Path) -> bool:
@@ -34,8 +36,28 @@ def without_segmented_images(paths: list[Path]) -> list[Path]:
     return [path for path in paths if (path.parent, path.stem) not in segmented]
 
 
+def planes_and_projections(paths: list[Path]) -> tuple[list[Path], list[Path]]:
+    """ImageXpress saves the projection of a stack in ZStep_0, or beside the ZStep_n folders."""
+    stacked = {path.parent.parent for path in paths if _Z_STEP.fullmatch(path.parent.name)}
+    places = stacked | {folder / "ZStep_0" for folder in stacked}
+    projections = [path for path in paths if path.parent in places]
+    return [path for path in paths if path.parent not in places], projections
+
+
+def files_below(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
+    """Linked folders are followed, unless they lead back to one above."""
+    above |= {folder.resolve()}
+    for place, folders, files in os.walk(folder):
+        yield from (Path(place, name) for name in files)
+        for link in filter(Path.is_symlink, (Path(place, name) for name in folders)):
+            if not any(
+                own.is_relative_to(link.resolve()) for own in (*above, Path(place).resolve())
+            ):
+                yield from files_below(link, above)
+
+
 def _images_below(folder: Path) -> Iterator[Path]:
-    for path in folder.rglob("*"):
+    for path in files_below(folder):
         is_image = path.suffix.lower() in IMAGE_SUFFIXES and not path.name.startswith(".")
         if is_image and not _BY_PRODUCT.search(path.name):
             yield path

@@ -28,6 +28,7 @@ class ImageFile(NamedTuple):
     channel: str
     z: int
     series: int = 0
+    prefix: str = ""
 
 
 class Hints(NamedTuple):
@@ -60,8 +61,8 @@ def match_files(folder: Path, paths: list[Path], hints: Hints) -> Matched:
             f"No well was found in names such as {paths[0].name}. Give a pattern, as in "
             f"{EXAMPLE_PATTERN}."
         )
-    places = Counter(file[1:] for file in files)
-    if twins := [file.path.name for file in files if places[file[1:]] > 1]:
+    places = Counter(file[1:5] for file in files)
+    if twins := [file.path.name for file in files if places[file[1:5]] > 1]:
         raise InputError(
             f"Several images in {folder} show the same well, site and channel "
             f"({listing(twins, 2)}). "
@@ -122,5 +123,6 @@ def _by_name(folder: Path, paths: list[Path], hints: Hints) -> tuple[str, list[I
     for path, name in zip(paths, parsed, strict=True):
         if name:
             site, time, z = (name.numbers.get(role, 0) for role in ("site", "time", "z"))
-            files.append(ImageFile(path, name.plate, Field(name.well, site, time), name.channel, z))
+            field, prefix = Field(name.well, site, time), name.before.strip(SEPARATORS)
+            files.append(ImageFile(path, name.plate, field, name.channel, z, prefix=prefix))
     return scheme, files

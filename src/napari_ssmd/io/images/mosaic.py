@@ -107,8 +107,7 @@ class ChannelReader:
         self.channel, self.problems = channel, problems
 
     def __call__(self, field: Field, z: int, step: int) -> Array | None:
-        stack = self.channel.stacks.get(field, [])
-        plane = stack[0] if len(stack) == 1 else next(iter(stack[z:]), None)
+        plane = self.channel.plane(field, z)
         if plane is None:
             return None
         try:

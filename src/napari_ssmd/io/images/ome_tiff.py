@@ -21,6 +21,7 @@ class OmeSeries(NamedTuple):
 
     pages: Array
     well: str
+    channels: list[str]
 
 
 def own_series(file: Any, path: Path) -> list[OmeSeries]:
@@ -36,7 +37,9 @@ def own_series(file: Any, path: Path) -> list[OmeSeries]:
     wells, series = _wells_of_images(root), []
     for image in root.iterfind("{*}Image"):
         if pages := dict(_own_pages(image, uuid, path.name)):
-            series.append(OmeSeries(_as_grid(pages), wells.get(image.get("ID"), "")))
+            named = dict(enumerate(one.get("Name") for one in image.iterfind(".//{*}Channel")))
+            channels = [named.get(at) or "" for at in sorted({at[1] for at in pages})]
+            series.append(OmeSeries(_as_grid(pages), wells.get(image.get("ID"), ""), channels))
     return series
 
 

@@ -1,8 +1,12 @@
 """The width of a pixel in µm, where a file says it."""
 
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
+
+from napari_ssmd.io.names.schemes import SCHEMES
 
 # As OME-XML, NGFF and ImageJ spell them; ImageJ may escape the µ.
 MICROMETRES_IN = {
@@ -27,11 +31,23 @@ def in_micrometres(size: float, unit: str | None) -> float | None:
 def file_pixel_size(path: Path) -> float | None:
     import tifffile
 
+    if re.match(SCHEMES["Opera"], path.name):  # its tags give the camera's pixel
+        return _from_harmony_index(path.parent)
     try:
         with tifffile.TiffFile(path) as file:
             return _from_ome(file.ome_metadata) or _from_tags(file)
     except Exception:  # no TIFF, or a damaged one, which is named when its field is shown
         return None
+
+
+def _from_harmony_index(folder: Path) -> float | None:
+    """Harmony 5 puts the images of each well in a folder below the index."""
+    for index in [*sorted(folder.glob("Index*.xml")), *sorted(folder.parent.glob("Index*.xml"))]:
+        with suppress(OSError, ValueError, ElementTree.ParseError), index.open("rb") as file:
+            for _, element in ElementTree.iterparse(file):
+                if element.tag.endswith("ImageResolutionX"):
+                    return in_micrometres(float(element.text or 0), element.get("Unit"))
+    return None
 
 
 def _from_ome(xml: str | None) -> float | None:

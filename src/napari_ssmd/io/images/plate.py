@@ -20,10 +20,14 @@ class Field(NamedTuple):
 
 
 class Plane(NamedTuple):
-    """`read(step)` gives every step-th pixel of one y, x plane; `origin` is for messages."""
+    """`read(step)` gives every step-th pixel of one y, x plane; `origin` is for messages.
+
+    `number` is given where the plane has a file of its own, whose name may count it.
+    """
 
     read: Callable[[int], Array]
     origin: Path
+    number: int | None = None
 
 
 @dataclass
@@ -32,17 +36,26 @@ class Channel:
     dtype: np.dtype[Any]
     shape: tuple[int, int]
     stacks: dict[Field, list[Plane]] = field(default_factory=dict)
+    numbers: list[int] = field(default_factory=list)  # of all the plate's planes, if it has these
 
     @property
     def depth(self) -> int:
-        return max(map(len, self.stacks.values()))
+        return max(len(self.numbers), *map(len, self.stacks.values()))
+
+    def plane(self, place: Field, z: int) -> Plane | None:
+        """A flat image shows at every depth."""
+        stack = self.stacks.get(place, [])
+        if self.numbers:
+            return next((one for one in stack if [one.number] == self.numbers[z : z + 1]), None)
+        return stack[0] if len(stack) == 1 else next(iter(stack[z:]), None)
 
 
 @dataclass
 class PlateImages:
     """`name` is empty where nothing says which plate the images show.
 
-    `labels` is the one of `label_sets` that is in use. `pixel_size` is in µm.
+    `labels` is the one of `label_sets` that is in use. `pixel_size` is in µm. `prefixes` are what
+    stands before the well in the files' paths, which also names the plate.
     """
 
     name: str
@@ -51,6 +64,22 @@ class PlateImages:
     notes: list[str]
     label_sets: list[str] = field(default_factory=list)
     pixel_size: float | None = None
+    scheme: str = ""
+    prefixes: set[str] = field(default_factory=set)
+
+    def pair_planes(self) -> None:
+        """Stacks with a file for each plane line up by the files' numbers."""
+        numbers = [
+            {plane.number for stack in layer.stacks.values() for plane in stack}
+            for layer in self.layers
+        ]
+        numbered = [
+            (layer, own)
+            for layer, own in zip(self.layers, numbers, strict=True)
+            if layer.depth > 1 and None not in own
+        ]
+        for layer, _ in numbered:
+            layer.numbers = sorted({number or 0 for _, own in numbered for number in own})
 
     @property
     def layers(self) -> list[Channel]:
@@ -74,9 +103,10 @@ class PlateImages:
                 facts.append(f"{count} {noun}")
         facts.append("{1} × {0} pixels".format(*first.shape))
         channels = listing(channel.name for channel in self.channels)
-        return " ".join(
-            [f"{', '.join(facts)}; channels: {channels}.", self._describe_labels(), *self.notes]
-        )
+        sentences = [f"{', '.join(facts)}; channels: {channels}.", self._describe_labels()]
+        if self.scheme:
+            sentences.append(f"Matched by {self.scheme}.")
+        return " ".join([*sentences, *self.notes])
 
     def _describe_labels(self) -> str:
         if not self.labels:

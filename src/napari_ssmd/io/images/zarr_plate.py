@@ -14,7 +14,7 @@ from napari_ssmd.io.images.plate import Channel, Field, Plane, PlateImages, no_s
 def zarr_plate(path: Path, label_name: str | None) -> PlateImages:
     channels: dict[str, Channel] = {}
     labels: dict[str, Channel] = {}
-    unreadable, pixel_size = [], None
+    unreadable, misfits, pixel_size = [], [], None
     places, named = ome_zarr.plate_fields(path), ome_zarr.AcquisitionNames()
     label_images = ome_zarr.label_images(places)
     label_sets = list(dict.fromkeys(name for own in label_images.values() for name in own.values()))
@@ -28,13 +28,21 @@ def zarr_plate(path: Path, label_name: str | None) -> PlateImages:
             for folder, name in label_images[place].items():
                 if name == label_name:
                     own = ome_zarr.open_image(place.path / "labels" / folder)
+                    if not _covers(own, image):
+                        misfits.append(place.path.relative_to(path).as_posix())
+                        continue
                     _add_zarr(labels, own._replace(channels=[name]), image, place)
         except (OSError, KeyError, ValueError):
             unreadable.append(place.path.relative_to(path).as_posix())
     if not channels:
         raise InputError(f"No image of {path} can be read. Copy or export it again.")
     notes = [f"Unreadable: {listing(unreadable)}."] if unreadable else []
-    if label_name and not labels:
+    if misfits:
+        notes.append(
+            f"The labels of {listing(misfits)} are left out: by their size and scale they do not "
+            "cover their image. Save them again with the right scale."
+        )
+    elif label_name and not labels:
         notes.append(no_such_labels(label_name, label_sets))
     return PlateImages(
         ome_zarr.plate_name(path),
@@ -44,6 +52,13 @@ def zarr_plate(path: Path, label_name: str | None) -> PlateImages:
         label_sets,
         pixel_size,
     )
+
+
+def _covers(labels: ome_zarr.ZarrImage, image: ome_zarr.ZarrImage) -> bool:
+    """Labels from a coarse level may have lost or gained one of their pixels to rounding."""
+    coarseness = labels.pixel_width / image.pixel_width
+    sizes = zip(labels.levels[0].shape[-2:], image.levels[0].shape[-2:], strict=True)
+    return all(abs(own - full / coarseness) <= 1 for own, full in sizes)
 
 
 def _default_labels(label_images: dict[ome_zarr.ZarrField, dict[str, str]]) -> str | None:
