@@ -8,13 +8,15 @@ from napari_ssmd.io.formats.plate_shaped import read_plate_shaped
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.text.alike import read_alike
 from napari_ssmd.io.text.blocks import find_blocks
-from napari_ssmd.io.text.delimited import Head, open_delimited, read_grid
+from napari_ssmd.io.text.delimited import Head, check_points, open_delimited, read_grid
 
 
 def _open(part: Part, reading: Reading) -> Content:
     path, options = part.path, reading.options
     head = Head.of(path, options)
-    if options.header_row is None and find_blocks(head.rows, path.name):
+    if options.header_row is None and (blocks := find_blocks(head.rows, path.name)):
+        for block in blocks if head.separator == ";" and options.decimal is None else ():
+            check_points([[value.text] for value in block.values], path)
         loaded = read_plate_shaped({"": read_grid(path, options)}, options, path.name)
         if loaded:
             return Content.of([loaded.table], loaded.facts)

@@ -64,7 +64,7 @@ def _rows_of(blocks: list[Block]) -> set[int]:
 
 def _check_for_broken_grids(rows: Grid, taken: set[int], where: object) -> None:
     """Such a grid would be passed over, or read as a list with features named 1 to 12."""
-    letters = [next(filter(None, row), "?")[:2].upper() for row in rows]
+    letters = [next(filter(None, row), "?").upper() for row in rows]
     for top, row in enumerate(rows[:-3]):
         runs_on = "".join(letters[top + 1 : top + 4]) in ascii_uppercase
         if top in taken or not runs_on or letters[top] in ROW_NAMES:

@@ -105,7 +105,7 @@ def _head(path: Path, options: ReadOptions) -> str:
     return b"".join(lines).decode()
 
 
-def _check_points(body: Grid, path: Path) -> None:
+def check_points(body: Grid, path: Path) -> None:
     """Spreadsheets that separate by semicolons write 1.005 beside 995."""
     for cells in itertools.zip_longest(*body, fillvalue=""):
         whole = [int(cell) for cell in cells if cell.isdecimal()]
@@ -154,7 +154,7 @@ class Parser:
         header = find_header(rows, options, path.name)
         body = rows[header.first_row :]
         if separator == ";" and header.mark is None:
-            _check_points(body, path)
+            check_points(body, path)
 
         needed = max((at + 1 for at, cell in enumerate(header.cells) if cell), default=0)
         widths = Counter(len(row) for row in body if any(row)).most_common(1)
