@@ -4,11 +4,14 @@ import inspect
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, TypeVar
+from warnings import warn
 
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import PathLike
 from napari_ssmd.errors import InputError, suggestion
 from napari_ssmd.io.analysis import Analysis
@@ -32,7 +35,7 @@ from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.scoring.signature import Signature
 from napari_ssmd.stats.contrast import Design
 from napari_ssmd.stats.fitting.model import Regularization
-from napari_ssmd.table.columns import ColumnRole
+from napari_ssmd.table.columns import PLATE, ColumnRole
 from napari_ssmd.table.source import FrameSource, Source
 
 Values = object  # one value of a column, or several
@@ -416,10 +419,30 @@ def run(
         table = FrameSource(saved.picks.mark(loaded.table), loaded.record)
     if saved.applied:
         changes = saved.options.model_dump(exclude=set(FITTING_OPTIONS))
-        return apply(
+        result = apply(
             saved.applied.signature, table, scheduler=scheduler, progress=progress, **changes
         )
-    return fit(table, options=saved.options, scheduler=scheduler, progress=progress)
+    else:
+        result = fit(table, options=saved.options, scheduler=scheduler, progress=progress)
+    pictures = partial(_pictures_of, saved) if saved.images else None
+    return replace(result, decisions=saved.decisions, picture_wells=pictures)
+
+
+def _pictures_of(saved: Analysis, result: Result, wells: list[int]) -> dict[int, Array]:
+    """The numbers do not need the images, so the report is written without those that are gone."""
+    from napari_ssmd.io.images.folders import find_images
+    from napari_ssmd.io.images.pictures import well_pictures
+
+    assert saved.images is not None
+    try:
+        found = find_images(saved.images, saved.labels, saved.image_pattern, result.source.preview)
+    except InputError as error:
+        warn(f"The report shows no cells. {error}", stacklevel=1)
+        return {}
+    pairs = saved.image_plates
+    if len(found) == len(result.plates) == 1 and not found[0].name:
+        pairs = {"": result.plates[PLATE][0]}
+    return well_pictures(found, pairs, result, wells)
 
 
 @contextmanager

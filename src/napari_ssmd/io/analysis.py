@@ -6,7 +6,7 @@ import json
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,7 @@ from napari_ssmd.documents import (
 )
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.read_options import ReadOptions
+from napari_ssmd.screen.assessment.hits.choices import Decisions
 from napari_ssmd.screen.migrations import migrated
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.scoring.signature import Signature
@@ -62,8 +63,6 @@ def _check_backslashes(source: Path, analysis: PathLike) -> None:
 
 PortablePath = Annotated[Path, PlainSerializer(Path.as_posix, when_used="json")]
 PathList = Annotated[list[PortablePath], BeforeValidator(_as_paths)]
-Decision = Literal["kept", "rejected"]
-Decisions = dict[str, dict[str, Decision]]  # by plate, then by well
 
 
 class Picks(BaseModel):

@@ -2,26 +2,19 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import staged
 from napari_ssmd.errors import InputError, counted, listing
-from napari_ssmd.io.analysis import Decisions
 from napari_ssmd.io.writers import write_table
+from napari_ssmd.screen.assessment.hits.choices import decisions_of
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE, WELL
 
 
-def decisions_of(wells: pd.DataFrame, decisions: Decisions) -> Array:
-    """The decision on each of these wells, or an empty text."""
-    keys = zip(wells[PLATE].tolist(), wells[WELL].tolist(), strict=True)
-    return np.array([decisions.get(plate, {}).get(well, "") for plate, well in keys], object)
-
-
-def write_cherry_picks(result: Result, decisions: Decisions, path: Path) -> list[str]:
+def write_cherry_picks(result: Result, path: Path) -> list[str]:
     """Write plate, well and treatment of the kept sample wells, and return warnings."""
+    decisions = result.decisions
     samples = result.wells[result.wells["role"] == "sample"]
     kept = samples[decisions_of(samples, decisions) == "kept"]
     if kept.empty:

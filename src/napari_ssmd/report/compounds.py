@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.screen.assessment.hits.choices import agreed_decisions, decisions_of
 from napari_ssmd.screen.assessment.hits.treatments import catch_all
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE, WELL
@@ -34,6 +35,7 @@ def sample_wells(result: Result) -> pd.DataFrame:
             "hit": rows["hit"].to_numpy(bool),
             "weak": rows["weak"].to_numpy(bool),
             "likeness": rows["likeness"].to_numpy(),
+            "decision": decisions_of(wells, result.decisions),
         },
         wells.index,
     )
@@ -53,6 +55,9 @@ def by_compound(samples: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
         replicates=at_dose["percent"].transform("size"),
         recurring=at_dose["is_hit_alone"].transform("sum"),
         well=samples.index,
+        decision=samples["name"].map(
+            agreed_decisions(samples["decision"].to_numpy(), samples["name"].to_numpy())
+        ),
     )
     sizes = [-wells[name].abs().fillna(0) for name in ("percent", "effect")]
     ordered = wells.iloc[np.lexsort([*sizes, ~wells["weak"], ~wells["hit"]])]

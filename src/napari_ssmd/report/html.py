@@ -12,12 +12,13 @@ import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
+from PIL import Image
 
 from napari_ssmd.errors import counted
 from napari_ssmd.notices import Weight, notes_of, warnings_of
 from napari_ssmd.progress import Step
 from napari_ssmd.report import dose_figures, fit_figures, opening, screen_figures
-from napari_ssmd.report.compounds import potencies
+from napari_ssmd.report.compounds import by_compound, potencies, sample_wells
 from napari_ssmd.report.decision import hit_point, strongest_first, z_prime_point
 from napari_ssmd.report.fonts import NO_FONT_WARNING
 from napari_ssmd.report.style import (
@@ -62,6 +63,17 @@ def _png(draw: Callable[[Figure], object], size: tuple[float, float]) -> tuple[s
     # savefig would draw it twice.
     FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
     return base64.b64encode(buffer.getvalue()).decode(), lacks_glyphs(figure)
+
+
+def _pictures(result: Result, top: pd.DataFrame) -> list[tuple[str, str]]:
+    """Captions and images of the wells' cells."""
+    captions, pictures = opening.wells_to_picture(result, top), []
+    found = result.picture_wells(result, list(captions)) if result.picture_wells else {}
+    for well, pixels in found.items():
+        buffer = io.BytesIO()
+        Image.fromarray(pixels).save(buffer, "png")
+        pictures.append((captions[well], base64.b64encode(buffer.getvalue()).decode()))
+    return pictures
 
 
 def _drawings(result: Result) -> dict[str, list[Drawing]]:
@@ -137,6 +149,7 @@ def _strongest_hits(result: Result) -> pd.DataFrame:
     ]
     others = [name for name in held if name not in leading]
     triage = [
+        *result.hits.columns.difference(result.assessment.hits.table.columns),  # the decision
         "percent_of_positive",
         "ssmd",
         "likeness",
@@ -161,6 +174,9 @@ def render_report(result: Result, step: Step) -> str:
             figures[section].append((title, image, size[0] > HALF[0]))
             if is_lacking and NO_FONT_WARNING not in warnings:
                 warnings.append(NO_FONT_WARNING)
+    series = potencies(result)
+    compounds = by_compound(sample_wells(result), series)
+    top = opening.top_compounds(compounds)
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("napari_ssmd.report", "."), autoescape=True, trim_blocks=True
     )
@@ -177,7 +193,9 @@ def render_report(result: Result, step: Step) -> str:
         least=result.options.thresholds[1],
         attention=opening.plates_table(result),
         z_prime=z_prime_point(result),
-        top_hits=opening.hits_table(result),
+        top_hits=opening.hits_table(top),
+        decided=opening.decision_lines(compounds),
+        pictures=_pictures(result, top),
         most_rows=MOST_ROWS,
         hit_point=hit_point(result),
         inputs=result.source.record.inputs,
@@ -190,7 +208,7 @@ def render_report(result: Result, step: Step) -> str:
         methods=methods_paragraph(result),
         plates=worst_first(result.plates)[_PLATE_COLUMNS],
         hits=_strongest_hits(result),
-        potencies=potencies(result),
+        potencies=series,
         hit_count=int(result.hits["hit"].sum()),
         options=result.options.model_dump(),
     )

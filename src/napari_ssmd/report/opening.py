@@ -6,12 +6,14 @@ from pathlib import Path
 import pandas as pd
 
 from napari_ssmd.errors import counted, listing
-from napari_ssmd.report.compounds import by_compound, potencies, sample_wells
 from napari_ssmd.report.decision import plates_needing_attention
 from napari_ssmd.report.style import dose_text
 from napari_ssmd.screen.result import Result
-from napari_ssmd.table.columns import PLATE
+from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.values import EMPTY
+
+MOST_HITS_PICTURED = 6  # with the two controls, a row across the page
+MOST_DECIDED_NAMED = 30
 
 
 def experiment_name(result: Result) -> str:
@@ -56,8 +58,34 @@ def plates_table(result: Result) -> pd.DataFrame:
     return plates[[PLATE, "decision", "ssmd", "z_prime", "reason"]].round({"z_prime": 2})
 
 
-def hits_table(result: Result) -> pd.DataFrame:
-    compounds = by_compound(sample_wells(result), potencies(result)).query("hit")
+def top_compounds(compounds: pd.DataFrame) -> pd.DataFrame:
+    """Of `by_compound`: those that were kept, then the other hits that were not rejected."""
+    is_kept = compounds["decision"] == "kept"
+    is_open = compounds["hit"] & ~is_kept & (compounds["decision"] != "rejected")
+    return pd.concat([compounds[is_kept], compounds[is_open]])
+
+
+def decision_lines(compounds: pd.DataFrame) -> dict[str, str]:
+    decided = compounds[compounds["decision"].isin(["kept", "rejected"])]
+    return {
+        f"{decision} ({len(names):,})": listing(names, MOST_DECIDED_NAMED)
+        for decision, names in decided.groupby("decision")["name"]
+    }
+
+
+def wells_to_picture(result: Result, compounds: pd.DataFrame) -> dict[int, str]:
+    """With their captions: the median well of each control, and the strongest of the top hits."""
+    wells, captions = result.wells, {}
+    for role in ("negative", "positive"):
+        scores = wells.loc[wells["role"] == role, "held_out_score"].dropna().sort_values()
+        for at in scores.index[len(scores) // 2 :][:1]:
+            captions[at] = f"{role.capitalize()} control, {wells[WELL][at]}"
+    for hit in compounds.head(MOST_HITS_PICTURED).itertuples():
+        captions[hit.well] = ", ".join(dict.fromkeys([hit.name, hit.place]))
+    return captions
+
+
+def hits_table(compounds: pd.DataFrame) -> pd.DataFrame:
     are_named = (compounds["name"] != compounds["place"]).any()
     table = pd.DataFrame(
         {
@@ -71,6 +99,7 @@ def hits_table(result: Result) -> pd.DataFrame:
             + compounds["replicates"].astype(str),
             "likeness": compounds["likeness"],
             "its plate": compounds["plate_decision"].replace("pass", ""),
+            "decision": compounds["decision"],
         }
     )
     if (compounds["replicates"] == 1).all():

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import counted
 from napari_ssmd.notices import Notice, notes_of, warnings_of
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.assessment.assess import Assessment
 from napari_ssmd.screen.assessment.cutoffs import cutoff_table
 from napari_ssmd.screen.assessment.decisions import decisions_in_words
+from napari_ssmd.screen.assessment.hits.choices import (
+    Decisions,
+    agreed_decisions,
+    decisions_of,
+    with_decision,
+)
 from napari_ssmd.screen.assessment.separation import Groups, HeldOut
 from napari_ssmd.screen.assessment.verdicts import Grade
 from napari_ssmd.screen.options import FitOptions, Level
@@ -63,7 +70,8 @@ class Result:
     dropped : dict
         Why each column that is no feature was left out.
     scores, wells, plates, positive_controls, hits, well_hits, weights, cutoffs : pandas.DataFrame
-        The tables that `write_results` writes under these names.
+        The tables that `write_results` writes under these names. Once hits were kept or rejected
+        in the dock, the tables of hits have a column `decision`.
     described_by : list of str
         The columns of `wells`, `hits` and `well_hits` that say what a well holds: the
         control column, the treatment, the dose and the plate map's columns, or without a map the
@@ -95,11 +103,14 @@ class Result:
 
     signature: Signature
     cutoffs: pd.DataFrame
-    notices: list[Notice]
+    own_notices: list[Notice]  # those of the reading and the fit; the assessment has its own
     dropped: dict[str, str]
     rows: RowScores
     assessment: Assessment
     details: FitDetails | None
+    decisions: Decisions = field(default_factory=dict)
+    # Gives an RGB picture for each well, by its position in `wells`, that has images.
+    picture_wells: Callable[[Result, list[int]], dict[int, Array]] | None = None
 
     @classmethod
     def of(
@@ -116,9 +127,9 @@ class Result:
         if placement.batches or placement.day:  # what the files seemed to repeat is told apart
             read = [notice for notice in read if notice.kind != "pooled"]
         read += reading_warnings(assessment.profiles)
-        notices = [*assessment.warnings(), *read, *notices]
+        assessment.warnings  # noqa: B018  (now, while the work can be cancelled)
         rows = RowScores.of(source, assessment.scorer, assessment.store)
-        return cls(signature, cutoffs, notices, dropped, rows, assessment, details)
+        return cls(signature, cutoffs, [*read, *notices], dropped, rows, assessment, details)
 
     def __repr__(self) -> str:
         return f"<Result: {self.verdict()}>"
@@ -127,6 +138,10 @@ class Result:
     def options(self) -> FitOptions:
         # The signature alone holds the cutoff, which `with_cutoff` changes.
         return self.assessment.options.model_copy(update={"cutoff": self.signature.options.cutoff})
+
+    @property
+    def notices(self) -> list[Notice]:
+        return [*self.assessment.warnings, *self.own_notices]
 
     @property
     def warnings(self) -> list[str]:
@@ -152,13 +167,24 @@ class Result:
     def positive_controls(self) -> pd.DataFrame:
         return self.assessment.graded.controls
 
-    @property
+    @cached_property
     def hits(self) -> pd.DataFrame:
-        return self.assessment.hits.table
+        called = self.assessment.hits
+        if called.table is called.wells:
+            return self.well_hits
+        if not self.decisions:
+            return called.table
+        of_wells = decisions_of(called.wells, self.decisions)
+        return with_decision(
+            called.table, agreed_decisions(of_wells, called.row_of_well).to_numpy()
+        )
 
-    @property
+    @cached_property
     def well_hits(self) -> pd.DataFrame:
-        return self.assessment.hits.wells
+        wells = self.assessment.hits.wells
+        return (
+            with_decision(wells, decisions_of(wells, self.decisions)) if self.decisions else wells
+        )
 
     @property
     def described_by(self) -> list[str]:
@@ -325,6 +351,14 @@ class Result:
         return summarize(self)
 
     # What the report and the docks draw from. These are internal.
+
+    def with_hit_percent(self, percent: float) -> Result:
+        """What a fit with this least size of a hit would give, without that fit."""
+        options = self.signature.options.updated(hit_percent=percent)
+        signature = self.signature.model_copy(update={"options": options})
+        return replace(
+            self, signature=signature, assessment=self.assessment.with_hit_percent(percent)
+        )
 
     @property
     def cell_line(self) -> str:

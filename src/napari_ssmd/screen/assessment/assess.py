@@ -40,6 +40,7 @@ from napari_ssmd.table.columns import PLATE
 
 DEFAULT_PERMUTATIONS = 999
 MOST_WELLS_PERMUTED_UNASKED = 2000
+_OF_THE_HIT_SIZE = ("options", "hits", "warnings")
 
 
 @dataclass(frozen=True, eq=False)
@@ -250,6 +251,15 @@ class Assessment:
             notices.append(note("scope", text))
         return notices
 
+    def with_hit_percent(self, percent: float) -> Assessment:
+        """All that is already known is kept, but for what depends on the size of a hit."""
+        changed = replace(self, options=self.options.updated(hit_percent=percent))
+        known = {name: value for name, value in vars(self).items() if name not in _OF_THE_HIT_SIZE}
+        vars(changed).update(known)
+        changed.warnings  # noqa: B018  (now, since the caller may be off the Qt thread)
+        return changed
+
+    @cached_property
     def warnings(self) -> list[Notice]:
         warnings = self._fit_of_the_signature() + screen_notices(self.graded)
         if self.plan.by == "cell" and self.groups.smallest:

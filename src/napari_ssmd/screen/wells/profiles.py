@@ -72,9 +72,7 @@ class WellProfiles:
 
     def excluding(self, options: RowOptions) -> WellProfiles:
         """With the wells that these options exclude or ignore marked so."""
-        excluded = self.wells[PLATE].isin(options.exclude_plates).to_numpy(copy=True)
-        for entry in options.exclude_wells:
-            excluded |= _named(self.wells, entry)
+        excluded = excluded_wells(self.wells, options)
         ignored = self.has_role(SAMPLE) & self._have_group_values(options.ignore)
         role = np.select([excluded, ignored], [EXCLUDED, IGNORED], self.wells["role"])
         wells = self.wells.assign(role=role, excluded=excluded, ignored=ignored)
@@ -215,6 +213,13 @@ def profile_wells(
         contents.table(order),
         tuple(control_rows),
     )
+
+
+def excluded_wells(wells: pd.DataFrame, options: RowOptions) -> Array:
+    excluded = wells[PLATE].isin(options.exclude_plates).to_numpy(copy=True)
+    for entry in options.exclude_wells:
+        excluded |= _named(wells, entry)
+    return excluded
 
 
 def _named(wells: pd.DataFrame, entry: str) -> Array:

@@ -57,6 +57,11 @@ class Hits(NamedTuple):
     percent: Array
     treatment: list[str]
     dose: str | None
+    sizes: Array  # in percent, of the significant rows of `table`; NaN without a positive control
+
+    def count_at(self, percent: float) -> int:
+        """The number of hits if this were their least size."""
+        return int((~(self.sizes < percent)).sum())
 
     @property
     def names(self) -> pd.Series:
@@ -109,12 +114,13 @@ def call_hits(
         series = treatments.replicate_groups(held, treatment, None)
         if column := dividing_column(samples, replicates, series, others):
             warnings += explain.false_replicates(column, treatment)
-    table, row_of_well = per_well, np.arange(len(samples))
+    table, row_of_well, percent = per_well, np.arange(len(samples)), samples["percent"]
     if options.treatment:
         names, row_of_well = treatments.Treatments.of(samples[list(columns)])
         keys = [f"{n}_" if n in _TREATMENT_COLUMNS else n for n in columns.values()]
         counts = _counts_for_treatment(samples, row_of_well)
         table = _treatment_figures(wells, samples, row_of_well, counts, aids, options)
+        percent = table.pop("percent")
         table = with_contents(names.set_axis(keys, axis=1).join(table), agreed(held, row_of_well))
         warnings += explain.scattered(table, keys, options)
         warnings += explain.dead_replicates(samples[~counts])
@@ -135,6 +141,7 @@ def call_hits(
         percent=percent_from_negatives(wells, screen),
         treatment=treatment,
         dose=dose,
+        sizes=percent.abs().to_numpy(float)[(table["hit"] | table["weak"]).to_numpy(bool)],
     )
 
 
@@ -169,7 +176,7 @@ def _treatment_figures(
     pool = wells["in_pool"].to_numpy()
     shared = shared_variance(wells[pool], groups[pool])
     table = decided(per_treatment(samples[counts], row_of_well[counts], shared), options)
-    table = _published(table)[[*_FIGURES, "wells", *_SOURCES]]
+    table = _published(table)[[*_FIGURES, "wells", *_SOURCES, "percent"]]
     return table.join(aids.of_treatments(table, samples, np.where(counts, row_of_well, -1)))
 
 
