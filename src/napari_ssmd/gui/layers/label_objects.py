@@ -1,13 +1,34 @@
 """The objects of one label image, and whether centroids belong to them."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.gui.layers.row_images import Boxes
 
-PIXELS_AT_ONCE = 4_000_000
 # Covers rounding, and programs that count from 1 or from a pixel's corner.
 TOLERANCE_PIXELS = 1.5
+
+
+class _Runs(NamedTuple):
+    """Stretches of one id along x, with the z, y and x of their ends."""
+
+    ids: Array
+    first: Array
+    last: Array
+
+
+def _runs(planes: Array) -> _Runs:
+    """A mask has some thirty times fewer runs than pixels, so all else works from them."""
+    starts = np.ones(planes.shape, bool)
+    np.not_equal(planes[..., 1:], planes[..., :-1], out=starts[..., 1:])
+    first = np.flatnonzero(starts)
+    last = np.append(first[1:], planes.size) - 1
+    ids = planes.reshape(-1)[first]
+    ends = (np.column_stack(np.unravel_index(at[ids != 0], planes.shape)) for at in (first, last))
+    return _Runs(ids[ids != 0], *ends)
 
 
 class LabelObjects:
@@ -15,17 +36,22 @@ class LabelObjects:
 
     def __init__(self, labels: Array) -> None:
         self._planes = labels.reshape(-1, *labels.shape[-2:])
-        height, width = labels.shape[-2:]
-        lines, parts = labels.reshape(-1, width), []
-        step = max(PIXELS_AT_ONCE // width, 1)
-        for start in range(0, len(lines), step):
-            block = lines[start : start + step]
-            y, x = np.nonzero(block)
-            pixels = pd.DataFrame({"y": (y + start) % height, "x": x, "area": 1})
-            parts.append(pixels.groupby(block[y, x].astype(np.uint64)).sum())
-        sums = pd.concat(parts).groupby(level=0).sum()
-        self.ids = sums.index
-        self._centres = sums[["y", "x"]].to_numpy(float) / sums[["area"]].to_numpy(float)
+        runs = _runs(self._planes)
+        ids, owner = np.unique(runs.ids, return_inverse=True)
+        self.ids = pd.Index(ids.astype(np.uint64))
+        lengths = runs.last[:, 2] - runs.first[:, 2] + 1
+        middles = (runs.first + runs.last) / 2
+        sums = [np.bincount(owner, lengths * middles[:, axis], len(ids)) for axis in (1, 2)]
+        self._centres = np.column_stack(sums) / np.bincount(owner, lengths, len(ids))[:, None]
+        self._low, self._high = np.full((3, len(ids)), labels.size), np.zeros((3, len(ids)), int)
+        for axis in range(3):
+            np.minimum.at(self._low[axis], owner, runs.first[:, axis])
+            np.maximum.at(self._high[axis], owner, runs.last[:, axis])
+
+    def boxes(self, ids: Array) -> Boxes:
+        """In z, y and x. NaN for an id that is not in the image."""
+        at = self.ids.get_indexer(pd.Index(ids.astype(np.uint64)))
+        return Boxes(*(np.vstack([own.T, [np.nan] * 3])[at] for own in (self._low, self._high)))
 
     def has(self, ids: Array) -> Array:
         return self.ids.get_indexer(pd.Index(ids.astype(np.uint64))) >= 0

@@ -64,7 +64,7 @@ class MosaicCells(PaintedCells):
         if LABEL not in keys:
             raise InputError(
                 "The table has no label column to find its cells in the label images. Choose one "
-                "under Columns."
+                "under Files and columns."
             )
         self.layer, self.plate, self._labels = plate.labels_layer, plate, plate.labels
         self._keys, self._labels_name = keys, plate.images.labels.name
@@ -134,11 +134,11 @@ class MosaicCells(PaintedCells):
         except InputError:
             repeats = Mismatch(unpainted=(f"{self._name(field)} (ids repeat)",))
             return _Verdict(None, nowhere, repeats)
-        match = self._link.match(own, LabelObjects(labels))
+        objects = LabelObjects(labels)
+        match = self._link.match(own, objects)
         if not match.is_right:
             return _Verdict(None, nowhere, match.mismatch._replace(unpainted=(self._name(field),)))
-        lookup = RowLookup(match.ids, rows)
-        return _Verdict(lookup, Boxes.of(lookup(labels), rows), match.mismatch)
+        return _Verdict(RowLookup(match.ids, rows), objects.boxes(match.ids), match.mismatch)
 
     def _rows_of(self, field: Field, labels: Array) -> Array:
         lookup = self._verdict(field).lookup
