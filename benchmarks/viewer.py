@@ -76,7 +76,7 @@ def main(folder: Path) -> None:
         )
 
     opening = best_seconds(
-        lambda: (workspace.open_analysis(analysis), wait(lambda: painter.plate)), 1
+        lambda: (workspace.opener.open_analysis(analysis), wait(lambda: painter.plate)), 1
     )
     print(f"Opening the table and the plate took {opening:.1f} s.")
     early = max(

@@ -1,6 +1,7 @@
 """Works the docks with mouse and key events. Only file dialogs are answered in their place."""
 
 import numpy as np
+from qtpy.compat import isalive
 from qtpy.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from qtpy.QtGui import QDragEnterEvent, QDropEvent
 from qtpy.QtWidgets import QApplication, QFileDialog, QWidget
@@ -17,8 +18,14 @@ class Driver:
         self.holder, self.dock = viewer.window.add_plugin_dock_widget("napari-ssmd", "Signature")
         self.workspace, self.state = self.dock.workspace, self.dock.state
         self.window = self.holder.parent()
+        self.opener, self.questions, self.says_yes = self.workspace.opener, [], True
+        self.workspace.confirm = self._answer_question
         qtbot.waitExposed(self.window)
         self.settle()
+
+    def _answer_question(self, question):
+        self.questions.append(question)
+        return self.says_yes
 
     def close(self):
         self.viewer.window.remove_dock_widget("all")
@@ -45,10 +52,27 @@ class Driver:
         bar = self.dock.tabs.tabBar()
         index = [bar.tabText(at) for at in range(bar.count())].index(title)
         self.click(bar, bar.tabRect(index).center())
-        return getattr(self.dock, title.lower())
+        return getattr(self.dock, title.lower().replace(" ", ""))
+
+    def unfold(self, title):
+        fold = self.tab("Set up").folds[title]
+        if not fold.content.isVisible():
+            self.click(fold.button)
+            self.qtbot.wait(50)
+        return fold.content
+
+    def table(self, name):
+        """The dock under the canvas, with this table."""
+        self.click(self.dock.footer.tables)
+        dock = next(one for key, one in self.viewer.window.dock_widgets.items() if "QC" in key)
+        self.choose(dock.views.chooser, name)
+        return dock
+
+    def open_menu(self, title, path):
+        self.menu(title, path, self.tab("Set up").inputs.open)
 
     def fit(self):
-        self.click(self.dock.fit)
+        self.click(self.dock.footer.fit)
         return self.state.result
 
     def choose(self, box, text):
@@ -66,7 +90,7 @@ class Driver:
 
         self.qtbot.waitUntil(opens)
         self.click(view.viewport(), view.visualRect(index).center())
-        assert box.currentText() == text
+        assert not isalive(box) or box.currentText() == text  # a new experiment has new widgets
 
     def click_item(self, view, row, column=0):
         index = view.model().index(row, column)
@@ -92,7 +116,7 @@ class Driver:
 
     def open_table(self, table, folder, **options):
         table.to_csv(folder / "t.csv", index=False)
-        self.browse(self.tab("Data").open_table, folder / "t.csv")
+        self.browse(self.tab("Set up").inputs.table, folder / "t.csv")
         self.state.change(**options)
 
     def drop(self, *paths):
@@ -105,7 +129,7 @@ class Driver:
 
     def menu(self, title, path, button=None):
         self.answer(path)
-        button = self.dock.files if button is None else button
+        button = self.dock.footer.export if button is None else button
         menu = button.menu()
         menu.popup(button.mapToGlobal(QPoint(0, 0)))
         action = next(action for action in menu.actions() if title in action.text())
@@ -142,4 +166,8 @@ class Driver:
 
     @property
     def message(self):
-        return self.dock.message.text()
+        return self.dock.complaint.text.text() or self.dock.footer.status.full_text
+
+    @property
+    def verdict(self):
+        return self.dock.footer.verdict.text()

@@ -35,7 +35,7 @@ def sample():
 @pytest.fixture
 def fitted(ui, sample):
     """The simulated plate, opened from disk with its images, and fitted."""
-    ui.workspace.open_analysis(sample)
+    ui.workspace.opener.open_analysis(sample)
     ui.settle()
     ui.fit()
     return ui

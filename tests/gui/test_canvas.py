@@ -66,9 +66,8 @@ def test_wells_are_hovered_picked_and_selected_on_the_canvas(ui, tmp_path):
 
 def test_a_dropped_folder_needs_three_clicks_and_a_well_opens_its_images(ui, sample):
     ui.drop(sample.tables[0].parent)
-    assert "platemap.csv" in ui.dock.data.summary.text()
-    assert "Images: images. Labels: labels." in ui.dock.data.matches.text()
-    controls = ui.tab("Controls")
+    assert ui.dock.setup.inputs.labels.text() == "✓ Labels"
+    controls = ui.tab("Set up").controls
     ui.click_item(
         controls.values, controls.values.frame_model.frame["value"].tolist().index("activator"), 2
     )
@@ -135,7 +134,8 @@ def check_colours(ui):
 @pytest.mark.parametrize("seed", range(2))
 def test_no_sequence_of_actions_leaves_a_stale_colour(ui, small, seed):
     random, workspace, state = np.random.default_rng(seed), ui.workspace, ui.state
-    ui.drop(small / "A.csv", small / "images", small / "labels")
+    folders = small / "images", small / "labels"
+    ui.drop(small / "A.csv", *folders)
     state.change(positive="activator", permutations=0)
 
     def delete_a_layer():
@@ -150,7 +150,7 @@ def test_no_sequence_of_actions_leaves_a_stale_colour(ui, small, seed):
         workspace.fit,
         swap,
         delete_a_layer,
-        lambda: workspace.open_tables([small / f"{random.choice(['A', 'B'])}.csv"]),
+        lambda: ui.drop(small / f"{random.choice(['A', 'B'])}.csv", *folders),
         lambda: state.set_cutoff(random.normal()),
         lambda: workspace.show_wells(random.choice(["score", "class", "hit call"])),
         workspace.show_images,
@@ -164,38 +164,34 @@ def test_no_sequence_of_actions_leaves_a_stale_colour(ui, small, seed):
         check_colours(ui)
 
 
-def test_another_plate_is_not_painted_on_these_images_until_the_user_says_so(ui, small):
-    ui.drop(small / "A.csv", small / "images", small / "labels")
-    ui.state.change(positive="activator")
+def test_images_are_not_painted_until_their_plate_is_known(ui, small):
+    ui.drop(small / "A.csv", small / "B.csv", small / "images", small / "labels")
+    ui.state.change(positive="activator", exclude_plates=["B"])
     ui.fit()
-    ui.browse(ui.tab("Data").open_table, small / "B.csv")
-    ui.fit()
-    assert [layer.name for layer in ui.viewer.layers if "score" in layer.name] == ["wells: score"]
-    ui.choose(ui.dock.canvas.choice, "images")
+    assert not [layer for layer in ui.viewer.layers if "score" in layer.name]
     assert "Choose the plate" in ui.message
-    ui.choose(ui.tab("Data").plate, "B")
+    ui.choose(ui.tab("Set up").inputs.plate, "A")
     assert ui.message == ""
     assert ui.layer("score") is not None
-    check_colours(ui)
 
 
 def test_an_applied_signature_is_named_and_saved(ui, tmp_path):
     ns.fit(plate(), **CONTROLS).signature.save(tmp_path / "week1.json")
     ui.open_table(plate(seed=1), tmp_path)
-    ui.menu("Apply a saved signature", tmp_path / "week1.json")
+    ui.open_menu("Apply a saved signature", tmp_path / "week1.json")
     summary = ui.state.result.summary()
-    assert ui.dock.verdict.text().startswith("With the saved signature week1.json: SSMD")
-    assert ui.dock.controls.counts.text().count("12 wells") == 2
+    assert ui.message == "With the saved signature week1.json"
+    assert ui.dock.setup.controls.counts.full_text.count("12 wells") == 2
     ui.menu("Save the analysis", tmp_path / "a.json")
     (tmp_path / "week1.json").unlink()
     assert ns.run(tmp_path / "a.json").summary() == summary
     ui.fit()
-    assert "week1" not in ui.dock.verdict.text()
-    ui.browse(ui.tab("Data").open_table, tmp_path / "a.json")
+    assert "week1" not in ui.message
+    ui.browse(ui.tab("Set up").inputs.table, tmp_path / "a.json")
     assert ui.state.result.summary() == summary
 
 
-def test_each_dock_opens_once_as_a_tab(ui):
+def test_each_dock_opens_once_in_its_place(ui):
     for dock in (QcDock, QcDock):
         holder = ui.viewer.window.add_dock_widget(dock(ui.viewer), name=str(object()), area="right")
         ui.settle()
@@ -204,14 +200,14 @@ def test_each_dock_opens_once_as_a_tab(ui):
         SignatureDock,
         QcDock,
     ]
-    assert ui.holder in ui.window.tabifiedDockWidgets(holder)
+    assert ui.window.dockWidgetArea(holder) == Qt.DockWidgetArea.BottomDockWidgetArea
     assert ui.window.height() <= 768
 
 
 def test_a_figure_opens_large_and_is_saved(ui, tmp_path):
     ui.open_table(plate(), tmp_path, **CONTROLS)
     ui.fit()
-    views = ui.dock.result.views
+    views = ui.dock.plates.views
     ui.menu("Open large", tmp_path, views.more)
     assert views.large.plot.width() > views.plot.width()
     assert views.large.plot.figure.axes
@@ -220,8 +216,19 @@ def test_a_figure_opens_large_and_is_saved(ui, tmp_path):
         assert (tmp_path / "figure").read_bytes().startswith(start)
 
 
-def test_the_wheel_changes_no_option(ui):
-    box, buttons = ui.tab("Advanced").fields["design"].native, Qt.MouseButton.NoButton
+def test_the_wheel_changes_no_option(ui, tmp_path):
+    ui.open_table(plate(), tmp_path)
+    box, buttons = ui.unfold("Advanced").fields["design"].native, Qt.MouseButton.NoButton
     turn = (QPoint(), QPoint(0, -120), buttons, Qt.KeyboardModifier(0), Qt.ScrollPhase(0), False)
     QApplication.sendEvent(box, QWheelEvent(QPointF(5, 5), QPointF(5, 5), *turn))
     assert ui.state.options.design == "unequal"
+
+
+def test_wells_have_no_gaps_and_their_frames_go_before_they_would_alias(viewer):
+    image, _ = ns.add_well_layers(viewer, ns.fit(plate(), **CONTROLS))
+    first, second = centres(viewer)[:2]
+    assert np.isfinite(image.data[first[0], first[1] : second[1]]).all()
+    assert image.name_overlay.visible
+    for zoom, opacity in ((0.5, 0), (2, 1)):
+        viewer.scene.camera.zoom = zoom
+        assert marked(viewer, wells.OUTLINES).opacity == opacity

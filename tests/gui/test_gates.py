@@ -6,9 +6,9 @@ from napari_ssmd.gui.layers.gated import GATED
 
 
 def test_a_dragged_gate_shows_its_cells_before_any_fit(ui, sample):
-    ui.workspace.open_analysis(sample)
+    ui.workspace.opener.open_analysis(sample)
     ui.settle()
-    tab, table = ui.tab("Gates"), ui.state.data.table
+    tab, table = ui.unfold("Gates"), ui.state.data.table
     ui.choose(tab.across, "area")
     limits = table["area"].quantile([0.1, 0.9])
     ui.drag(tab.plot.canvas, *(ui.on_plot(tab.plot, limit, 5) for limit in limits))
@@ -26,13 +26,13 @@ def test_a_dragged_gate_shows_its_cells_before_any_fit(ui, sample):
     assert gated[row]
     assert ui.message.startswith(f"Row {row + 1} is gated: area ")
     assert np.array_equal(ui.fit().scores["ssmd_score"].isna(), gated)
-    ui.click(ui.tab("Gates").remove)
+    ui.click(ui.unfold("Gates").remove)
     assert (ui.state.options.gates, ui.layer(GATED)) == ({}, None)
 
 
 def test_a_frame_on_a_scatter_and_a_typed_limit(ui, sample):
-    ui.browse(ui.tab("Data").open_table, *sample.tables)
-    tab, table = ui.tab("Gates"), ui.state.data.table
+    ui.browse(ui.tab("Set up").inputs.table, *sample.tables)
+    tab, table = ui.unfold("Gates"), ui.state.data.table
     ui.choose(tab.up, "eccentricity")
     corners = table[[tab.across.value, "eccentricity"]].quantile([0.1, 0.9])
     ui.drag(tab.plot.canvas, *(ui.on_plot(tab.plot, *corner) for corner in corners.to_numpy()))

@@ -9,7 +9,7 @@ from napari_ssmd.table.columns import LABEL
 def test_a_folder_of_images_and_masks_goes_to_painted_cells(ui, sample, tmp_path):
     folder, source = tmp_path / "experiment", sample.images.parent
     shutil.copytree(source, folder, ignore=shutil.ignore_patterns("cells.csv", "*.json", "*.md"))
-    box = ui.tab("Data").measure
+    box = ui.tab("Set up").measure
     assert not box.isVisible()
     (folder / "labels" / min(path.name for path in (folder / "labels").iterdir())).unlink()
     ui.drop(folder)
@@ -20,7 +20,7 @@ def test_a_folder_of_images_and_masks_goes_to_painted_cells(ui, sample, tmp_path
     ui.state.change(group="treatment", positive=["activator"], negative=["DMSO"])
     result = ui.fit()
     assert "A01 (no mask)" in " ".join(result.warnings)
-    assert box.measurer.suggested_file == folder / "cells.csv"
+    assert box.measurer.suggested_file == folder / "experiment.csv"
     (cells,) = ui.workspace.painter.cells
     assert len(cells.rows) == len(result.scores)
     centre = cells.locate(np.array([5])).centres[0]
@@ -33,7 +33,7 @@ def test_layers_are_measured_into_their_features(ui, first_axis, areas):
     labels[:, 2:6, 2:6], labels[:, 10:13, 10:13] = 4, 9
     ui.viewer.add_image(np.random.default_rng(0).random(labels.shape), name="GFP")
     layer = ui.viewer.add_labels(labels)
-    box = ui.tab("Data").measure
+    box = ui.tab("Set up").measure
     ui.choose(box.axes, first_axis)
     ui.click(box.start)
     assert layer.features["area"].tolist() == areas
@@ -44,8 +44,10 @@ def test_layers_are_measured_into_their_features(ui, first_axis, areas):
     assert ui.workspace.painter.cells[0].row_at(np.array([0, 11, 11])) == 1
 
     layer.data = np.where(labels == 4, 0, labels)
+    box = ui.tab("Set up").measure
     ui.click(box.start)
     assert set(ui.state.data.table[LABEL]) == {9}
+    assert set(layer.features["area"]) == {areas[1]}
     layer.features = layer.features.assign(remark="mine")
     ui.settle()
     assert not box.isVisible()
@@ -60,16 +62,15 @@ def test_another_experiments_map_is_not_put_on_the_open_table(ui, sample, tmp_pa
     kinds = ["up"] * 3 + ["vehicle"] * 3
     rows = [f"A0{at},{kind}" for at, kind in enumerate(kinds, 1)]
     (folder / "platemap.csv").write_text("\n".join(["well,treatment", *rows]))
-    ui.workspace.open_analysis(sample)
+    ui.workspace.opener.open_analysis(sample)
     ui.settle()
     ui.fit()
     ui.drop(folder)
     assert (ui.state.data, ui.state.result) == (None, None)
-    assert "last table is closed" in ui.message
-    assert not ui.dock.verdict.isVisible()
+    assert ui.verdict == "Press Measure, or open a table."
     assert not [layer for layer in ui.viewer.layers if "score" in layer.name]
-    for title in ("Controls", "Features", "Gates", "Result", "Cells", "Data"):
+    for title in ("Plates", "Hits", "Cells", "Set up"):
         ui.tab(title)
 
-    ui.browse(ui.dock.data.measure.start, folder / "cells.csv")
+    ui.browse(ui.tab("Set up").measure.start, folder / "cells.csv")
     assert (ui.state.options.positive, ui.state.options.negative) == ([], ["vehicle"])

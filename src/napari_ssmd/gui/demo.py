@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_ssmd.api import read_table
 from napari_ssmd.arrays import Array
-from napari_ssmd.gui.controllers.workspace import SUGGESTED_OPTIONS
+from napari_ssmd.gui.controllers.opener import SUGGESTED_OPTIONS
 from napari_ssmd.io.demo import sample_analysis
 from napari_ssmd.io.images.folders import find_images
 from napari_ssmd.io.images.mosaic import ChannelReader, Geometry, Mosaic

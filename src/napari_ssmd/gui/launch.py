@@ -26,5 +26,5 @@ def launch(analysis: PathLike | None = None) -> None:
     screen = QApplication.primaryScreen().availableGeometry()
     viewer.window.resize(min(screen.width(), 1700), min(screen.height() - 30, 1000))
     _, dock = viewer.window.add_plugin_dock_widget("napari-ssmd", "Signature")
-    dock.workspace.open_analysis(sample_analysis() if analysis is None else Path(analysis))
+    dock.workspace.opener.open_analysis(sample_analysis() if analysis is None else Path(analysis))
     napari.run()

@@ -1,128 +1,84 @@
-"""The Signature dock: from a table to scored cells."""
+"""The dock: set up an experiment, then read which plates to repeat and which hits to take."""
 
-from functools import partial
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import napari
-from qtpy.QtWidgets import QMenu, QPushButton, QTabWidget
+from qtpy.QtCore import QSize
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QTabWidget
 
-from napari_ssmd.gui.controllers.saver import Saver
-from napari_ssmd.gui.widgets.advanced_tab import AdvancedTab
 from napari_ssmd.gui.widgets.base_dock import Dock
+from napari_ssmd.gui.widgets.canvas_choice import CanvasChoice
 from napari_ssmd.gui.widgets.cells_tab import CellsTab
-from napari_ssmd.gui.widgets.common import Dialogs, button, scrolling
-from napari_ssmd.gui.widgets.controls_tab import ControlsTab
-from napari_ssmd.gui.widgets.data_tab import DataTab
-from napari_ssmd.gui.widgets.features_tab import FeaturesTab
-from napari_ssmd.gui.widgets.gates_tab import GatesTab
-from napari_ssmd.gui.widgets.result_tab import ResultTab
-from napari_ssmd.io.writers import Format
+from napari_ssmd.gui.widgets.common import Panel
+from napari_ssmd.gui.widgets.footer import Complaint, Footer
+from napari_ssmd.gui.widgets.hits_tab import HitsTab
+from napari_ssmd.gui.widgets.plates_tab import PlatesTab
+from napari_ssmd.gui.widgets.setup_tab import SetupTab
+from napari_ssmd.screen.result import Result
+
+WIDTH, LEAST_HEIGHT = 430, 120  # pixels; the canvas keeps half of a 1366-pixel screen
 
 
 class SignatureDock(Dock):
     def __init__(self, napari_viewer: "napari.viewer.Viewer") -> None:
         super().__init__(napari_viewer)
         workspace = self.workspace
-        self.saver = Saver(workspace, self.confirm)
-        self.data, self.controls = DataTab(workspace), ControlsTab(workspace)
-        self.features, self.advanced = FeaturesTab(workspace), AdvancedTab(workspace)
-        self.result, self.cells = ResultTab(workspace, self._open_qc), CellsTab(workspace)
-        self.gates = GatesTab(workspace)
-        self.tabs = QTabWidget(usesScrollButtons=False)
-        self.tabs.tabBar().setStyleSheet("QTabBar::tab { padding: 3px 4px; min-width: 0; }")
-        self._pages = {}
-        for name in ("data", "controls", "features", "gates", "advanced", "result", "cells"):
-            tab = getattr(self, name)
-            self._pages[name] = scrolling(tab) if name in ("data", "advanced") else tab
-            self.tabs.addTab(self._pages[name], name.capitalize())
-        self.fit = button("Fit", self._fit, "Fit the signature and judge it on held-out wells")
-        self.fit.setStyleSheet("font-weight: bold;")
-        self.files = QPushButton("Open, save, export")
-        self.files.setMenu(self._file_menu())
+        workspace.confirm = self.confirm
+        # Left to its contents, the dock would push the window off a small screen.
+        self.setMinimumSize(WIDTH, LEAST_HEIGHT)
+        self.tabs, self.canvas = QTabWidget(usesScrollButtons=False), CanvasChoice(workspace)
+        self.tabs.setCornerWidget(self.canvas)
+        self.complaint = Complaint(workspace)
+        self.footer = Footer(workspace, self._fit, self._show_table)
+        self._make_tabs()
         self.add(self.tabs, stretch=1)
-        self.add_status()
-        self.add(self.fit, self.files)
+        self.column.addWidget(self.complaint)
+        self.column.addWidget(self.footer)
         self.setAcceptDrops(True)
-        workspace.jobs.busy_changed.connect(self.fit.setDisabled)
-        self.follow(self._data_arrived, self.state.data_changed)
-        self.follow(self._result_arrived, self.state.result_changed)
-        self.follow(self._cell_arrived, workspace.navigator.cell_explained)
+        self.follow(self._make_tabs, self.state.opened)
+        self.follow(self._cell_arrived, self.state.cell_explained)
         workspace.adopt_layer()
 
-    def show_tab(self, name: str) -> None:
-        self.tabs.setCurrentWidget(self._pages[name])
+    def sizeHint(self) -> QSize:
+        return QSize(WIDTH, 600)
 
-    def _result_arrived(self) -> None:
-        if self.state.result is not None:
-            self.show_tab("result")
+    def take_place(self, window: QMainWindow, holder: QDockWidget) -> None:
+        """napari widens its window by the dock, even beyond the screen."""
+        if window.width() > window.screen().availableGeometry().width():
+            window.showMaximized()
 
-    def _data_arrived(self) -> None:
-        """With a table the tab stays, since the user may have more to open or to correct."""
-        data = self.state.data
-        if data is None:
-            self.show_tab("data")
-            return
-        notes = " See the notes under Data." if data.source.record.warnings else ""
-        self.state.said.emit(data.describe() + notes, False)
+    def _make_tabs(self) -> None:
+        """Anew for each experiment, so that not even a search or an open fold carries over."""
+        earlier: list[Panel] = [self.tabs.widget(at) for at in range(self.tabs.count())]
+        self.tabs.clear()
+        for tab in earlier:
+            tab.retire()
+        self.plates, self.hits = PlatesTab(self.workspace), HitsTab(self.workspace)
+        self.cells = CellsTab(self.workspace)
+        # Made last, so that the others have a result by the time that it leads on to them.
+        self.setup = SetupTab(self.workspace, self._show_answer)
+        tabs = {"Set up": self.setup, "Plates": self.plates, "Hits": self.hits, "Cells": self.cells}
+        for title, tab in tabs.items():
+            self.tabs.addTab(tab, title)
 
     def _fit(self) -> None:
-        options = self.state.options
-        if self.state.data is not None and not (options.positive and options.negative):
-            self.show_tab("controls")
+        if not (self.state.options.positive and self.state.options.negative):
+            self.tabs.setCurrentWidget(self.setup)
         self.workspace.fit()
 
-    def _cell_arrived(self, *_: object) -> None:
-        if not self.result.views.table.hasFocus():
-            self.show_tab("cells")
+    def _show_answer(self, result: Result) -> None:
+        if self.tabs.currentWidget() is self.setup:
+            self.tabs.setCurrentWidget(self.plates if len(result.plates) else self.cells)
 
-    def _file_menu(self) -> QMenu:
-        workspace, menu = self.workspace, QMenu(self)
+    def _cell_arrived(self) -> None:
+        self.tabs.setCurrentWidget(self.cells)
 
-        def add(parent: QMenu, title: str, dialog: Any, *arguments: Any) -> Any:
-            action = parent.addAction(f"{title}…")
-            action.triggered.connect(lambda: dialog(self, title, *arguments))
-            return action
-
-        add(menu, "Open an analysis", Dialogs.open, workspace.open_analysis)
-        needs_data = [
-            add(menu, "Save the analysis", Dialogs.save, "analysis.json", self.saver.save_analysis),
-            add(menu, "Apply a saved signature", Dialogs.open, workspace.apply_signature),
-        ]
-        needs_result = [
-            add(
-                menu,
-                "Save the signature",
-                Dialogs.save,
-                "signature.json",
-                self.saver.save_signature,
-            )
-        ]
-        menu.addSeparator()
-        for format in get_args(Format):
-            export = partial(self.saver.export_tables, format=format)
-            needs_result.append(
-                add(menu, f"Export the report and {format} tables", Dialogs.directory, export)
-            )
-        needs_result.append(
-            add(menu, "Export score and class images", Dialogs.directory, self.saver.export_images)
-        )
-
-        def enable() -> None:
-            for action in [*needs_data, *needs_result]:
-                action.setEnabled(
-                    (self.state.data if action in needs_data else self.state.result) is not None
-                )
-
-        menu.aboutToShow.connect(enable)
-        return menu
-
-    def _open_qc(self) -> None:
-        holder, _ = self.workspace.viewer.window.add_plugin_dock_widget(
-            "napari-ssmd", "Plate QC and hits"
-        )
+    def _show_table(self, name: str) -> None:
+        window = self.workspace.viewer.window
+        holder, dock = window.add_plugin_dock_widget("napari-ssmd", "Plate QC and hits")
         holder.show()
-        holder.raise_()
+        dock.show_view(name)
 
     def dragEnterEvent(self, event: Any) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
@@ -130,6 +86,6 @@ class SignatureDock(Dock):
 
     def dropEvent(self, event: Any) -> None:
         event.acceptProposedAction()
-        self.workspace.open_dropped(
+        self.workspace.opener.open_dropped(
             [Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()]
         )

@@ -31,7 +31,7 @@ def test_the_sample_opens_from_the_menu_and_is_ready_to_fit(ui, sample):
     assert layer.features["ssmd_class"].dtype == "category"
     pd.testing.assert_frame_equal(layer.features[columns.columns], columns)
     assert (layer.data == pixels).all()
-    assert not ui.state.is_stale
+    assert not ui.state.experiment.is_stale
     assert ui.fit().signature.features == result.signature.features
 
 
@@ -50,7 +50,7 @@ def test_points_keep_their_colours_under_a_layer_of_classes(ui):
 
 
 def test_controls_are_picked_by_clicks_and_shapes(ui, cells, tmp_path):
-    controls = ui.tab("Controls")
+    controls = ui.tab("Set up").controls
     ui.click(
         controls.by_click,
         controls.by_click.rect().topLeft() + controls.by_click.rect().center() / 6,
@@ -60,7 +60,10 @@ def test_controls_are_picked_by_clicks_and_shapes(ui, cells, tmp_path):
     ui.viewer.add_shapes([[[0, 299], [19, 399]]], shape_type="rectangle")
     ui.click(controls.brushes["negative"])
     ui.click(controls.by_shapes)
-    assert (ui.state.picks.positive, ui.state.picks.negative) == ([*range(5)], [*range(30, 40)])
+    assert (ui.state.experiment.picks.positive, ui.state.experiment.picks.negative) == (
+        [*range(5)],
+        [*range(30, 40)],
+    )
     result = ui.fit()
     assert cells.features["ssmd_class"].tolist() == ["positive"] * 20 + ["negative"] * 20
     ui.menu("Save the analysis", tmp_path / "a.json")
@@ -90,15 +93,15 @@ def test_new_features_make_the_result_out_of_date(ui, cells):
     ui.fit()
     cells.features = cells.features.assign(extra=np.arange(40) % 7)
     ui.settle()
-    assert ui.state.is_stale
+    assert ui.state.experiment.is_stale
     assert ui.fit().signature.features == ["mean", "peak", "extra"]
 
 
 def test_a_table_from_a_file_paints_a_chosen_layer(ui, cells, tmp_path):
     table = cells.features.assign(treatment=["drug"] * 20 + ["DMSO"] * 20)[::-1]
     table.to_csv(tmp_path / "t.csv", index=False)
-    ui.browse(ui.tab("Data").open_table, tmp_path / "t.csv")
-    ui.choose(ui.tab("Data").paint_on, "cells")
+    ui.browse(ui.tab("Set up").inputs.table, tmp_path / "t.csv")
+    ui.choose(ui.unfold("Files and columns").paint_on, "cells")
     ui.state.change(**CONTROLS)
     assert ui.fit().scores["ssmd_score"].iloc[-1] == pytest.approx(ui.pixel("score", (10, 4)))
     ui.menu("images", tmp_path / "out")
@@ -121,7 +124,7 @@ def test_layers_that_are_named_after_wells(ui):
         features = cells.drop(columns=["plate", "well"]).reset_index(drop=True)
         ui.viewer.add_labels(np.arange(1, 5).reshape(2, 2), features=features, name=well)
     ui.settle()
-    ui.choose(ui.tab("Data").layer, "all of these")
+    ui.choose(ui.unfold("Files and columns").layer, "all of these")
     ui.state.change(**CONTROLS)
     assert ui.fit().wells["Metadata_Well"].tolist() == [f"A0{n}" for n in range(1, 7)]
 

@@ -1,11 +1,10 @@
 def test_exporting_images_keeps_the_users_files_and_says_so(fitted, tmp_path):
     for name in ("A01_score.tif", "own_score.tif"):
         (tmp_path / name).write_text("mine")
-    questions = []
-    fitted.dock.saver.confirm = lambda question: questions.append(question) or True
+    questions = fitted.questions
     fitted.menu("images", tmp_path)
     assert len(questions) == 1
-    assert "kept as 'A01_score (kept).tif'" in fitted.dock.message.text()
+    assert "kept as 'A01_score (kept).tif'" in fitted.message
 
     names = sorted(tmp_path.iterdir())
     fitted.menu("images", tmp_path)

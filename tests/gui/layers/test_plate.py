@@ -53,7 +53,7 @@ def analyse(ui, folder, table, labels=True):
         labels=folder / "labels" if labels else None,
         options=ns.FitOptions().updated(**CONTROLS),
     )
-    ui.workspace.open_analysis(analysis)
+    ui.workspace.opener.open_analysis(analysis)
     ui.settle()
     return ui.fit().scores["ssmd_score"]
 
@@ -186,8 +186,7 @@ def test_an_ome_zarr_plate_with_fractal_tables(ui, tmp_path, version):
         zarr.open_group(path / well / "0/tables/measured").attrs.update(
             type="feature_table", region={"path": "../labels/cells"}, instance_key="label"
         )
-    ui.browse(ui.dock.data.open_folder, path)
-    ui.browse(ui.tab("Data").choose_images, path)
+    ui.open_menu("A folder", path)
     ui.state.change(**CONTROLS)
     expected = ui.fit().signature.score(table)["ssmd_score"]
     painted = [ui.pixel("score", position(ui, cell)) for _, cell in table.iterrows()]

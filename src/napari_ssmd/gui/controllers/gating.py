@@ -15,7 +15,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.gui.controllers.jobs import Runner
 from napari_ssmd.gui.layers.cells import Cells
 from napari_ssmd.gui.layers.gated import GATED, prepare_gated
-from napari_ssmd.gui.layers.marks import MARK, mark
+from napari_ssmd.gui.layers.marks import MARK, keeping_selection, mark
 from napari_ssmd.gui.layers.removal import remove_layers
 from napari_ssmd.gui.model.loaded_table import LoadedTable
 from napari_ssmd.gui.model.state import State
@@ -104,8 +104,9 @@ class Gating:
 
         def done(outcome: tuple[GatedRows, list[Callable[[Any], None]]]) -> None:
             self.rows, steps = outcome
-            for show in steps:
-                show(self.viewer)
+            with keeping_selection(self.viewer):
+                for show in steps:
+                    show(self.viewer)
             self.changed.emit()
 
         self.runner.start(work, done)

@@ -3,23 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from psygnal import Signal
 
 from napari_ssmd.gui.controllers.painter import Painter
 from napari_ssmd.gui.layers.plate import PlateLayers
+from napari_ssmd.gui.model.experiment import ImageChoice
 from napari_ssmd.io.images.folders import find_images
+from napari_ssmd.io.images.pictures import plate_shown
 from napari_ssmd.io.images.plate import PlateImages
-from napari_ssmd.io.names.plates import plate_key
-
-
-class ImageChoice(NamedTuple):
-    images: Path | None = None
-    labels: Path | None = None
-    pattern: str | None = None
-    label_set: str | None = None
 
 
 class Images:
@@ -29,9 +22,16 @@ class Images:
 
     def __init__(self, painter: Painter, start: Callable[..., None]) -> None:
         self.painter, self.state, self._start = painter, painter.state, start
-        self.choice = ImageChoice()
-        self.found: list[PlateImages] = []
-        self.pairs: dict[str, str] = {}  # from the images' name for a plate to the table's
+        self._found: tuple[ImageChoice | None, list[PlateImages]] = None, []
+
+    @property
+    def choice(self) -> ImageChoice:
+        return self.state.experiment.images
+
+    @property
+    def found(self) -> list[PlateImages]:
+        choice, found = self._found
+        return found if choice is self.choice else []
 
     @property
     def shown(self) -> PlateImages | None:
@@ -39,33 +39,36 @@ class Images:
 
     def plate_of(self, images: PlateImages) -> str | None:
         plates = self.state.data.plates if self.state.data else []
-        if images.name in self.pairs and (len(plates) == 1 or self.pairs[images.name] in plates):
-            return plates[0] if len(plates) == 1 else self.pairs[images.name]
-        alike = (plate for plate in plates if plate_key(plate) == plate_key(images.name))
-        return next(alike, None) if images.name else None
+        return plate_shown(images, plates, self.state.experiment.image_plates)
 
     def of_plate(self, plate: str) -> PlateImages | None:
         return next((images for images in self.found if self.plate_of(images) == plate), None)
 
-    def choose(
-        self, choice: ImageChoice, pairs: dict[str, str] | None = None, first: str | None = None
-    ) -> None:
-        """Find the images and show the plate `first`, or else one that the table has."""
-        data, earlier = self.state.data, self.shown
-        if choice.images != self.choice.images or pairs is not None:
-            self.pairs = dict(pairs or {})
-        elif earlier:
-            first = earlier.name
-        self.choice, self.found = choice, []
+    def choose(self, choice: ImageChoice) -> None:
+        """Other images or labels for the open experiment."""
+        earlier, shown = self.choice, self.shown
+        had_labels = any(plate.labels for plate in self.found)
+        self.state.update(images=choice)
+        if choice.images != earlier.images:
+            self.state.update(image_plates={})
+        if had_labels and (choice.labels, choice.label_set) != (earlier.labels, earlier.label_set):
+            self.state.labels_changed()
+        self.find(shown.name if shown else None)
+
+    def find(self, first: str | None = None) -> None:
+        """Find the chosen images and show the plate `first`, or else one that the table has."""
+        data, choice = self.state.data, self.choice
+        self._found = None, []
         self.painter.show_plate(None)
         self.changed.emit()
 
         def done(found: list[PlateImages]) -> None:
-            self.found = found
+            self._found = choice, found
             is_lone_pair = data is not None and len(found) == len(data.plates) == 1
             # A table that names no plate cannot contradict the images that were chosen for it.
             if data and is_lone_pair and not (found[0].name and "plate" in data.roles):
-                self.pairs.setdefault(found[0].name, data.plates[0])
+                pairs = {found[0].name: data.plates[0], **self.state.experiment.image_plates}
+                self.state.update(image_plates=pairs)
             self.changed.emit()
             self.show(min(found, key=lambda one: (one.name != first, self.plate_of(one) is None)))
 
@@ -94,16 +97,15 @@ class Images:
         self.changed.emit()
 
     def pair(self, images: PlateImages, plate: str | None) -> None:
-        self.pairs = {name: own for name, own in self.pairs.items() if name != images.name}
+        pairs = dict(self.state.experiment.image_plates)
+        pairs.pop(images.name, None)
         if plate is not None:
-            self.pairs[images.name] = plate
+            pairs[images.name] = plate
+        self.state.update(image_plates=pairs)
         self.show(images)
 
-    def follow_table(self, is_another: bool) -> None:
-        """What the user paired held for the last table."""
-        if is_another:
-            self.pairs = {}
-        shown, plate = self.shown, self.painter.plate
-        name = self.plate_of(shown) if shown else None
-        self.painter.show_plate(None if is_another and name is None else plate, name)
+    def follow_table(self) -> None:
+        """Its plates may have other names now."""
+        shown = self.shown
+        self.painter.show_plate(self.painter.plate, self.plate_of(shown) if shown else None)
         self.changed.emit()

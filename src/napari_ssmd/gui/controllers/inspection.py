@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.gui.layers.cells import Cells, locate
 from napari_ssmd.gui.layers.marks import levels_of
 from napari_ssmd.progress import Step
 from napari_ssmd.report.style import cell_text, heading
@@ -15,6 +16,7 @@ from napari_ssmd.screen.result import Result
 GALLERIES = ("highest", "lowest", "nearest the cutoff", "misclassified controls")
 CROP_PIXELS = 72
 CROP_RADII = 2
+SIDE = 2  # cells along each side of a picture of a well
 
 
 def gallery_rows(result: Result, rows: Array, kind: str, count: int) -> Array:
@@ -74,3 +76,42 @@ def explain_cell(result: Result, row: int, step: Step) -> tuple[str, pd.DataFram
         verdict = f"score {score:z.2f}, {result.signature.classify(np.array([score]))[0]}"
     features = features.sort_values("adds to score", key=abs, ascending=False)
     return f"Row {row + 1:,}: {verdict}. {facts}", features
+
+
+def typical_rows(rows: Array, scores: Array, count: int) -> Array:
+    """At evenly spaced ranks of the score, since the best cells would flatter any well."""
+    rows = rows[np.isfinite(scores[rows])]
+    ranked, count = rows[np.argsort(scores[rows], kind="stable")], min(count, len(rows))
+    return ranked[(2 * np.arange(count) + 1) * len(rows) // max(2 * count, 1)]
+
+
+def typical_cells(
+    shown: list[Cells], layers: Sequence[Any], scores: Array, groups: list[Array]
+) -> list[Array | None]:
+    """For each group of rows, given as a mask, a square of a few of its cells, if any is shown."""
+    rows = np.concatenate([cells.rows for cells in shown])
+    places = [
+        locate(shown, typical_rows(rows[chosen[rows]], scores, SIDE * SIDE))[1] for chosen in groups
+    ]
+    radii = np.concatenate([one.radii for one in places])
+    radius = float(np.median(radii)) if len(radii) else 0  # one scale, so that a change shows
+    return [
+        _tiled([crop(layers, centre, radius) for centre in one.centres]) if len(one.radii) else None
+        for one in places
+    ]
+
+
+def pictures_from_layers(
+    shown: list[Cells], layers: Sequence[Any], result: Result, wells: list[int]
+) -> dict[int, Array]:
+    records = result.store.read()
+    groups = [records["well"] == well for well in wells]
+    pictures = typical_cells(shown, layers, records["score"], groups) if wells else []
+    return {well: own for well, own in zip(wells, pictures, strict=True) if own is not None}
+
+
+def _tiled(crops: list[Array]) -> Array:
+    tiles = np.zeros((SIDE * SIDE, CROP_PIXELS, CROP_PIXELS, 3), np.uint8)
+    for tile, pixels in zip(tiles, crops, strict=False):
+        tile[1:-1, 1:-1] = pixels[1:-1, 1:-1]
+    return np.vstack([np.hstack(list(tiles[at : at + SIDE])) for at in range(0, len(tiles), SIDE)])

@@ -1,5 +1,6 @@
 """Making the table from the images and labels that the dock has."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +10,22 @@ from napari.layers import Image, Labels
 from napari_ssmd import api
 from napari_ssmd.atomic import check_replaceable
 from napari_ssmd.errors import listing
+from napari_ssmd.gui.controllers.opener import snapshots
 from napari_ssmd.gui.controllers.workspace import Workspace
-from napari_ssmd.gui.layers.marks import MARK
+from napari_ssmd.gui.layers.marks import users_layers
 from napari_ssmd.gui.model.loaded_table import Origin
 from napari_ssmd.measuring.plates import plan_plates
 from napari_ssmd.measuring.run import Measurement
 from napari_ssmd.progress import Progress
 from napari_ssmd.table.columns import CLASS, LABEL, SCORE
 
+# Layer metadata, since a layer outlives the experiment that measured it.
+MEASURED_COLUMNS, MEASURED_AXES = "napari-ssmd columns", "napari-ssmd axes"
+
 
 class Measurer:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
-        self._written: dict[object, set[str]] = {}  # the columns that each layer got from here
 
     @property
     def has_folders(self) -> bool:
@@ -33,21 +37,17 @@ class Measurer:
             return []
         return [name for name in plate.label_sets if name != plate.labels.name]
 
-    def _users_layers(self, kind: Any) -> list[Any]:
-        layers = self.workspace.viewer.layers
-        return [one for one in layers if isinstance(one, kind) and MARK not in one.metadata]
-
     def label_layers(self) -> list[Any]:
-        return self._users_layers(Labels)
+        return users_layers(self.workspace.viewer, Labels)
 
     def measurable_layers(self) -> list[Any]:
         """Those whose features, if any, were measured here, so that none of the user's is lost."""
-        if not self._users_layers(Image):
+        if not users_layers(self.workspace.viewer, Image):
             return []
         return [
             layer
             for layer in self.label_layers()
-            if set(layer.features) <= self._written.get(layer.unique_id, set())
+            if set(layer.features) <= set(layer.metadata.get(MEASURED_COLUMNS, ()))
         ]
 
     @property
@@ -56,11 +56,13 @@ class Measurer:
         choice = self.workspace.images.choice
         assert choice.images is not None
         is_mixed = choice.labels and choice.labels.is_relative_to(choice.images)
-        return (choice.images if is_mixed else choice.images.parent) / "cells.csv"
+        folder = choice.images if is_mixed else choice.images.parent
+        return folder / f"{folder.name}.csv"  # which names the plate, if the images do not
 
     def measure_folders(self, path: Path, nuclei: str | None) -> None:
         workspace = self.workspace
-        choice, platemap = workspace.images.choice, workspace.platemap_of_images
+        choice = workspace.images.choice
+        platemap = workspace.opener.origin.platemap or workspace.state.experiment.platemap
 
         def work(progress: Progress) -> list[str]:
             assert choice.images is not None
@@ -74,17 +76,16 @@ class Measurer:
 
         def done(notes: list[str]) -> None:
             def show() -> None:
-                workspace.images.choose(choice, {})
                 outcome = " ".join([f"The measurements are saved in {path.name}.", *notes])
                 workspace.state.said.emit(outcome, bool(notes))
 
-            workspace.load(Origin([path], platemap, notes=notes), {}, then=show)
+            workspace.opener.reload(Origin([path], platemap, notes=notes), {}, then=show)
 
         workspace.start(work, done)
 
     def measure_layer(self, labels: Any, nuclei: Any, axes: str | None) -> None:
         """The measurements become the layer's features."""
-        images = self._users_layers(Image)
+        images = users_layers(self.workspace.viewer, Image)
         # If none has the labels' shape, measuring refuses them by name.
         fitting = [one for one in images if _shape(one) == _shape(labels)] or images
         notes = []
@@ -96,8 +97,13 @@ class Measurer:
 
         def done(table: pd.DataFrame) -> None:
             labels.features = table.rename(columns={LABEL: "index"})  # napari's name for the ids
-            self._written[labels.unique_id] = {*labels.features, LABEL, "label", SCORE, CLASS}
-            self.workspace.open_layers([labels], [*notes, *table.attrs["notes"]])
+            labels.metadata[MEASURED_COLUMNS] = [*labels.features, LABEL, "label", SCORE, CLASS]
+            labels.metadata[MEASURED_AXES] = axes
+            opener, found = self.workspace.opener, [*notes, *table.attrs["notes"]]
+            if [layer for layer, _ in opener.origin.layers] == [labels]:
+                opener.reload(replace(opener.origin, layers=snapshots([labels]), notes=found))
+            else:
+                opener.open_layers([labels], found)
 
         self.workspace.start(work, done)
 

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from psygnal import Signal
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.gui.controllers import inspection
@@ -14,6 +13,7 @@ from napari_ssmd.gui.controllers.jobs import Runner
 from napari_ssmd.gui.controllers.painter import Painter
 from napari_ssmd.gui.layers.cells import Places, locate
 from napari_ssmd.gui.layers.marks import mark, marked
+from napari_ssmd.gui.model.experiment import CellExplanation
 from napari_ssmd.io.images.mosaic import priority
 from napari_ssmd.progress import Progress
 from napari_ssmd.table.columns import PLATE, WELL
@@ -22,8 +22,6 @@ CELL_VIEW_RADII = 7
 
 
 class Navigator:
-    cell_explained = Signal(str, object)
-
     def __init__(self, painter: Painter) -> None:
         self.painter, self.viewer, self.state = painter, painter.viewer, painter.state
         self.runner = Runner()
@@ -48,7 +46,8 @@ class Navigator:
             if len(centres):
                 self._ring(centres[0], radii[0])
             if explanation:
-                self.cell_explained.emit(*explanation)
+                if result and self.state.result and self.state.result.store is result.store:
+                    self.state.explain_cell(CellExplanation(*explanation))
             else:
                 self.state.said.emit(f"Row {row + 1:,} is gated: {reason}.", False)
 

@@ -18,7 +18,7 @@ from napari_ssmd.gui.controllers.gating import Gating
 from napari_ssmd.gui.controllers.jobs import Runner
 from napari_ssmd.gui.controllers.well_canvas import WellCanvas, picture_of
 from napari_ssmd.gui.layers.cells import Cells, LabelCells, PointCells
-from napari_ssmd.gui.layers.marks import MARK, mark, marked
+from napari_ssmd.gui.layers.marks import MARK, keeping_selection, mark, marked, users_layers
 from napari_ssmd.gui.layers.mosaic_cells import MosaicCells, centroid_points
 from napari_ssmd.gui.layers.painting import Scores
 from napari_ssmd.gui.layers.plate import PlateLayers
@@ -58,8 +58,7 @@ class Painter:
         self.cells: list[Cells] = []
         self.plate: PlateLayers | None = None
         self.plate_name: str | None = None  # the table's plate that the images show, if known
-        self.chosen_layer: Any = None
-        self.asks_for_wells = self.is_writing = False
+        self.is_writing = False
         self._linked: tuple[object, ...] = ()
         self._drawn: tuple[object, object] = (None, None)
         self._score_values = np.empty(0)
@@ -71,6 +70,7 @@ class Painter:
         self.runners = self._linker, self._checker, self.gating.runner
         self.cells_changed.connect(self.gating.update)
         state.cutoff_changed.connect(self._reclassify)
+        state.hits_changed.connect(self._reclassify_wells)
         state.result_changed.connect(self._result_changed)
         viewer.layers.events.removed.connect(self._layer_removed)
         guard_removals(viewer)
@@ -82,8 +82,18 @@ class Painter:
     @property
     def result(self) -> Result | None:
         """The result, if its rows are the rows of the current table."""
-        fitted = self.state.fitted
-        return self.state.result if fitted and fitted.data is self.state.data else None
+        outcome = self.state.outcome
+        return outcome.result if outcome and outcome.inputs.data is self.state.data else None
+
+    @property
+    def chosen_layer(self) -> Any:
+        return self.state.experiment.paint_on
+
+    def paint_on(self, layer: Any) -> None:
+        if self.chosen_layer is not None:
+            self.state.labels_changed()
+        self.state.update(paint_on=layer)
+        self.update()
 
     @property
     def shown(self) -> list[Cells]:
@@ -107,8 +117,10 @@ class Painter:
             if earlier:
                 earlier.remove_from(self.viewer)
             if plate:
-                self.chosen_layer, self.asks_for_wells = None, False
+                self.state.update(paint_on=None, shows_wells=False)
                 self.wells.show(None)
+                for layer in users_layers(self.viewer, Image | Labels):
+                    layer.visible = False  # it would show through the plate
                 plate.add_to(self.viewer)
                 plate.outline_wells(self.viewer, {})
                 self.viewer.reset_view()
@@ -130,8 +142,8 @@ class Painter:
         self._withdraw(data, result, is_relinked=key != self._linked)
         find = self._finder_for(data, known if not data.origin.layers else [])
         has_layers = any(layer in self.viewer.layers for layer in self._sources(data))
-        needs_wells = self.asks_for_wells or not (self.plate or has_layers)
-        what, group = self.state.colour_by, self.state.options.group
+        needs_wells = self.state.experiment.shows_wells or not (self.plate or has_layers)
+        what, group = self.state.experiment.colour_by, self.state.options.group
 
         def work(progress: Progress) -> _Drawing:
             try:
@@ -147,7 +159,8 @@ class Painter:
 
         def done(drawing: _Drawing) -> None:
             self.cells, self._score_values, self._linked = drawing.cells, drawing.score_values, key
-            self._present(drawing)
+            with keeping_selection(self.viewer):
+                self._present(drawing)
             if self.result is not result:  # the cutoff was dragged meanwhile
                 self._reclassify()
             if drawing.problem:
@@ -195,7 +208,7 @@ class Painter:
         if self.plate and not any(layer in self.viewer.layers for layer in self.plate.layers):
             self.plate = self.plate_name = None
         if event.value == self.chosen_layer:
-            self.chosen_layer = None
+            self.state.update(paint_on=None)
         # napari is still changing its list, and may be about to remove more.
         if len(self.shown) < len(self.cells) or (had_plate and self.plate is None):
             self.cells = self.shown
@@ -217,6 +230,7 @@ class Painter:
 
     def _source_edited(self, event: object = None) -> None:
         self._linked = ()
+        self.state.labels_changed()
         self.update()
 
     def _finder_for(self, data: LoadedTable, known: list[Cells]) -> Callable[[], list[Cells]]:
@@ -246,7 +260,7 @@ class Painter:
             if name is None:
                 raise InputError(
                     "Nothing says which plate of the table these images show, so nothing is "
-                    "painted. Choose the plate under Data."
+                    "painted. Choose the plate under Set up."
                 )
             rows = (
                 np.flatnonzero(data.keys[PLATE] == name)
@@ -333,6 +347,9 @@ class Painter:
     def _reclassify(self) -> None:
         for cells in self.shown if self.is_painted else ():
             cells.reclassify(self.viewer, self.scores())
+        self._reclassify_wells()
+
+    def _reclassify_wells(self) -> None:
         if self.result is not None:
             self.wells.reclassify(self.result)
 
@@ -342,11 +359,7 @@ class Painter:
                 layer.visible = is_on
 
     def image_layers(self) -> list[Any]:
-        return [
-            layer
-            for layer in self.viewer.layers
-            if isinstance(layer, Image) and layer.visible and MARK not in layer.metadata
-        ]
+        return [layer for layer in users_layers(self.viewer, Image) if layer.visible]
 
 
 def _scores(values: Array, result: Result) -> Scores:

@@ -15,10 +15,10 @@ from napari_ssmd.gui.controllers.navigator import Navigator
 from napari_ssmd.gui.controllers.painter import Painter
 from napari_ssmd.gui.layers import shapes
 from napari_ssmd.gui.layers.cells import Cells, Places, locate
-from napari_ssmd.gui.layers.marks import MARK, mark, marked
+from napari_ssmd.gui.layers.marks import mark, marked, users_layers
 from napari_ssmd.gui.layers.painting import CLASS_COLOURS, NEGATIVE, POSITIVE
+from napari_ssmd.gui.model.controls import well_roles
 from napari_ssmd.progress import Progress
-from napari_ssmd.table.columns import PLATE, WELL
 
 CLICK_PIXELS = 4
 
@@ -38,15 +38,10 @@ class Picker:
             self.viewer.mouse_drag_callbacks.remove(self._on_mouse)
 
     def _show_controls(self) -> None:
-        data, picks = self.state.data, self.state.picks
+        data, picks = self.state.data, self.state.experiment.picks
         if self.painter.plate and data and marked(self.viewer, "wells") is not None:
-            roles = self.state.well_roles().items()
+            roles = well_roles(self.state.inputs).items()
             own = {well: role for (plate, well), role in roles if self.painter.shows_plate(plate)}
-            if (result := self.painter.result) is not None:
-                excluded = result.wells.loc[result.wells["excluded"], [PLATE, WELL]].to_numpy()
-                own |= {
-                    well: "excluded" for plate, well in excluded if self.painter.shows_plate(plate)
-                }
             self.painter.plate.outline_wells(self.viewer, own)
         if picks and self.painter.shown:
             self.runner.start(
@@ -70,11 +65,7 @@ class Picker:
         layer.selected_data = set()
 
     def pick_in_shapes(self) -> None:
-        layers = [
-            layer
-            for layer in self.viewer.layers
-            if isinstance(layer, Shapes) and MARK not in layer.metadata
-        ]
+        layers = users_layers(self.viewer, Shapes)
         active = self.viewer.layers.selection.active
         drawn = shapes.outlines(active if active in layers else layers[-1]) if layers else []
         if not drawn or not self.painter.shown:

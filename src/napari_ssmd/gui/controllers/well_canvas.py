@@ -10,6 +10,7 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.gui.layers import wells as well_layers
 from napari_ssmd.gui.layers.well_picture import SCORE, WellPicture, colourings
+from napari_ssmd.gui.model.controls import well_roles
 from napari_ssmd.gui.model.loaded_table import LoadedTable
 from napari_ssmd.gui.model.state import State
 from napari_ssmd.screen.result import Result
@@ -70,14 +71,14 @@ class WellCanvas:
     def _outline(self) -> None:
         if (picture := self.picture) is None:
             return
-        roles, chosen = np.full(len(picture.values), "", object), self.state.well_roles()
+        roles, chosen = np.full(len(picture.values), "", object), well_roles(self.state.inputs)
         if chosen:
             found = pd.Series(chosen).reindex(picture.grid.wells.unique())
             roles = found.reindex(picture.grid.wells).to_numpy(object, copy=True)
-        if picture.result is not None:
-            roles[picture.result.profiles.wells["excluded"].to_numpy()] = "excluded"
-            if self.state.well is not None:
-                roles[self.state.well] = "selected"
+        result = self.state.result
+        is_current = result and picture.result and picture.result.store is result.store
+        if is_current and self.state.well is not None:
+            roles[self.state.well] = "selected"
         well_layers.outline_wells(self.viewer, picture.grid, roles)
 
     def _show_selection(self) -> None:

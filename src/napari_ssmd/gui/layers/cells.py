@@ -122,7 +122,7 @@ class LabelCells(PaintedCells):
         if LABEL not in keys:
             raise InputError(
                 f"The table has no label column to find its cells in {layer.name!r}. Choose one "
-                "under Columns."
+                "under Files and columns."
             )
         own = keys.iloc[rows]
         self.layer, self.rows, self._times = layer, rows, time_column(own, layer)

@@ -64,7 +64,7 @@ def _numberings(keys: pd.DataFrame, column: str, what: str, known: list[int]) ->
             return [np.full(len(keys), known[0])]
         raise InputError(
             f"The images have {len(known)} {what}s, and the table no {what} column. Choose one "
-            "under Columns."
+            "under Files and columns."
         )
     numbers = pd.to_numeric(keys[column], errors="coerce").fillna(-1).to_numpy(int)
     present = np.unique(numbers)

@@ -27,8 +27,15 @@ def show_colour_bar(viewer: Any, image: Any) -> None:
         and np.allclose(layer.contrast_limits, image.contrast_limits)
         for layer in viewer.layers
     )
+    title_bar(image)
     if image.colorbar.visible and not was_visible:
         make_room_for_bar(viewer)
+
+
+def title_bar(image: Any) -> None:
+    """napari's colour bar has no title, so the layer's name stands beside it."""
+    image.name_overlay.position = image.colorbar.position
+    image.name_overlay.visible = image.colorbar.visible
 
 
 def make_room_for_bar(viewer: Any) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,18 +17,11 @@ from napari_ssmd.gui.layers.removal import remove_layers
 from napari_ssmd.gui.layers.well_outlines import WellOutlines
 from napari_ssmd.io.images.folders import find_images
 from napari_ssmd.io.images.mosaic import ChannelReader, Geometry, Mosaic
+from napari_ssmd.io.images.pictures import channel_colours
 from napari_ssmd.io.images.plate import Channel, PlateImages
 
-CHANNEL_COLOURS = ["green", "magenta", "cyan", "yellow", "red", "blue"]
 REDRAW_MILLISECONDS = 1000
 SAMPLED_FIELDS = 6
-
-
-def channel_colours(names: list[str]) -> list[str]:
-    """Green goes to the first channel that is not a nuclear stain."""
-    order = sorted(names, key=lambda name: bool(re.search("dna|dapi|hoechst", name, re.I)))
-    colours = CHANNEL_COLOURS if len(names) > 1 else ["gray"]
-    return [colours[order.index(name) % len(colours)] for name in names]
 
 
 class PlateLayers:

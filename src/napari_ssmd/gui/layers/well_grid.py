@@ -36,12 +36,9 @@ class WellGrid:
         self.pitch = FINE_PITCH if self.index.size <= MOST_FINE_PLACES else COARSE_PITCH
 
     def pixels(self, values: Array, blank: float) -> Array:
-        """Each well as a square of its value."""
+        """Each well as a square of its value. Gaps between them would alias into stripes."""
         grid = np.append(values, np.array(blank, values.dtype))[self.index]
-        squares = np.full((len(grid), self.pitch, grid.shape[1], self.pitch), blank, values.dtype)
-        inside = slice(1, -1) if self.pitch == FINE_PITCH else slice(None)
-        squares[:, inside, :, inside] = grid[:, None, :, None]
-        return squares.reshape(len(grid) * self.pitch, -1)
+        return grid.repeat(self.pitch, axis=0).repeat(self.pitch, axis=1)
 
     def outlines(self, codes: Array) -> Array:
         """A frame of its code around each well whose code is not 0."""

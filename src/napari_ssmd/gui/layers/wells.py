@@ -11,7 +11,7 @@ from napari.layers import Image, Labels
 from napari.utils import Colormap, DirectLabelColormap
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.gui.layers.looks import make_room_for_bar
+from napari_ssmd.gui.layers.looks import make_room_for_bar, title_bar
 from napari_ssmd.gui.layers.marks import MARK, mark, marked
 from napari_ssmd.gui.layers.painting import CLASS_COLOURS
 from napari_ssmd.gui.layers.removal import guard_removals, remove_layers
@@ -91,6 +91,7 @@ def show_wells(viewer: Any, picture: WellPicture) -> tuple[Image, Labels]:
     )
     image.contrast_limits_range = image.contrast_limits = picture.limits
     image.colorbar.visible = len(picture.colours) > 2 and picture.what != CLASS
+    title_bar(image)
     image.visible = True
     labels = _labels(viewer, CLASSES, "wells: class", classes, CLASS_COLOURS, where)
     labels.features = pd.DataFrame(
@@ -115,7 +116,12 @@ def outline_wells(viewer: Any, grid: WellGrid, roles: Array) -> None:
     colours: dict[int | None, str] = {
         code: ROLE_COLOURS.get(role, "white") for code, role in enumerate(OUTLINED, 1)
     }
-    _labels(viewer, OUTLINES, "controls", grid.outlines(codes), colours, _placement(viewer, grid))
+    where = _placement(viewer, grid)
+    layer = _labels(viewer, OUTLINES, "controls", grid.outlines(codes), colours, where)
+    if _FITTER not in layer.metadata:
+        layer.metadata[_FITTER] = _OutlineFader(layer)
+        viewer.scene.camera.events.zoom.connect(layer.metadata[_FITTER].fit)
+    layer.metadata[_FITTER].fit_to(viewer.scene.camera.zoom)
     viewer.layers.selection.active = active
 
 
@@ -207,6 +213,19 @@ class _NameFitter:
 
     def fit(self, event: Any) -> None:
         self.text.visible = bool(event.value * self.room_per_letter > PIXELS_PER_LETTER)
+
+
+class _OutlineFader:
+    """Lines that are thinner than a pixel of the screen would come and go in stripes."""
+
+    def __init__(self, layer: Any) -> None:
+        self.layer = layer
+
+    def fit(self, event: Any) -> None:
+        self.fit_to(event.value)
+
+    def fit_to(self, zoom: float) -> None:
+        self.layer.opacity = float(zoom * self.layer.scale[-1] >= 1)
 
 
 def _hover(viewer: Any, event: Any) -> None:

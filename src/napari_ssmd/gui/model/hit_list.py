@@ -1,21 +1,29 @@
-"""A result's hits as the user goes through them, without Qt."""
+"""A result's hits as the user goes through them, a row per compound. Nothing here touches Qt."""
 
-from collections.abc import Mapping
-from functools import cached_property
+from copy import copy
 
 import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.io.analysis import Decisions
-from napari_ssmd.io.cherry_picks import decisions_of
-from napari_ssmd.report.decision import strongest_first
-from napari_ssmd.report.screen_figures import hit_of_wells, hit_wells
-from napari_ssmd.report.style import cell_text
+from napari_ssmd.report.compounds import by_compound, potencies, sample_wells
+from napari_ssmd.report.style import cell_text, dose_text
+from napari_ssmd.screen.assessment.hits.choices import Decisions, agreed_decisions, decisions_of
+from napari_ssmd.screen.assessment.hits.triage import ALIKE, OTHER
 from napari_ssmd.screen.result import Result
-from napari_ssmd.table.values import text_column
 
-UNDECIDED, MIXED = "", "mixed"
+# What each entry of the list's menu shows, as a query on `by_compound`.
+FILTERS = {
+    "Hits": "hit or decision != ''",
+    "Undecided": "hit and decision == ''",
+    "Kept": "decision == 'kept'",
+    "Rejected": "decision == 'rejected'",
+    "Like the control": f"hit and likeness == {ALIKE!r}",
+    "Other phenotype": f"hit and likeness == {OTHER!r}",
+    "Weak": "weak",
+    "All samples": "index == index",
+}
+_SHORT_LIKENESS = {ALIKE: "like", OTHER: "other"}
 
 
 def containing(table: pd.DataFrame, search: str) -> Array:
@@ -31,44 +39,67 @@ def containing(table: pd.DataFrame, search: str) -> Array:
 
 
 class HitList:
-    """A hit is a position in `result.hits`, and a well is one in `result.wells`."""
+    """A compound is a position in `compounds`, and a well is one in `result.wells`.
+
+    Making it fits the dose curves, and so is work for a job.
+    """
 
     def __init__(self, result: Result) -> None:
-        self.result, self.table = result, result.hits.reset_index(drop=True)
-        self.keys = result.assessment.hits.keys
-        self.order = strongest_first(self.table).index.to_numpy()
+        self.result, self.samples = result, sample_wells(result)
+        self.series = potencies(result)
+        self.compounds = by_compound(self.samples, self.series)
+        self.are_named = bool((self.compounds["name"] != self.compounds["place"]).any())
 
-    @cached_property
-    def strongest_wells(self) -> Array:
-        return hit_wells(self.result)
+    def decided(self, decisions: Decisions) -> "HitList":
+        changed = copy(self)
+        of_wells = decisions_of(self.result.wells.loc[self.samples.index], decisions)
+        by_name = agreed_decisions(of_wells, self.samples["name"].to_numpy())
+        changed.compounds = self.compounds.assign(decision=self.compounds["name"].map(by_name))
+        return changed
 
-    @cached_property
-    def _hit_of_well(self) -> pd.Series:
-        return hit_of_wells(self.result)
+    def compound_of(self, well: int | None) -> int | None:
+        if well not in self.samples.index:
+            return None
+        return int(np.argmax(self.compounds["name"] == self.samples["name"][well]))
 
-    def hit_of(self, well: int | None) -> int | None:
-        return int(self._hit_of_well[well]) if well in self._hit_of_well.index else None
+    def wells_of(self, compounds: list[int]) -> Array:
+        is_own = self.samples["name"].isin(self.compounds["name"][compounds])
+        return self.samples.index[is_own].to_numpy()
 
-    def wells_of(self, hit: int) -> Array:
-        return self._hit_of_well.index[self._hit_of_well == hit].to_numpy()
+    def series_of(self, well: int | None) -> list[int]:
+        """The positive control may have a curve too, though it is no hit."""
+        points = self.result.dose_points
+        return [] if points is None else points.loc[points["well"] == well, "series"].tolist()
 
-    def decisions(self, decisions: Decisions) -> Array:
-        """Per hit. Wells that were decided one by one may disagree once they form a treatment."""
-        of_hits = np.full(len(self.table), UNDECIDED, object)
-        if decisions:
-            of_wells = decisions_of(self.result.wells.loc[self._hit_of_well.index], decisions)
-            by_hit = pd.Series(of_wells).groupby(self._hit_of_well.to_numpy())
-            agreed = by_hit.first().where(by_hit.nunique() == 1, MIXED)
-            of_hits[agreed.index] = agreed
-        return of_hits
+    def listed(self, shown: str, search: str) -> pd.DataFrame:
+        """What fits a narrow dock. The search also looks at the wells' entries in the map."""
+        rows = self.compounds.query(FILTERS[shown])
+        if search.strip():
+            held = self.result.wells.loc[self.samples.index, self.result.described_by]
+            found = containing(held.assign(**{"": self.samples["place"]}), search)
+            rows = rows[rows["name"].isin(self.samples["name"][found])]
+        columns = {"compound" if self.are_named else "well": rows["name"]}
+        columns["%"] = rows["effect"].round().astype("Int64")
+        if (self.compounds["replicates"] > 1).any():
+            columns["wells"] = rows["recurring"].astype(str) + "/" + rows["replicates"].astype(str)
+        if len(self.series):
+            columns["potency"] = rows["potency"]
+        if (self.compounds["likeness"] != "").any():
+            columns["likeness"] = rows["likeness"].map(lambda own: _SHORT_LIKENESS.get(own, own))
+        return pd.DataFrame(columns).assign(decision=rows["decision"])
 
-    def values(self, column: str) -> list[str]:
-        return sorted(set(text_column(self.table[column])))
+    def tally(self) -> str:
+        decisions = self.compounds["decision"].value_counts()
+        kept, rejected = (decisions.get(one, 0) for one in ("kept", "rejected"))
+        return f"{kept:,} kept, {rejected:,} rejected"
 
-    def matching(self, search: str, wanted: Mapping[str, str]) -> Array:
-        """Whether each hit has the words of `search`, and the wanted text in each column."""
-        described = list(dict.fromkeys([*self.keys, *self.result.described_by]))
-        found = containing(self.table[described], search)
-        for column, value in wanted.items():
-            found &= np.asarray(text_column(self.table[column]) == value)
-        return found
+    def describe(self, compound: int) -> str:
+        own = self.compounds.iloc[compound]
+        facts = [own["place"], f"dose {dose_text(own['dose'])}" if own["dose"] else ""]
+        if not own["hit"]:
+            facts.append("weak" if own["weak"] else "no hit")
+        if own["interval"]:
+            facts.append(f"potency {own['interval']}")
+        if own["plate_decision"] not in ("pass", ""):
+            facts.append(f"on a plate to {own['plate_decision']}")
+        return ", ".join(dict.fromkeys(filter(None, [own["name"], *facts]))) + "."

@@ -13,6 +13,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, counted
+from napari_ssmd.io.analysis import PICKED
 from napari_ssmd.io.names.read import wells_named
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.files import Files, keyed_frame, open_files
@@ -23,6 +24,7 @@ from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.carry_over import carried_over
 from napari_ssmd.screen.wells.placement import Placement, place_rows
 from napari_ssmd.screen.wells.prepare import choose_features
+from napari_ssmd.screen.wells.repeats import WellRows, widened
 from napari_ssmd.table import columns
 from napari_ssmd.table.columns import CLASS, PLATE, SCORE, WELL, Roles, feature_ids
 from napari_ssmd.table.features import detect_features, numeric_columns
@@ -61,6 +63,7 @@ class LoadedTable:
     well_of_row: Array
     numeric: list[str]
     may_choose_labels: bool
+    batches: list[str]  # columns that are part of the names of the plates
 
     @property
     def is_streamed(self) -> bool:
@@ -94,9 +97,10 @@ class LoadedTable:
         preview = self.source.preview
         names = [name for name in columns.KEY_COLUMNS.values() if name in preview]
         names += id_and_centroid_columns(preview, self.may_choose_labels)
-        return pd.concat(
-            self.source.map(lambda piece: piece[names], names, ignore), ignore_index=True
-        )
+        names = list(dict.fromkeys([*names, *self.batches]))
+        pieces = self.source.map(lambda piece: piece[names], names, ignore)
+        keys = pd.concat(pieces, ignore_index=True)
+        return _with_batches(keys, keys, self.batches)
 
     def well_name(self, row: int) -> str:
         return self.keys[WELL].iloc[row] if WELL in self.keys else ""
@@ -129,7 +133,10 @@ def layer_table(layer: Any, is_labels: bool) -> pd.DataFrame:
     return table.reset_index(drop=True).assign(**{columns.LABEL: np.arange(1, len(table) + 1)})
 
 
-def load(origin: Origin, roles: Roles, step: Step) -> LoadedTable:
+def load(origin: Origin, options: FitOptions, step: Step) -> LoadedTable:
+    """With the rows and the plates that a fit with these options will have."""
+    # Picks within one well switch its role off for the fit; finding cells needs it.
+    roles = {role: name for role, name in options.roles.items() if name or options.group != PICKED}
     if origin.layers:
         source: Source = _from_layers(origin, RoleChoice(roles))
     else:
@@ -137,19 +144,29 @@ def load(origin: Origin, roles: Roles, step: Step) -> LoadedTable:
         source = open_files(files, step)
     measured = [doubt("measuring", text) for text in origin.notes]
     source.record = replace(source.record, warnings=(*measured, *source.record.warnings))
+    rows = carried_over(options.updated(roles=roles), source.preview.columns).for_rows
+    source = widened(source, rows, options.features)
     if source.is_streamed:
         table, counts = _groups_of_rows(source, step)
     else:
         table, counts = source.load(), np.ones(source.rows, int)
     keys = [table[name] if name in table else pd.Series("", table.index) for name in (PLATE, WELL)]
-    wells = pd.DataFrame({PLATE: keys[0], WELL: keys[1]})
+    batches = WellRows(source.preview, columns.detect_roles(source.preview), rows).batches()
+    wells = _with_batches(pd.DataFrame({PLATE: keys[0], WELL: keys[1]}), table, batches)
     codes = wells.groupby([PLATE, WELL], sort=False).ngroup().to_numpy()
     wells = wells.drop_duplicates().reset_index(drop=True)
     numeric, may_choose = (
         numeric_columns(source.preview),
         not origin.layers and "label" not in roles,
     )
-    return LoadedTable(origin, source, table, counts, wells, codes, numeric, may_choose)
+    return LoadedTable(origin, source, table, counts, wells, codes, numeric, may_choose, batches)
+
+
+def _with_batches(keys: pd.DataFrame, table: pd.DataFrame, batches: list[str]) -> pd.DataFrame:
+    if not batches:
+        return keys
+    codes, plates = columns.joined_codes(table, [*batches, PLATE])
+    return keys.assign(**{PLATE: np.array(plates, object)[codes]})
 
 
 def _from_layers(origin: Origin, roles: RoleChoice) -> Source:
@@ -175,7 +192,8 @@ def _groups_of_rows(source: Source, step: Step) -> tuple[pd.DataFrame, Array]:
     keys = [name for name in names if _tells_groups_apart(preview[name])]
     if not keys:
         raise InputError(
-            "This table is too large to load and has no well column. Name it under Columns."
+            "This table is too large to load and has no well column. Name it under Files and "
+            "columns."
         )
     groups = pd.concat(source.map(partial(_counted, names, keys), names, step))
     groups = _counted(names, keys, groups, groups[""].to_numpy()).reset_index(drop=True)

@@ -6,18 +6,19 @@ from napari_ssmd.notices import REFIT, Setting, worded
 from napari_ssmd.screen.options import FitOptions
 
 _PLACES = {
-    "group": "the column under Controls",
-    "positive": "a tick under Controls",
-    "negative": "a tick under Controls",
-    "ignore": "the ignore tick under Controls",
-    "features": "the Features tab",
-    "exclude_features": "the Features tab",
-    "platemap": "the Plate map button",
-    "roles": "Data > Columns and row filter",
-    "where": "Data > Columns and row filter",
-    "exclude_wells": "Exclude well in the QC dock",
-    "exclude_plates": "Exclude plate in the QC dock",
-    "gates": "the Gates tab",
+    "group": "Set up > the column of controls",
+    "positive": "Set up > the positive tick",
+    "negative": "Set up > the negative tick",
+    "ignore": "Set up > the ignore tick",
+    "features": "Set up > Features",
+    "exclude_features": "Set up > Features",
+    "platemap": "Set up > Map",
+    "roles": "Set up > Files and columns",
+    "where": "Set up > Row filter",
+    "exclude_wells": "Plates > Exclude well",
+    "exclude_plates": "Plates > Exclude plate",
+    "gates": "Set up > Gates",
+    "hit_percent": "the slider under Hits",
     REFIT: "press Fit",
 }
 
@@ -29,8 +30,8 @@ def in_the_window(setting: Setting) -> str:
         return _PLACES[option]
     if option not in FitOptions.model_fields | ReadOptions.model_fields:
         return ""
-    place = "Advanced" if option in FitOptions.model_fields else "Data > If a file is misread"
-    control = f"{place} > {option.replace('_', ' ')}"
+    place = "Advanced" if option in FitOptions.model_fields else "Files and columns"
+    control = f"Set up > {place} > {option.replace('_', ' ')}"
     return control if value is None else f"{control}: {value or '(none)'}"
 
 

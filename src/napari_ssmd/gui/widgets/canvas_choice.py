@@ -5,6 +5,7 @@ from napari_ssmd.gui.layers.well_picture import SCORE, colourings
 from napari_ssmd.gui.widgets.common import Choice, Panel
 
 IMAGES = ""
+WIDTH = 170  # pixels beside the tabs
 
 
 class CanvasChoice(Panel):
@@ -12,7 +13,9 @@ class CanvasChoice(Panel):
         super().__init__(workspace)
         self.choice = Choice(self._choose)
         self.column.setContentsMargins(0, 0, 0, 0)
-        self.add("Canvas", self.choice)
+        self.choice.setToolTip("What the canvas shows")
+        self.choice.setFixedWidth(WIDTH)
+        self.add(self.choice)
         self.follow(self._show, workspace.painter.cells_changed, workspace.images.changed)
         self._show()
 
@@ -28,10 +31,11 @@ class CanvasChoice(Panel):
             texts |= {what: f"wells by {what}" for what in colourings(result)}
         elif data is not None and data.has_wells:
             texts[SCORE] = "wells"
+        texts = texts or {IMAGES: "canvas"}
         self.choice.offer(
             texts, (picture.what or SCORE) if picture else IMAGES, list(texts.values())
         )
-        self.choice.parentWidget().setVisible(len(texts) > 1)
+        self.choice.setEnabled(len(texts) > 1)
 
     def _choose(self, what: str) -> None:
         if what == IMAGES:

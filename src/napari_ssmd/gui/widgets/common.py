@@ -1,7 +1,8 @@
 """Pieces that the tabs share."""
 
+import html
 import weakref
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import (
     QComboBox,
     QFileDialog,
+    QFormLayout,
     QFrame,
     QHBoxLayout,
     QLabel,
@@ -22,6 +24,7 @@ from qtpy.QtWidgets import (
 
 from napari_ssmd.gui.controllers.workspace import Workspace
 
+NONE = "(none)"
 # napari's dark theme leaves an empty tick box in a list all but invisible.
 TICK_BOXES = "QAbstractItemView::indicator:unchecked { border: 1px solid gray; }"
 
@@ -32,6 +35,7 @@ class Panel(QWidget):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
         self.workspace, self.state = workspace, workspace.state
+        self._followed: list[tuple[Any, Callable[..., None]]] = []
         self.column = QVBoxLayout(self)
         self.column.setContentsMargins(4, 4, 4, 2)
         self.column.setSpacing(4)
@@ -39,8 +43,17 @@ class Panel(QWidget):
     def follow(self, slot: Callable[..., None], *signals: Any) -> None:
         """The other dock may keep the workspace alive after Qt has deleted this panel."""
         for signal in signals:
+            self._followed.append((signal, slot))
             signal.connect(slot)
             self.destroyed.connect(partial(_disconnect, weakref.ref(self.workspace), signal, slot))
+
+    def retire(self) -> None:
+        """Stop following at once, since Qt deletes a widget only later."""
+        for panel in (self, *self.findChildren(Panel)):
+            for signal, slot in panel._followed:
+                signal.disconnect(slot)
+        self.hide()
+        self.deleteLater()
 
     def add(self, *widgets: QWidget | str, stretch: int = 0) -> None:
         """Add one widget, or several as a row."""
@@ -134,6 +147,71 @@ def scrolling(widget: QWidget) -> QScrollArea:
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     area.setWidget(widget)
     return area
+
+
+class Line(QLabel):
+    """One line of plain text. What does not fit is cut short, and is in the tip."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.full_text = ""
+
+    def say(self, text: str) -> None:
+        self.full_text = " ".join(text.split())
+        self.setToolTip(as_tip(text))
+        room, middle = self.contentsRect().width() - 4, Qt.TextElideMode.ElideMiddle
+        self.setText(self.fontMetrics().elidedText(self.full_text, middle, room))
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self.say(self.full_text)
+
+
+def as_tip(text: str) -> str:
+    """Qt would read a user's text in a tip as markup."""
+    return f"<p>{html.escape(text)}</p>" if text else ""
+
+
+class Fold(QWidget):
+    """Folds its content away under a title, with a badge that says what it is doing."""
+
+    def __init__(self, title: str, content: QWidget) -> None:
+        super().__init__()
+        self.title, self.content, self.badge = title, content, ""
+        self.button = QPushButton(checkable=True)
+        self.button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.button.toggled.connect(self._show)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(0)
+        column.addWidget(self.button)
+        column.addWidget(content)
+        self.set_badge("")
+
+    def set_badge(self, badge: str, is_acting: bool = False) -> None:
+        """One that changes the result stands out."""
+        self.badge = badge
+        weight = "bold" if is_acting else "normal"
+        self.button.setStyleSheet(f"text-align: left; padding: 2px 4px; font-weight: {weight};")
+        self._show()
+
+    def _show(self, *_: object) -> None:
+        is_open = self.button.isChecked()
+        text = ": ".join(filter(None, [self.title, self.badge])).replace("&", "&&")
+        self.button.setText(f"{'▾' if is_open else '▸'} {text}")
+        self.content.setVisible(is_open)
+
+
+def form_of(rows: Mapping[str, QWidget]) -> QWidget:
+    holder = QWidget()
+    form = QFormLayout(holder)
+    form.setContentsMargins(0, 0, 0, 0)
+    form.setSpacing(3)
+    for label, widget in rows.items():
+        form.addRow(label, widget)
+    return holder
 
 
 class Dialogs:

@@ -20,7 +20,7 @@ class FigureView(Panel):
         super().__init__(workspace)
         self.figure = Figure(layout="constrained")
         self.canvas = FigureCanvasQTAgg(self.figure)
-        self.canvas.setMinimumHeight(170)
+        self.canvas.setMinimumHeight(130)
         self.column.setContentsMargins(0, 0, 0, 0)
         self.add(self.canvas, stretch=1)
         self._handle: Any = None

@@ -1,179 +1,158 @@
-"""Going through the hits: find them, look at their cells, and keep or reject them."""
+"""Which compounds do I take?"""
 
 from functools import partial
 
-import numpy as np
-from qtpy.QtWidgets import QLineEdit
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel, QLineEdit, QPushButton, QSlider
 
 from napari_ssmd.errors import counted
-from napari_ssmd.gui.controllers.saver import Saver
 from napari_ssmd.gui.controllers.workspace import Workspace
-from napari_ssmd.gui.model.hit_list import UNDECIDED, HitList
-from napari_ssmd.gui.widgets.common import Choice, Dialogs, Panel, button, row, text_label
+from napari_ssmd.gui.model.hit_list import FILTERS, HitList
+from napari_ssmd.gui.widgets.common import Choice, Line, Panel, button, ignore_wheel, row
 from napari_ssmd.gui.widgets.hit_cells import HitCells
-from napari_ssmd.gui.widgets.result_tab import plot_of, well_columns_first
-from napari_ssmd.gui.widgets.views import Table, Views
-from napari_ssmd.io.analysis import Decision
-from napari_ssmd.report import screen_figures
-from napari_ssmd.report.style import cell_text, heading
+from napari_ssmd.gui.widgets.table_view import TableView
+from napari_ssmd.gui.widgets.views import Plot, Views, plot_of
+from napari_ssmd.report import dose_figures, screen_figures
+from napari_ssmd.report.style import SERIES_COLOURS
+from napari_ssmd.screen.assessment.hits.choices import Decision
 from napari_ssmd.screen.result import Result
-from napari_ssmd.table.columns import PLATE, WELL
-from napari_ssmd.table.values import EMPTY
 
-TABLE = "Table of hits"
-HITS, WEAK, ALL_SAMPLES = "All hits", "Weak", "All samples"
-ANY = "any"
-_DECISIONS = {ANY: "Any decision", UNDECIDED: "undecided", "kept": "kept", "rejected": "rejected"}
+CURVE, FLASHLIGHT = "Dose curve", "Dual flashlight"
+LARGEST_SIZE = 150  # percent; a hit may be stronger than the positive control
 
 
 class HitsTab(Panel):
-    def __init__(self, workspace: Workspace, saver: Saver) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
-        self._list: HitList | None = None
-        self._listed = np.empty(0, int)  # the hit in each row of the table
-        self.follow(self._take_result, self.state.result_changed)  # before the views refresh
+        self.shown = Choice(self._list, FILTERS)
+        self.search = QLineEdit(placeholderText="Search", clearButtonEnabled=True)
+        self.search.textChanged.connect(self._list)
+        self.list = TableView()
+        self.list.setSelectionMode(TableView.SelectionMode.ExtendedSelection)
+        self.list.selectionModel().selectionChanged.connect(self._row_highlighted)
+        self.least = QSlider(Qt.Orientation.Horizontal, maximum=LARGEST_SIZE, pageStep=10)
+        self.least.setToolTip("The least effect of a hit, in percent of the positive control")
+        ignore_wheel(self.least)
+        self.least.valueChanged.connect(self._size_moved)
+        self.least.sliderReleased.connect(self._size_moved)
+        self.count, self.tally, self.about = QLabel(minimumWidth=215), Line(), Line()
+        self.keep = self._decider("Keep", "K", "kept")
+        self.reject = self._decider("Reject", "R", "rejected")
+        self.undecide = self._decider("Clear", "C", None)
+        self.follow(self._show, self.state.result_changed, self.state.hits_changed)
         self.views = Views(
             workspace,
             {
-                TABLE: self._table,
+                CURVE: self._curves,
+                FLASHLIGHT: plot_of(screen_figures.flashlight),
                 "Likeness": plot_of(screen_figures.likeness),
-                "Dual flashlight": plot_of(screen_figures.flashlight),
             },
         )
-        self.search = QLineEdit(placeholderText="Search", clearButtonEnabled=True)
-        self.search.textChanged.connect(self._refresh)
-        self.likeness = Choice(self._refresh, [HITS, *screen_figures.LIKENESSES, WEAK, ALL_SAMPLES])
-        self.decision = Choice(self._refresh)
-        self.decision.offer(_DECISIONS, ANY, list(_DECISIONS.values()))
-        self.filter_column, self.filter_value = Choice(self._filter_by), Choice(self._refresh)
-        self._filters = [
-            row(self.likeness, self.decision),
-            row(self.search, self.filter_column, self.filter_value),
+        self.cells = HitCells(workspace)
+        self._controls = [
+            row(self.shown, self.search, self.views.chooser, self.views.more),
+            row(self.least, self.count),
+            self.list,
+            row(self.keep, self.reject, self.undecide, self.tally),
+            self.about,
         ]
-        self.cells, self.about = HitCells(workspace), text_label()
-        self.keep = button("Keep", partial(self._decide, "kept"))
-        self.reject = button("Reject", partial(self._decide, "rejected"))
-        self.undecide = button("Clear", partial(self._decide, None), "Leave this hit undecided")
-        title = "Export the kept wells as a cherry-pick list"
-        self.export = button(
-            "Export kept…",
-            lambda: Dialogs.save(self, title, "cherry_picks.csv", saver.export_cherry_picks),
-            title,
-        )
-        self.add(self.views.chooser, self.views.more)
-        for filters in self._filters:
-            self.column.addWidget(filters)
-        self.add(self.views, stretch=1)
-        self.add(self.about)
-        self.column.addWidget(self.cells)
-        self.add(self.keep, self.reject, self.undecide, self.export)
-        self.views.chooser.activated.connect(self._refresh)
-        self.views.table.selectionModel().selectionChanged.connect(self._row_highlighted)
-        self.follow(self._refresh, self.state.decisions_changed)
-        self.follow(self._show_selection, self.state.well_selected, self.state.result_changed)
-        self._take_result()
-        self._show_selection()
+        self._controls[3].layout().setStretch(3, 1)
+        for widget in self._controls:
+            self.column.addWidget(widget, int(widget is self.list))
+        below = row(self.views, self.cells)
+        below.layout().setStretch(0, 1)
+        self.add(below, stretch=1)
+        self.follow(self._show_selection, self.state.selection_changed)
+        self._has_curves: bool | None = None
+        self._show()
+
+    def _decider(self, text: str, key: str, decision: Decision | None) -> QPushButton:
+        decide = partial(self._decide, decision)
+        self.list.on_letter[key] = decide
+        return button(f"{text} ({key})", decide, f"Or press {key} in the list")
 
     @property
-    def _hit(self) -> int | None:
-        return self._list.hit_of(self.state.well) if self._list else None
+    def _hits(self) -> HitList | None:
+        return self.state.outcome.hits if self.state.outcome else None
 
-    def _take_result(self) -> None:
+    def _show(self) -> None:
         result = self.state.result
-        self._list, self._listed = HitList(result) if result else None, np.empty(0, int)
-        columns = result.described_by if result else []
-        self.filter_column.offer(["", *columns], None, ["Filter by…", *map(heading, columns)])
-        self._offer_values()
+        for widget in self._controls:
+            widget.setVisible(result is not None)
+        if result is None:
+            return
+        if self._has_curves != (has_curves := result.dose_response is not None):
+            self._has_curves = has_curves
+            self.views.chooser.setCurrentText(CURVE if has_curves else FLASHLIGHT)
+        self.least.blockSignals(True)
+        self.least.setValue(round(result.options.hit_percent))
+        self.least.blockSignals(False)
+        self._show_count(result.options.hit_percent)
+        self._list()
 
-    def _offer_values(self) -> None:
-        column = self.filter_column.value
-        values = self._list.values(column) if self._list and column else []
-        self.filter_value.offer(values, None, [value or EMPTY for value in values])
-        self.filter_value.setVisible(bool(values))
+    def _show_count(self, percent: float) -> None:
+        assert self.state.result is not None
+        count = self.state.result.assessment.hits.count_at(percent)
+        self.count.setText(f"≥ {percent:g}% of control: {counted(count, 'hit')}")
 
-    def _filter_by(self, column: str) -> None:
-        self._offer_values()
-        self._refresh()
+    def _size_moved(self, *_: object) -> None:
+        self._show_count(self.least.value())
+        if not self.least.isSliderDown():
+            self.workspace.resize_hits(self.least.value())
 
-    def _refresh(self, *_: object) -> None:
-        for filters in self._filters:
-            filters.setVisible(self.views.chooser.value == TABLE)
-        self.views.refresh()
-        self._show_selection()
-
-    def _table(self, result: Result) -> Table | str:
-        hits, wanted = self._list, {}
-        assert hits is not None
-        if self.filter_value.value is not None:
-            wanted[self.filter_column.value] = self.filter_value.value
-        if self.likeness.value in screen_figures.LIKENESSES:
-            wanted["likeness"] = self.likeness.value
-        shown = hits.matching(self.search.text(), wanted)
-        decisions = hits.decisions(self.state.decisions)
-        if self.likeness.value == HITS:
-            shown &= hits.table["hit"].to_numpy()
-        if self.likeness.value == WEAK:
-            shown &= hits.table["weak"].to_numpy()
-        if self.decision.value != ANY:
-            shown &= decisions == self.decision.value
-        listed = self._listed = hits.order[shown[hits.order]]
-        if not len(listed):
-            return f"None of the {counted(len(hits.table), 'sample')} passes these filters."
-        decision = "decision"
-        while decision in hits.table:  # a plate map may have a column of this name
-            decision += "_"
-        first = dict.fromkeys(
-            [result.treatment_column or WELL, *hits.keys, decision, "percent_of_positive", "ssmd"]
-        )
-        table = well_columns_first(
-            hits.table.assign(**{decision: decisions}),
-            *(name for name in first if name not in (PLATE, WELL)),
-            "likeness",
-            "cell_share",
-            "replicates_agreeing",
-            "replicates",
-            "q_value",
-        )
-        return Table(table.iloc[listed], lambda at: self._choose(listed[at]))
-
-    def _choose(self, hit: int) -> None:
-        assert self._list is not None
-        if hit != self._hit:
-            self.state.select_well(int(self._list.strongest_wells[hit]))
+    def _list(self, *_: object) -> None:
+        if hits := self._hits:
+            self.list.show_frame(hits.listed(self.shown.value, self.search.text()))
+            self.list.fit_width(0)
+            self.tally.say(hits.tally())
+            self._show_selection()
 
     def _row_highlighted(self, *_: object) -> None:
-        """So that the arrow keys choose hits too."""
-        table = self.views.table
-        for index in table.selectionModel().selectedRows():
-            self._choose(self._listed[table.frame_model.order[index.row()]])
-
-    def _decide(self, decision: Decision | None) -> None:
-        assert self._list is not None
-        assert self._hit is not None
-        self.state.decide(self._list.wells_of(self._hit), decision)
-        self.views.table.setFocus()
+        """By a click, or by the arrow keys."""
+        hits, chosen = self._hits, self.list.chosen_rows()
+        if hits and chosen and hits.compound_of(self.state.well) not in chosen:
+            self.state.select_well(int(hits.compounds["well"][chosen[-1]]))
+        else:
+            self._show_chosen()
 
     def _show_selection(self) -> None:
-        hits, hit, table = self._list, self._hit, self.views.table
+        if hits := self._hits:
+            self.list.highlight(hits.compound_of(self.state.well))
+            self._show_chosen()
+
+    def _show_chosen(self) -> None:
+        hits = self._hits
+        compound = hits.compound_of(self.state.well) if hits else None
         for one in (self.keep, self.reject, self.undecide):
-            one.setEnabled(hit is not None)
-        self.export.setEnabled(hits is not None)
-        if hits is None:
-            self.about.clear()
+            one.setEnabled(bool(self.list.chosen_rows()))
+        if hits and compound is not None:
+            self.about.say(hits.describe(compound))
+        else:
+            noun = "compound" if hits and hits.are_named else "well"
+            listed = self.list.model().rowCount()
+            self.about.say(f"{counted(listed, noun)} listed." + " Click one." * bool(listed))
+        if self.views.chooser.value == CURVE:
+            self.views.refresh()
+
+    def _decide(self, decision: Decision | None) -> None:
+        """Then on to the next row, which is found first, since a filter may drop these."""
+        hits, chosen, model = self._hits, self.list.chosen_rows(), self.list.frame_model
+        if hits is None or not chosen:
             return
-        decisions = hits.decisions(self.state.decisions)
-        text = (
-            f"{counted(int(hits.table['hit'].sum()), 'hit')}: {(decisions == 'kept').sum():,} "
-            f"kept, {(decisions == 'rejected').sum():,} rejected."
-        )
-        table.clearSelection()
-        if hit is not None:
-            own = hits.table.iloc[hit]
-            well = hits.result.wells.iloc[self.state.well]
-            treatment = hits.result.treatment_column
-            name = f"{well[WELL]} {cell_text(well[treatment]) if treatment else ''}".strip()
-            facts = [own["likeness"] or ("a hit" if own["hit"] else "no hit"), decisions[hit]]
-            text += f"\n{name}: {', '.join(filter(None, facts))}."
-            for at in np.flatnonzero(self._listed == hit):
-                table.selectRow(int(np.argmax(table.frame_model.order == at)))
-        self.about.setText(text)
+        shown = model.frame.index[model.order]
+        following = shown[shown.get_indexer(chosen).max() + 1 :][:1]
+        self.state.decide(hits.wells_of(chosen), decision)
+        for compound in following if decision else ():
+            self.list.highlight(compound)
+        self.list.setFocus()
+
+    def _curves(self, result: Result) -> Plot | str:
+        hits = self._hits
+        if result.dose_response is None or hits is None:
+            return "No dose series was found. Choose the treatment and the dose under Advanced."
+        series = hits.compounds["series"].reindex(self.list.chosen_rows(), fill_value=-1)
+        chosen = [at for at in series if at >= 0] or hits.series_of(self.state.well)
+        if not chosen:
+            return "Click a compound to see its curve. Ctrl-click others to compare."
+        chosen = chosen[: len(SERIES_COLOURS)]
+        return Plot(partial(dose_figures.overlay, result=result, chosen=chosen))

@@ -2,11 +2,10 @@
 
 from functools import partial
 
-from napari_ssmd.gui.controllers.measurer import Measurer
+from napari_ssmd.gui.controllers.measurer import MEASURED_AXES, Measurer
 from napari_ssmd.gui.controllers.workspace import Workspace
-from napari_ssmd.gui.widgets.common import Choice, Dialogs, Panel, button, row
+from napari_ssmd.gui.widgets.common import NONE, Choice, Dialogs, Panel, button, row
 
-NONE = "(none)"
 _FIRST_AXIS = {"zyx": "depth (z)", "tyx": "time"}
 
 
@@ -28,6 +27,9 @@ class MeasureBox(Panel):
         events = workspace.viewer.layers.events
         self.follow(self.refresh, events.inserted, events.removed, events.renamed)
         self.follow(self.refresh, workspace.images.changed, self.state.data_changed)
+        self.refresh()
+        if self.cells.value is not None and (axes := self.cells.value.metadata.get(MEASURED_AXES)):
+            self.axes.setCurrentText(_FIRST_AXIS[axes])
 
     def refresh(self, event: object = None) -> None:
         has_folders, has_table = self.measurer.has_folders, self.state.data is not None

@@ -12,7 +12,7 @@ from napari_ssmd.report.style import ROLE_COLOURS
 from napari_ssmd.table.well_names import ROW_NAMES, plate_shape, well_name
 
 MARGIN = 17
-_SIGNS = {"positive": "+", "negative": "−"}
+_SIGNS = {"positive": "+", "negative": "−", "excluded": "×"}
 
 
 class PlatePicker(QWidget):
@@ -25,11 +25,11 @@ class PlatePicker(QWidget):
         self.roles: Mapping[str, str] = {}
         self.rows, self.columns = 8, 12
         self._drag: list[tuple[int, int]] = []
-        self.setMinimumHeight(150)
+        self.setMinimumHeight(140)
         self.setMouseTracking(True)
 
     def sizeHint(self) -> QSize:
-        return QSize(330, 220)
+        return QSize(250, 140)
 
     def show_wells(self, roles: Mapping[str, str]) -> None:
         """`roles` has every well that has data."""

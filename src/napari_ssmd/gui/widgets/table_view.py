@@ -1,19 +1,22 @@
 """A sortable view of a DataFrame that stays quick at a million rows."""
 
-import html
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
+from qtpy.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt
+from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
-from napari_ssmd.report.style import cell_text, heading
+from napari_ssmd.gui.widgets.common import as_tip
+from napari_ssmd.report.style import DECISION_COLOURS, cell_text, heading
 
 _Role = Qt.ItemDataRole
 WIDEST_COLUMN = 230
-LONGEST_WITHOUT_TIP = 20
+LONGEST_WITHOUT_TIP = 12
+_COLOURS = {str(decision): colour for decision, colour in DECISION_COLOURS.items()}
+_COLOURS |= {"kept": _COLOURS["pass"], "rejected": _COLOURS["repeat"]}
 
 
 class FrameModel(QAbstractTableModel):
@@ -33,12 +36,15 @@ class FrameModel(QAbstractTableModel):
         return self.frame.shape[1]
 
     def data(self, index: QModelIndex, role: int = _Role.DisplayRole) -> Any:
-        if role not in (_Role.DisplayRole, _Role.ToolTipRole):
+        if role not in (_Role.DisplayRole, _Role.ToolTipRole, _Role.DecorationRole):
             return None
         text = cell_text(self.frame.iat[self.order[index.row()], index.column()])
+        if role == _Role.DecorationRole:
+            is_decision = self.frame.columns[index.column()] == "decision" and text in _COLOURS
+            return QColor(_COLOURS[text]) if is_decision else None
         if role == _Role.DisplayRole:
             return text
-        return f"<p>{html.escape(text)}</p>" if len(text) > LONGEST_WITHOUT_TIP else ""
+        return as_tip(text) if len(text) > LONGEST_WITHOUT_TIP else ""
 
     def headerData(
         self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole
@@ -69,21 +75,31 @@ class TableView(QTableView):
         super().__init__()
         self.frame_model = FrameModel() if model is None else model
         self.on_row: Callable[[int], None] | None = None
+        self.on_letter: dict[str, Callable[[], None]] = {}  # by the capital letter of a key
         self.setModel(self.frame_model)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setWordWrap(False)
+        self.setIconSize(QSize(5, 12))
         self.setMinimumHeight(90)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 5)
         header = self.horizontalHeader()
         header.setResizeContentsPrecision(30)
         header.setStretchLastSection(True)
+        header.setMinimumSectionSize(24)
+        # Room for an arrow in every heading would take a third of a narrow table.
+        header.setStyleSheet("QHeaderView::section { padding: 1px 3px; }")
         header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
+        header.setSortIndicatorShown(False)
         self.clicked.connect(self._clicked)
+
+    def sizeHint(self) -> QSize:
+        """The layout gives it more where there is room."""
+        return QSize(200, self.minimumHeight())
 
     def show_frame(self, frame: pd.DataFrame) -> None:
         """A table with the same columns keeps its sorting and its scroll position."""
@@ -102,11 +118,32 @@ class TableView(QTableView):
         for column in range(frame.shape[1]):
             self.setColumnWidth(column, min(self.columnWidth(column), WIDEST_COLUMN))
 
-    def stretch_first_column(self) -> None:
-        """Long names are cut short, so that the numbers beside them stay in view."""
-        self.horizontalHeader().setStretchLastSection(False)
-        self.resizeColumnsToContents()
-        self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+    def fit_width(self, stretching: int) -> None:
+        """One column's long texts give way, so that nothing needs scrolling sideways."""
+        header = self.horizontalHeader()
+        header.setStretchLastSection(False)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        if stretching < header.count():
+            header.setSectionResizeMode(stretching, QHeaderView.ResizeMode.Stretch)
+
+    def chosen_rows(self) -> list[Any]:
+        """By their labels in the frame."""
+        rows = [index.row() for index in self.selectionModel().selectedRows()]
+        return self.frame_model.frame.index[self.frame_model.order[rows]].tolist()
+
+    def highlight(self, label: object) -> None:
+        """The row with this label in the frame, or none."""
+        shown = self.frame_model.frame.index[self.frame_model.order]
+        if label not in shown:
+            self.clearSelection()
+        elif label not in self.chosen_rows():
+            self.setCurrentIndex(self.model().index(shown.get_loc(label), 0))
+
+    def keyPressEvent(self, event: Any) -> None:
+        if action := self.on_letter.get(event.text().upper()):
+            action()
+        else:
+            super().keyPressEvent(event)
 
     def _clicked(self, index: QModelIndex) -> None:
         if self.on_row:

@@ -1,4 +1,4 @@
-"""A chooser above one figure or table, as the Result tab and the QC dock both have."""
+"""A chooser above one figure or table."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import QMenu, QPushButton, QStackedWidget
 
 from napari_ssmd.gui.controllers.workspace import Workspace
@@ -17,6 +17,7 @@ from napari_ssmd.gui.widgets.table_view import TableView
 from napari_ssmd.report.figure_files import FIGURE_FORMATS, save_figure
 from napari_ssmd.screen.result import Result
 
+NO_RESULT = "There is no result yet. Under Set up, tick the controls, and press Fit."
 LARGE_SHARE = 0.85  # of the screen
 
 
@@ -33,6 +34,10 @@ class Table(NamedTuple):
 View = Callable[[Result], Plot | Table | str]
 
 
+def plot_of(draw: Callable[..., object]) -> View:
+    return lambda result: Plot(partial(draw, result=result))
+
+
 class Views(Panel):
     """Only the chosen view is made, and only while it can be seen."""
 
@@ -41,7 +46,9 @@ class Views(Panel):
         self.views = views
         self.chooser = Choice(lambda name: self.refresh(), views)
         self.plot, self.table, self.text = FigureView(workspace), TableView(), text_label()
-        self.more = QPushButton("Large, save")
+        self.more = QPushButton("⋯")
+        self.more.setFixedWidth(44)
+        self.more.setToolTip("Open large, or save the figure")
         self.more.setMenu(self._menu())
         self.large: Views | None = None
         self._shown: Plot | Table | str = ""
@@ -53,8 +60,12 @@ class Views(Panel):
         self.column.setContentsMargins(0, 0, 0, 0)
         self.add(self.stack, stretch=1)
         self._is_behind = True
-        self.follow(self.refresh, self.state.result_changed)
+        self.follow(self.refresh, self.state.result_changed, self.state.hits_changed)
         self.follow(self._fall_behind, self.state.cutoff_changed)
+
+    def sizeHint(self) -> QSize:
+        """A figure's own would crowd out the list above it."""
+        return self.plot.minimumSizeHint()
 
     def _menu(self) -> QMenu:
         menu = QMenu(self.more)
@@ -94,6 +105,10 @@ class Views(Panel):
 
         Dialogs.save(self, "Save the figure", f"{self.chooser.value}.{kind}", save)
 
+    def show_view(self, name: str) -> None:
+        self.chooser.setCurrentText(name)
+        self.refresh()
+
     def _fall_behind(self) -> None:
         self._is_behind = True
 
@@ -107,11 +122,7 @@ class Views(Panel):
         if self._is_behind:
             return
         result = self.state.result
-        view = (
-            "There is no result yet. Choose the controls and press Fit."
-            if result is None
-            else self.views[self.chooser.value](result)
-        )
+        view = NO_RESULT if result is None else self.views[self.chooser.value](result)
         self._shown = view
         self.stack.setCurrentWidget(self._pages[type(view)])
         if isinstance(view, Plot):

@@ -12,6 +12,8 @@ from napari_ssmd.gui.widgets.common import TICK_BOXES, Panel, button, text_label
 from napari_ssmd.table.families import families
 from napari_ssmd.table.features import named_by
 
+HEIGHT = 330  # pixels, for ten features
+
 
 class _FeatureModel(QAbstractListModel):
     def __init__(self) -> None:
@@ -40,7 +42,7 @@ class _FeatureModel(QAbstractListModel):
             self.dataChanged.emit(self.index(0), self.index(len(names) - 1))
 
 
-class FeaturesTab(Panel):
+class FeaturesBox(Panel):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self.search = QLineEdit(placeholderText="search", clearButtonEnabled=True)
@@ -77,12 +79,22 @@ class FeaturesTab(Panel):
             button("As detected", lambda: self.state.change(features=None, exclude_features=[])),
         )
         self.add(self.counts)
+        self.setMinimumHeight(HEIGHT)
         self._names: list[str] = []
         self._detected: list[str] = []
         self._reasons: dict[str, str] = {}
         self._known: tuple[object, ...] = ()
         self.follow(self._show, self.state.options_changed, self.state.result_changed)
         self._show()
+
+    @property
+    def badge(self) -> str:
+        ticked = len(self.model.ticked)
+        return (
+            f"{ticked:,}"
+            if ticked == len(self._detected)
+            else f"{ticked:,} of {len(self._detected):,}"
+        )
 
     def _show(self) -> None:
         data, options = self.state.data, self.state.options
@@ -110,8 +122,8 @@ class FeaturesTab(Panel):
                 for name in self._reasons
                 if name in numeric and not name.startswith("Metadata_")
             ]
-        result, fitted = self.state.result, self.state.fitted
-        dropped = result.dropped if result and fitted and fitted.data is data else {}
+        result = self.workspace.painter.result
+        dropped = result.dropped if result else {}
         self.model.reasons = {
             name: why for name, why in (dropped | self._reasons).items() if why != "not selected"
         }

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QFormLayout, QLabel, QSizePolicy
 from napari_ssmd.errors import InputError
 from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.model.wording import complaint
-from napari_ssmd.gui.widgets.common import Panel, button, ignore_wheel, text_label
+from napari_ssmd.gui.widgets.common import NONE, Choice, Panel, button, ignore_wheel, text_label
 from napari_ssmd.screen.options import FitOptions, choices_of
 from napari_ssmd.stats.inference.planning import wells_needed
 
@@ -39,7 +39,8 @@ _TITLES = {
     "compare": "compare methods",
     "robust": "robust covariance",
 }
-NONE, DETECT = "(none)", "(detect)"
+_DEFAULTS = {name: getattr(FitOptions(), name) for names in SECTIONS.values() for name in names}
+DETECT = "(detect)"
 # What each word in a list of columns stands for.
 _NO_COLUMN: dict[str, dict[str, str | None]] = {
     "pair": {NONE: None},
@@ -48,19 +49,26 @@ _NO_COLUMN: dict[str, dict[str, str | None]] = {
 }
 
 
+def changed_options(options: FitOptions) -> list[str]:
+    names = (name for name, default in _DEFAULTS.items() if getattr(options, name) != default)
+    return [_TITLES.get(name, name.replace("_", " ")) for name in names]
+
+
 def _text(value: object) -> str:
     if isinstance(value, tuple):
         return " ".join(map(_text, value))
     return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-class AdvancedTab(Panel):
+class AdvancedBox(Panel):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         form = QFormLayout()
         form.setSpacing(3)
         self.column.addLayout(form)
         self._offered: object = None
+        self.setting = Choice(self._set_second_treatment)
+        self.setting.setToolTip("A further column that replicates share, such as the cell line")
         self.fields: dict[str, Any] = {}
         for title, names in SECTIONS.items():
             form.addRow(QLabel(f"<b>{title}</b>"))
@@ -70,6 +78,8 @@ class AdvancedTab(Panel):
                 field.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
                 ignore_wheel(field.native)
                 form.addRow(_TITLES.get(name, name.replace("_", " ")), field.native)
+                if name == "treatment":
+                    form.addRow("together with", self.setting)
         self.expected = widgets.FloatSpinBox(value=5, min=0, max=1000, step=0.5)
         ignore_wheel(self.expected.native)
         self.expected.changed.connect(self._plan)
@@ -77,9 +87,7 @@ class AdvancedTab(Panel):
         form.addRow(QLabel("<b>Wells needed</b>"))
         form.addRow("expected SSMD", self.expected.native)
         self.add(self.plan)
-        defaults = {name: FitOptions.model_fields[name].default for name in self.fields}
-        self.add(button("Restore defaults", lambda: self.state.change(**defaults)))
-        self.column.addStretch()
+        self.add(button("Restore defaults", lambda: self.state.change(**_DEFAULTS)))
         self.follow(
             self._show,
             self.state.options_changed,
@@ -113,9 +121,13 @@ class AdvancedTab(Panel):
         )
         return field
 
+    def _set_second_treatment(self, column: str) -> None:
+        first, *others = self.state.options.treatment_columns
+        self.state.change(treatment=[first] if column == NONE else [first, column, *others[1:]])
+
     def _typed(self, name: str, edit: Any) -> None:
         text = edit.text().strip()
-        if text != _text(getattr(self.state.shown_inputs.options, name)):
+        if text != _text(getattr(self.state.experiment.shown_inputs.options, name)):
             value = (
                 text.replace(",", " ").split()
                 if name == "grade_thresholds"
@@ -124,9 +136,11 @@ class AdvancedTab(Panel):
             self.state.change(**{name: value or FitOptions.model_fields[name].default})
 
     def _show(self) -> None:
-        data, options, _ = self.state.shown_inputs
+        data, options, *_ = self.state.experiment.shown_inputs
         for name, field in self.fields.items():
             value = getattr(options, name)
+            if name == "treatment":
+                value = next(iter(options.treatment_columns), None)
             with field.changed.blocked():
                 if name == "cutoff":
                     field.native.setEditText(_text(value))
@@ -142,6 +156,9 @@ class AdvancedTab(Panel):
                 else:
                     field.value = _text(value) if isinstance(field, widgets.LineEdit) else value
         self._offered = data
+        second = [*options.treatment_columns[1:], NONE][0]
+        self.setting.offer([NONE, *self.fields["treatment"].choices[1:]], second)
+        self.setting.setEnabled(bool(options.treatment))
         self._plan()
 
     def _plan(self, *_: object) -> None:

@@ -21,6 +21,7 @@ from napari_ssmd.table.features import feature_matrix
 
 HISTOGRAM = ""
 BINS = 60
+HEIGHT = 400  # pixels, for the plot and a row of cells
 LEAST_DRAG = 0.01  # of the axis; less is a click
 
 
@@ -29,7 +30,7 @@ def _with_point(text: str) -> str:
     return text.replace(",", ".") if possible_marks(text) == "," else text
 
 
-class GatesTab(Panel):
+class GatesBox(Panel):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self.across, self.up = (Choice(lambda name: self._show()) for _ in range(2))
@@ -48,6 +49,7 @@ class GatesTab(Panel):
         self.add("keep from", self.low, "to", self.high, self.remove)
         self.add(self.about)
         self.add(self.gallery, stretch=2)
+        self.setMinimumHeight(HEIGHT)
         self.follow(self._show, workspace.painter.gating.changed)
 
     def showEvent(self, event: Any) -> None:
