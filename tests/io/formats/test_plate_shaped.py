@@ -124,3 +124,19 @@ def test_a_refusal_names_the_real_cause(tmp_path, text, cause):
     with pytest.raises(ns.InputError, match=cause) as refusal:
         read(tmp_path, text)
     assert ("is truncated" in str(refusal.value)) == (cause == "truncated")
+
+
+def test_a_barcode_below_its_heading(tmp_path):
+    blocks = [grid(6 * at, "Barcode\tRepeat\tLoop", f"K{at}\t1", "") for at in (1, 2)]
+    assert read(tmp_path, "".join(blocks))["Metadata_Plate"].unique().tolist() == ["K1", "K2"]
+
+
+def test_grids_of_images_are_sites_and_grids_of_errors_are_named(tmp_path):
+    text = "Metric: Confluence\n\n"
+    for hours in (0, 2):
+        text += grid(0, f"Time Stamp:\t1/2/2024\tElapsed:\t{hours}\thours", "Image 1")
+        text += grid(6, "Image 2") + grid(90, "Std Err Img")
+    table = read(tmp_path, text)
+    assert table["Confluence"].tolist() == 2 * (np.arange(12) + 0.5).tolist()
+    assert table["Metadata_Site"].tolist() == 2 * ([1] * 6 + [2] * 6)
+    assert "not read: Std Err Img" in table.attrs["notes"][0]

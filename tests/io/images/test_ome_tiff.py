@@ -75,3 +75,11 @@ def test_a_plate_in_one_file_is_placed_by_its_metadata(tmp_path):
     images = "".join(image(at, [f'<TiffData IFD="{at}"/>']) for at in (0, 1))
     write(tmp_path / "plate.ome.tif", [5, 6], f"<Plate>{wells}</Plate>{images}")
     assert found(tmp_path) == [{("B03", 1): 5, ("B04", 1): 6}]
+
+
+def test_channels_are_found_by_name_in_each_file(tmp_path):
+    for well, names in {"B02": ["DAPI", "GFP"], "B03": ["GFP", "DAPI"]}.items():
+        pixels = np.stack([np.full((6, 8), len(name), np.uint8) for name in names])
+        metadata = {"axes": "CYX", "Channel": {"Name": names}}
+        tifffile.imwrite(tmp_path / f"{well}.ome.tif", pixels, metadata=metadata)
+    assert [set(channel.values()) for channel in found(tmp_path)] == [{4}, {3}]

@@ -15,6 +15,7 @@ from napari_ssmd.io.text.header import Grid
 from napari_ssmd.io.text.numbers import possible_marks
 from napari_ssmd.io.text.preamble import MEASUREMENT_KEYS, plate_name, preamble_entries
 from napari_ssmd.notices import Notice, Setting, doubt
+from napari_ssmd.table.instruments.incucyte import ERROR_TITLE, SITE_TITLE
 
 UNTITLED = "Value"
 _DEFAULT_SHEET = re.compile(r"((Sheet|Tabelle|Feuil|Hoja|Foglio|Blad) ?\d*)?", re.I)
@@ -53,7 +54,8 @@ def read_plate_shaped(
     titled = [one for name, rows in sheets.items() for one in _titled(rows, name, where)]
     if not any(possible_marks(value.text) for one in titled for value in one.block.values):
         return None
-    titled = _with_titles_assigned(titled, options, where)
+    unread = tuple(_unread(titled, sheets, where))
+    titled = _with_titles_assigned([one for one in titled if one.block.values], options, where)
     cells = pd.DataFrame(
         (
             one.plate,
@@ -80,7 +82,7 @@ def read_plate_shaped(
     table = table.rename(columns={key: f"{key} (measured)" for key in keys}).reset_index()
     rows = [list(table.columns), *table.to_numpy().tolist()]
     loaded = grid_table(rows, options.model_copy(update={"header_row": 1}), where)
-    return Loaded(loaded.table, Facts((*loaded.facts.warnings, *_unread(titled, sheets, where))))
+    return Loaded(loaded.table, Facts((*loaded.facts.warnings, *unread)))
 
 
 def _titled(rows: Grid, sheet: str, where: str) -> Iterator[_Titled]:
@@ -95,7 +97,12 @@ def _titled(rows: Grid, sheet: str, where: str) -> Iterator[_Titled]:
         done = max(done, block.span.stop)
         plate = plate_name(entries) or plate
         time = entries.get("elapsed", time)
-        earlier = measurement if "elapsed" in entries else ""
+        own = "".join(block.labels[:1])
+        if re.fullmatch(ERROR_TITLE, own):
+            block = Block(block.span, [], [], (own,))
+        elif site := re.fullmatch(SITE_TITLE, own):
+            block = Block(block.span, [], [one._replace(site=site[1]) for one in block.values])
+        earlier = measurement if "elapsed" in entries or (own and not block.labels) else ""
         measurement = next((entries[key] for key in MEASUREMENT_KEYS if key in entries), earlier)
         labels = []
         for label in block.labels:
@@ -114,6 +121,9 @@ def _titled(rows: Grid, sheet: str, where: str) -> Iterator[_Titled]:
 
 
 def _is_entry(label: str, plate: str) -> bool:
+    """Whether the label is just the line that named the plate, beside its key or under it."""
+    if re.fullmatch(rf"{re.escape(plate)}( [\d.]+)+", label):
+        return True
     return plate_name(preamble_entries([[label.removesuffix(plate), plate]])) == plate
 
 
@@ -168,7 +178,7 @@ def _assigned(one: _Titled, kind: str, name: str) -> _Titled:
 
 
 def _unread(titled: list[_Titled], sheets: Mapping[str, Grid], where: str) -> Iterator[Notice]:
-    if remarks := [remark for one in titled for remark in one.block.remarks]:
-        yield doubt("unread", f"Columns of {where} that were not read: {listing(remarks, 3)}.")
+    if remarks := dict.fromkeys(remark for one in titled for remark in one.block.remarks):
+        yield doubt("unread", f"Parts of {where} that were not read: {listing(remarks, 3)}.")
     if unused := [name for name, rows in sheets.items() if not find_blocks(rows, where)]:
         yield doubt("unread", f"Sheets of {where} that were not read: {listing(unused)}.")

@@ -90,10 +90,11 @@ def _colours(files: list[ImageFile], is_labels: bool) -> Iterator[Channel]:
     axes, dtypes = _axes_and_types(files, probe, is_labels)
     if is_labels:
         dtypes = [np.dtype(np.uint32), *(dtype for dtype in dtypes if dtype.kind != "f")]
-    for colour, title in enumerate(_titles(files[0], colours, is_labels)):
+    stored = _stored_names(files[0], colours, is_labels)
+    for colour, title in enumerate(_titles(files[0].channel, stored, colours, is_labels)):
         channel = Channel(title, np.result_type(*dtypes), probe.values.shape[3:])
         for file, own in zip(files, axes, strict=True):
-            read = partial(_plane, file, own, is_labels, colour if colours > 1 else None)
+            read = partial(_plane, file, own, is_labels, colour if colours > 1 else None, stored)
             number = file.z if own.depth == 1 else None
             for time in range(own.times):
                 field = file.field._replace(time=file.field.time + time)
@@ -120,12 +121,17 @@ def _axes_and_types(
     return [axes[layout[file.path]] for file in files], dtypes
 
 
-def _titles(file: ImageFile, colours: int, is_labels: bool) -> list[str]:
-    name = file.channel
-    if colours > 1 or not (name or is_labels):
-        stored = channel_names(file.path, file.series)
-        if len(set(filter(None, stored))) == colours:
-            return [f"{name} {own}".strip() for own in stored]
+def _stored_names(file: ImageFile, colours: int, is_labels: bool) -> list[str]:
+    """The file's own names for its colours, if they are needed and each has one."""
+    if colours == 1 and (file.channel or is_labels):
+        return []
+    stored = channel_names(file.path, file.series)
+    return stored if len(set(filter(None, stored))) == colours else []
+
+
+def _titles(name: str, stored: list[str], colours: int, is_labels: bool) -> list[str]:
+    if stored:
+        return [f"{name} {own}".strip() for own in stored]
     titles = [f"{name} {colour + 1}".strip() for colour in range(colours)]
     if colours == 1:
         titles = [name or ("labels" if is_labels else "image")]
@@ -155,7 +161,14 @@ def _probe(files: Sequence[ImageFile], is_labels: bool) -> Pixels:
 
 
 def _plane(
-    file: ImageFile, axes: _Axes, is_labels: bool, colour: int | None, time: int, z: int, step: int
+    file: ImageFile,
+    axes: _Axes,
+    is_labels: bool,
+    colour: int | None,
+    names: list[str],
+    time: int,
+    z: int,
+    step: int,
 ) -> Array:
     """Without a `colour` the channel is grey, and a coloured file shows its brightest colour."""
     pixels = cached_image(file.path, is_labels, file.series)
@@ -169,6 +182,12 @@ def _plane(
         )
     colours = pixels.values[time, :, z, ::step, ::step]
     if colour is not None:
+        if names and any(own_names := channel_names(file.path, file.series)):
+            if names[colour] not in own_names:
+                raise ValueError(
+                    f"it has the channels {listing(own_names)}, and no {names[colour]}"
+                )
+            colour = own_names.index(names[colour])
         return colours[colour]
     if not pixels.is_rgb:
         return colours[0]

@@ -66,22 +66,24 @@ def image_name_columns(columns: Iterable[str]) -> list[str]:
     return [name for name in columns if _HOLDS_FILE_NAMES.fullmatch(plain_name(name))]
 
 
-def _pooled_prefixes(column: str, names: Iterable[ImageName]) -> tuple[Notice, ...]:
-    """What stands before the well may be a plate, a channel or a date, so the user must say."""
-    prefixes: dict[tuple[str, str], set[str]] = {}
+def _pooled_names(column: str, names: Iterable[ImageName]) -> tuple[Notice, ...]:
+    """What stands around the well may be a plate, a channel or a date, so the user must say."""
+    kinds: dict[tuple[str, str], set[str]] = {}
     for name in names:
+        before = name.before.strip(SEPARATORS)
+        time = f"t{name.numbers['time']}" if name.has("time") else ""
         # A counter of files differs between a well's sites too.
-        if not (prefix := name.before.strip(SEPARATORS)).isdecimal():
-            prefixes.setdefault((name.plate, name.well), set()).add(prefix)
-    shared = max(prefixes.values(), key=len, default=set())
+        parts = ["" if before.isdecimal() else before, name.channel.removesuffix(before), time]
+        kinds.setdefault((name.plate, name.well), set()).add(" ".join(filter(None, parts)))
+    shared = max(kinds.values(), key=len, default=set())
     if len(shared) < 2:
         return ()
     return (
         harm(
             "pooled",
-            f"In {column!r}, the same well follows {listing(map(repr, sorted(shared)))}, and "
-            "these rows are pooled. If they are different plates, add a Plate column or give "
-            "each its file.",
+            f"In {column!r}, the same well comes with {listing(map(repr, sorted(shared)))}, and "
+            "these rows are pooled. If they are different plates, channels or times, add a "
+            "column that says so, or give each its file.",
         ),
     )
 
@@ -147,7 +149,7 @@ class Keys:
                 )
                 for text, name in zip(texts, names, strict=True)
             }
-            warnings = () if "plate" in self.roles else _pooled_prefixes(column, names)
+            warnings = () if {"plate", "time"} & set(self.roles) else _pooled_names(column, names)
             return replace(self, image_column=column, images=images, warnings=warnings)
         return self
 

@@ -26,8 +26,10 @@ _BATCH = re.compile(
     rf"(^|_)(batch|replicate|rep|repeat|run|experiment|screen|metadata_source){_ID}"
 )
 _DAY = re.compile(r"(^|_)(days?|div|date|weeks?|hours?|hrs?)$")
+_CHANNEL = re.compile(rf"(^|_)(channel|wavelength){_ID}")
 _MEASUREMENT = re.compile(
-    rf"(^|_)(measure(ment)?|feature|variable|parameter|metric|readout|statistic|analyte){_ID}"
+    rf"(^|_)(measure(ment)?|feature|variable|parameter|metric|readout|statistic|analyte|assay){_ID}"
+    rf"|{_CHANNEL.pattern}"
 )
 _VALUE = re.compile(r"(^|_)(value|result|reading)s?$")
 _PART_OF_A_WELL = re.compile(
@@ -88,8 +90,12 @@ class WellRows:
         return next(iter(self._dividing(_DAY, [*self._field, *batches])), None)
 
     def measurements(self) -> list[str]:
-        found = self._dividing(_MEASUREMENT, self.keys)
-        return [name for name in found if self.table[name].dtype.kind not in "fiub"]
+        """Numbers under such a name are values, unless they number channels."""
+        return [
+            name
+            for name in self._dividing(_MEASUREMENT, self.keys)
+            if self.table[name].dtype.kind not in "fiub" or _CHANNEL.search(words(name))
+        ]
 
     def refusal(self, batches: Sequence[str], dose: str | None) -> InputError | None:
         column = self._two_contents([*self._well, *batches])
@@ -173,7 +179,7 @@ def widened(source: Source, options: RowOptions, features: Collection[str] | Non
     table = table[passing(table, options)]
     by_row = table.groupby(keys, sort=False, dropna=False)
     varying = [name for name, most in by_row.nunique().max().items() if most > 1]
-    numeric = [name for name in varying if table[name].dtype.kind in "fiu"]
+    numeric = [name for name in varying if table[name].dtype.kind in "fiu" and name not in naming]
     values = [name for name in numeric if _VALUE.search(words(name))] or numeric
     is_used_as_is = not set(values).isdisjoint(features or ())
     if not values or is_used_as_is or table.duplicated([*keys, *naming]).any():

@@ -15,3 +15,5 @@ WELL_HEADING = (
     r"[:\s]*(?:.*\((?=[A-Z]+\d+\)))?(?P<well>[A-Z]{1,2}\d{1,2})\)?(?:, Image (?P<site>\d+))?"
     r"(?P<error> \(Std .*\))?"
 )
+# The titles of the further grids that follow one time stamp.
+ERROR_TITLE, SITE_TITLE = r"Std (Err|Dev)\b.*", r"Image (\d+)"
