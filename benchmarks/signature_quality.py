@@ -2,7 +2,7 @@
 
     python benchmarks/signature_quality.py [BBBC013_OUTPUT_FOLDER]
 
-The folder is the one that examples/bbbc013.py writes: images, masks and a plate map. Each contrast
+The folder is the one that examples/bbbc013.py writes: masks and a plate map. Each contrast
 is split at random: one part is fitted, and the signature is judged by its SSMD on the other.
 """
 
@@ -145,7 +145,7 @@ def splits_of_cells(
         half = table["Metadata_Plate"].isin([first, other])
         yield from (("Fibrosis, two plates fitted", table, own) for own in (half, ~half))
     if bbbc013:
-        table = ns.measure(bbbc013 / "images", bbbc013 / "labels").assign(Metadata_Plate="BBBC013")
+        table = ns.measure(data / "bbbc013", bbbc013 / "masks").assign(Metadata_Plate="BBBC013")
         layout = ns.read_table(bbbc013 / "platemap.csv").set_index("Metadata_Well")
         table["treatment"] = table["Metadata_Well"].map(layout["treatment"])
         table["role"] = table["treatment"].map({"positive": "pos", "negative": "neg"})

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from napari_ssmd.api import apply, fit, measure, read_table, run
+    from napari_ssmd.api import apply, find_nuclei, fit, measure, read_table, run
     from napari_ssmd.errors import InputError
     from napari_ssmd.export import write_results
     from napari_ssmd.gui.launch import launch
@@ -27,6 +27,7 @@ __all__ = [
     "add_score_layers",
     "add_well_layers",
     "apply",
+    "find_nuclei",
     "fit",
     "launch",
     "measure",

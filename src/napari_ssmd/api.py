@@ -6,9 +6,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, Literal, TypeVar
 from warnings import warn
 
+import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
@@ -137,6 +139,10 @@ def measure(
     labels: Any = None,
     *,
     nuclei: Any = None,
+    find_nuclei: str | None = None,
+    diameter: float | None = None,
+    threshold: float = 1,
+    masks: PathLike | None = None,
     ring_width: int = DEFAULT_RING_WIDTH,
     pattern: str | None = None,
     label_set: str | None = None,
@@ -145,7 +151,7 @@ def measure(
     scheduler: str | None = None,
     progress: Progress = quiet,
 ) -> pd.DataFrame:
-    """Measure the shape, intensity and texture of each labelled object.
+    """Measure the shape, intensity and texture of each labelled object, or of each nucleus.
 
     Parameters
     ----------
@@ -155,6 +161,13 @@ def measure(
         In the same form as the images. An OME-Zarr plate holds its own.
     nuclei : str, Path, Labels layer or array, optional
         Labels within the objects, matched by overlap. With folders, also the name of a label set.
+    find_nuclei : str, optional
+        In place of labels: the channel of a nuclear stain, named as in the table's columns.
+        Stacks are then measured as their maximum projections.
+    diameter, threshold : float, optional
+        As for `find_nuclei`. One diameter serves all fields, and is in ``attrs["diameter"]``.
+    masks : str or Path, optional
+        A folder in which to save the nuclei that were found.
     ring_width : int, default 3
         Of the ring around each object, in pixels.
     pattern, label_set : str, optional
@@ -181,21 +194,67 @@ def measure(
     96
     """
     # scikit-image takes a while to import, and a fit does not need it.
-    from napari_ssmd.measuring.layers import plan_layers
-    from napari_ssmd.measuring.plates import plan_plates
+    from napari_ssmd.measuring.request import plan_request
     from napari_ssmd.measuring.run import Measurement
 
-    if isinstance(images, str | os.PathLike):
-        if not all(isinstance(one, str | os.PathLike | None) for one in (labels, nuclei)):
-            raise InputError("The images are a folder, so give the labels as folders too.")
-        if axes is not None or channel_axis is not None:
-            raise InputError("Files name their own axes. Leave out axes and channel_axis.")
-        plan = plan_plates(images, labels, nuclei, pattern, label_set)
-    elif pattern is not None or label_set is not None:
-        raise InputError("pattern and label_set choose files. Leave them out for layers or arrays.")
-    else:
-        plan = plan_layers(images, labels, nuclei, axes, channel_axis)
-    return Measurement(plan, ring_width, scheduler, progress).table()
+    plan = plan_request(
+        images,
+        labels,
+        nuclei=nuclei,
+        find_nuclei=find_nuclei,
+        diameter=diameter,
+        threshold=threshold,
+        saves_masks=masks is not None,
+        pattern=pattern,
+        label_set=label_set,
+        axes=axes,
+        channel_axis=channel_axis,
+        progress=progress,
+    )
+    folder = None if masks is None else Path(masks)
+    return Measurement(plan, ring_width, scheduler, progress, folder).table()
+
+
+def find_nuclei(image: Any, diameter: float | None = None, *, threshold: float = 1) -> Array:
+    """Find the nuclei in an image of a fluorescent nuclear stain.
+
+    A smoothed Li threshold finds them, and a watershed on the distance map parts those that touch.
+    That suits cultured cells. For tissue or clumps, use a trained model such as Cellpose.
+
+    Parameters
+    ----------
+    image : array
+        Two axes, y and x.
+    diameter : float, optional
+        Of a typical nucleus across its shorter axis, in pixels. By default it is estimated.
+    threshold : float, default 1
+        A factor on the automatic threshold. A lower one finds dimmer nuclei.
+
+    Returns
+    -------
+    numpy.ndarray
+        0 for the background, and a number from 1 for each nucleus. Mere noise gives none.
+
+    Examples
+    --------
+    >>> import napari_ssmd as ns, numpy as np
+    >>> y, x = np.indices((64, 128))
+    >>> int(ns.find_nuclei(np.hypot(y - 32, x % 64 - 32) < 10).max())
+    2
+    """
+    from napari_ssmd.measuring import nuclei
+
+    pixels = np.asarray(image)
+    if pixels.ndim != 2 or min(pixels.shape) < 2 or pixels.dtype.kind not in "fiub":
+        raise InputError(
+            f"The image has the shape {pixels.shape} and holds {pixels.dtype}. Give one plane of "
+            "one channel as numbers; for a stack, its projection image.max(axis=0)."
+        )
+    nuclei.check_settings(diameter, threshold)
+    diameter = diameter or nuclei.estimate_diameter(pixels)
+    if np.isnan(diameter):
+        return np.zeros(pixels.shape, np.int32)
+    return nuclei.find(pixels, diameter, threshold)
 
 
 @_with_option_help

@@ -65,7 +65,7 @@ def flush_to_disk(path: Path) -> None:
 
 @contextmanager
 def staged(target: Path) -> Iterator[Path]:
-    """Yield a scratch path whose file becomes `target` only if the block succeeds."""
+    """Yield a scratch path whose file or folder becomes `target` only if the block succeeds."""
     with created(target.parent), explained(target.parent):
         _clear_abandoned(target)
         with tempfile.TemporaryDirectory(
@@ -76,7 +76,10 @@ def staged(target: Path) -> Iterator[Path]:
                 lock.acquire()
             try:
                 yield path
-                flush_to_disk(path)
+                if not path.is_dir():
+                    flush_to_disk(path)
+                elif target.is_dir():  # no system replaces a full folder in one step
+                    os.replace(target, Path(scratch, ".replaced"))
                 os.replace(path, target)
             finally:
                 lock.release()
@@ -93,7 +96,7 @@ def _clear_abandoned(target: Path) -> None:
         if not scratch.is_symlink() and os.path.exists(scratch / target.name):
             with suppress(OSError):  # held, or nobody can tell
                 with _lock_of(scratch):
-                    (scratch / target.name).unlink()
+                    os.replace(scratch / target.name, scratch / ".abandoned")
                 shutil.rmtree(scratch)
 
 

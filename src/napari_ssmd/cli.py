@@ -315,24 +315,61 @@ def measure(
     nuclei: Annotated[
         str | None, typer.Option(help="A folder or label set of the nuclei within the cells.")
     ] = None,
+    find_nuclei: Annotated[
+        str | None,
+        typer.Option(metavar="CHANNEL", help="In place of labels: the nuclear stain, such as ch2."),
+    ] = None,
+    diameter: Annotated[
+        float | None, typer.Option(help="Of the nuclei, in pixels. Default: estimated.")
+    ] = None,
+    threshold: Annotated[float, typer.Option(help="A factor; lower finds dimmer nuclei.")] = 1,
+    masks: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="For the nuclei found. Default: beside the table."),
+    ] = None,
     label_set: Annotated[str | None, typer.Option(help="The label images to measure.")] = None,
     pattern: Annotated[str | None, typer.Option(help="A regular expression for names.")] = None,
     ring_width: Annotated[int, typer.Option(help="In pixels.")] = DEFAULT_RING_WIDTH,
     overwrite: Overwrite = False,
     scheduler: Scheduler = None,
 ) -> None:
-    """Measure each labelled cell, and write the table that fit takes."""
-    from napari_ssmd.measuring.plates import plan_plates
+    """Measure each labelled cell or found nucleus, and write the table that fit takes."""
+    from napari_ssmd.measuring.finding import masks_beside
+    from napari_ssmd.measuring.request import plan_request
     from napari_ssmd.measuring.run import Measurement
 
+    if find_nuclei is not None and masks is None:
+        masks = masks_beside(out)
+        if masks.resolve().is_relative_to(images.resolve()):
+            masks = None
+            typer.echo(
+                "Warning: The masks are not saved among the images. Name a folder with --masks.",
+                err=True,
+            )
     if out.is_file() and not overwrite:
         raise InputError(f"{out} exists. Choose another name, or add --overwrite.")
+    if masks and any(masks.glob("*")) and not overwrite:
+        raise InputError(f"{masks} exists. Choose another name, or add --overwrite.")
     with _progress() as progress:
-        fields = plan_plates(images, labels, nuclei, pattern, label_set)
-        measurement = Measurement(fields, ring_width, scheduler, progress)
+        plan = plan_request(
+            images,
+            labels,
+            nuclei=nuclei,
+            find_nuclei=find_nuclei,
+            diameter=diameter,
+            threshold=threshold,
+            saves_masks=masks is not None,
+            pattern=pattern,
+            label_set=label_set,
+            progress=progress,
+        )
+        measurement = Measurement(plan, ring_width, scheduler, progress, masks)
         measurement.save(out)
     for note in measurement.notes:
         typer.echo(f"Warning: {note}", err=True)
+    if plan.diameter:
+        where = f" Their masks are in {masks}" if masks else ""
+        typer.echo(f"The nuclei were taken to be {plan.diameter:g} pixels wide.{where}")
     typer.echo(f"Measured {counted(measurement.rows, 'object')}. The table is in {out}")
 
 

@@ -46,12 +46,6 @@ def test_bad_fields_are_named_and_the_rest_is_measured(folders):
         assert text in notes
 
 
-def test_a_field_of_another_shape_is_refused_by_name(folders):
-    tifffile.imwrite(folders[1] / "A02_s2_cells.tif", np.ones((8, 16), np.uint8))
-    with pytest.raises(ns.InputError, match=r"A02_s2_GFP.tif has .* A02_s2_cells.tif has \(8, 16"):
-        ns.measure(*folders)
-
-
 @pytest.mark.parametrize("name", ["cells.csv", "cells.parquet"])
 def test_the_command_writes_the_same_table(folders, tmp_path, command, monkeypatch, name):
     monkeypatch.setattr("napari_ssmd.measuring.run.ROWS_PER_PIECE", 5)

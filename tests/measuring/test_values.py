@@ -88,12 +88,8 @@ def test_time_points_are_measured_apart():
 def test_all_measurements_pass_as_features_whatever_the_channel_is_called(name):
     images, labels = blobs((20, 20))
     table = ns.measure({name: images["a"], "b": images["b"]}, labels, nuclei=labels)
-    assert set(detect_features(table, {})[1]) == {
-        LABEL,
-        "centroid-0",
-        "centroid-1",
-        "touches_border",
-    }
+    others = {one for one in detect_features(table, {})[1] if not one.startswith("Metadata_Image")}
+    assert others == {LABEL, "centroid-0", "centroid-1", "touches_border"}
 
 
 def test_a_binary_mask_is_pointed_out():

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +12,11 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, counted
+from napari_ssmd.io.images.files import write_tiff
 from napari_ssmd.measuring import DEFAULT_RING_WIDTH
 from napari_ssmd.measuring.doubts import Doubt, are_scattered, checked_nuclei
 from napari_ssmd.measuring.intensity import intensity_columns, nucleus_columns
+from napari_ssmd.measuring.quality import quality_columns
 from napari_ssmd.measuring.regions import Objects
 from napari_ssmd.measuring.shape import shape_columns
 from napari_ssmd.table.columns import LABEL
@@ -26,35 +30,41 @@ class Stack(NamedTuple):
 
 
 class FieldImages(NamedTuple):
+    """Without `labels`, the nuclei have yet to be found. Found ones are saved as `mask_file`."""
+
     name: str
     keys: Mapping[str, object]
     channels: Mapping[str, Stack]
-    labels: Stack
+    labels: Stack | None
     nuclei: Stack | None
     is_volume: bool
+    mask_file: Path | None = None
 
 
 class Measured(NamedTuple):
-    """Without `rows`, the field was unreadable if there is a `problem`, and otherwise empty."""
+    """Without `rows`, the field was skipped if there is a `problem`, and otherwise empty."""
 
     rows: pd.DataFrame | None = None
     problem: str = ""
     doubts: Sequence[Doubt] = ()
 
 
-class _Unreadable(Exception):
-    pass
+class Unreadable(Exception):
+    """Skips one field, where an InputError stops the plate."""
 
 
 def measure_field(field: FieldImages, ring_width: int = DEFAULT_RING_WIDTH) -> Measured:
+    assert field.labels is not None
     try:
-        labels = _whole_numbers(_read(field.labels), field.labels)
-        images = {name: _read_like(labels, field, one) for name, one in field.channels.items()}
-        nuclei = None
-        if field.nuclei:
-            nuclei = _whole_numbers(_read_like(labels, field, field.nuclei), field.nuclei)
-    except _Unreadable as error:
+        labels = _whole_numbers(read_stack(field.labels), field.labels)
+        read = partial(_read_like, labels, field.labels.name)
+        images = {name: read(stack) for name, stack in field.channels.items()}
+        nuclei = _whole_numbers(read(field.nuclei), field.nuclei) if field.nuclei else None
+    except Unreadable as error:
         return Measured(problem=str(error))
+    if field.mask_file:
+        field.mask_file.parent.mkdir(exist_ok=True)
+        write_tiff(field.mask_file, labels[0].astype(np.min_scalar_type(max(labels.max(), 256))))
     objects = Objects.of(labels)
     if not len(objects.ids):
         return Measured()
@@ -67,32 +77,32 @@ def measure_field(field: FieldImages, ring_width: int = DEFAULT_RING_WIDTH) -> M
             nuclei, about_nuclei = checked_nuclei(nuclei, labels)
             doubts += about_nuclei
             columns |= nucleus_columns(objects, images, nuclei)
+        columns |= quality_columns(images, objects.regions)
     return Measured(pd.DataFrame(columns), doubts=doubts)
 
 
-def _read(stack: Stack) -> Array:
+def read_stack(stack: Stack) -> Array:
     try:
         return np.ascontiguousarray(stack.read())
     except MemoryError:
         raise
     except Exception as error:  # each codec has errors of its own
-        raise _Unreadable(f"{stack.name}: {error}") from error
+        raise Unreadable(f"{stack.name} cannot be read ({error})") from error
 
 
-def _read_like(labels: Array, field: FieldImages, stack: Stack) -> Array:
-    pixels = _read(stack)
+def _read_like(labels: Array, labels_name: str, stack: Stack) -> Array:
+    pixels = read_stack(stack)
     if pixels.shape[1:] == labels.shape[1:] and len(pixels) != len(labels):
-        raise InputError(
-            f"In {field.name}, {stack.name} has {counted(len(pixels), 'z plane')} and "
-            f"{field.labels.name} has {len(labels)}. A stack that does not name its axis is taken "
+        raise Unreadable(
+            f"{stack.name} has {counted(len(pixels), 'z plane')} and "
+            f"{labels_name} has {len(labels)}. A stack that does not name its axis is taken "
             "for z: save channels and time points as an ImageJ hyperstack, as OME-TIFF or as a "
             "file each. A volume needs a mask for each plane."
         )
     if pixels.shape != labels.shape:
         first_axis = 1 if len(pixels) == len(labels) == 1 else 0
-        raise different_shapes(
-            stack.name, pixels.shape[first_axis:], field.labels.name, labels.shape[first_axis:]
-        )
+        own, wanted = pixels.shape[first_axis:], labels.shape[first_axis:]
+        raise Unreadable(different_shapes(stack.name, own, labels_name, wanted).text)
     return pixels
 
 

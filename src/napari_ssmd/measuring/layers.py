@@ -31,9 +31,10 @@ def plan_layers(
     axes: str | None = None,
     channel_axis: int | None = None,
 ) -> Plan:
-    cells, notes = _named(labels, "labels"), list[str]()
+    """Without `labels`, the plan is for `with_found_nuclei`."""
+    channels, notes = list(_channels(images, channel_axis)), list[str]()
+    cells = channels[0] if labels is None and channels else _named(labels, "labels")
     inner = None if nuclei is None else _named(nuclei, "nuclei")
-    channels = list(_channels(images, channel_axis))
     shape = tuple(cells.pixels.shape)
     for one in [*channels, *filter(None, [inner])]:
         if tuple(one.pixels.shape) != shape:
@@ -51,7 +52,8 @@ def plan_layers(
         }
         name, keys = (cells.name, {}) if time is None else (f"time {time}", {TIME: time})
         own_nuclei = None if inner is None else _stack(inner, time)
-        fields.append(FieldImages(name, keys, stacks, _stack(cells, time), own_nuclei, "z" in axes))
+        own_labels = None if labels is None else _stack(cells, time)
+        fields.append(FieldImages(name, keys, stacks, own_labels, own_nuclei, "z" in axes))
     return Plan(fields, notes)
 
 

@@ -12,15 +12,21 @@ from napari_ssmd.table.features import detect_features
 
 
 class Plan(NamedTuple):
+    """`diameter` is given where the nuclei are found."""
+
     fields: list[FieldImages]
     notes: list[str]
+    diameter: float | None = None
+
+
+def plain_prefix(channel: str) -> str:
+    # CellProfiler's Channel_ columns are no measurements, so a fit would leave these out too.
+    return re.sub(r"(?i)^channel_", "ch", re.sub(r"\W+", "_", channel).strip("_"))
 
 
 def column_prefixes(channels: Sequence[str], notes: list[str]) -> list[str]:
     """A channel goes by its number if its name repeats or would hide its columns from a fit."""
-    plain = [re.sub(r"\W+", "_", name).strip("_") for name in channels]
-    # CellProfiler's Channel_ columns are no measurements, so a fit would leave these out too.
-    plain = [re.sub(r"(?i)^channel_", "ch", name) for name in plain]
+    plain = [plain_prefix(name) for name in channels]
     prefixes = []
     for number, (name, prefix) in enumerate(zip(channels, plain, strict=True), 1):
         if plain.count(prefix) > 1 or not _names_features(prefix):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -49,6 +50,16 @@ def plan_plates(
     return _plan(plates, nuclei_of, notes)
 
 
+def plan_images(images: PathLike, pattern: str | None = None) -> Plan:
+    """The fields without any masks that they may have, for `with_found_nuclei`."""
+    return plan_without_masks(_find(Path(images).absolute(), None, pattern, None))
+
+
+def plan_without_masks(plates: Sequence[PlateImages]) -> Plan:
+    notes = list(dict.fromkeys(note for one in plates for note in one.notes))
+    return _plan([replace(plate, labels=None) for plate in plates], {}, notes)
+
+
 def _no_labels(
     plates: list[PlateImages], folder: Path, labels: Path | None, label_set: str | None
 ) -> InputError:
@@ -66,7 +77,10 @@ def _no_labels(
         return InputError(f"{lack} Segment the images first, and store the labels in the plate.")
     if labels is None:
         return InputError(
-            f"{lack} Name the folder of their masks. It may be the images' own.", Setting("labels")
+            f"{lack} Name the folder of their masks, which may be the images' own, or the "
+            "channel in which to find nuclei.",
+            Setting("labels"),
+            Setting("find_nuclei"),
         )
     return InputError(
         f"{lack} No mask in {labels} is of the plate {listing(plate.name for plate in plates)}. "
@@ -81,7 +95,8 @@ def _find(
         return find_images(folder, labels, pattern, label_set=label_set)
     except InputError as error:
         raise InputError(
-            f"Cannot measure {folder} with {labels or 'its labels'}. {error.text}", *error.remedy
+            f"Cannot measure {folder}{f' with {labels}' if labels else ''}. {error.text}",
+            *error.remedy,
         ) from error
 
 
@@ -129,21 +144,21 @@ def _plan(plates: list[PlateImages], nuclei_of: dict[str, Channel], notes: list[
         SITE: any(field.site for field in places),
         TIME: len({field.time for field in places}) > 1,
     }
-    is_volume = any(plate.labels.depth > 1 for plate in plates if plate.labels)
+    is_volume = any((plate.labels or plate.channels[0]).depth > 1 for plate in plates)
     fields, incomplete, unpaired = [], [], []
     for plate in plates:
-        assert plate.labels is not None
         channels = {channel.name: channel for channel in plate.channels}
         if set(channels) != set(names):
             raise InputError(
                 f"Plate {plates[0].name} has the channels {listing(names)} and plate {plate.name} "
                 f"has {listing(channels)}. Measure them one at a time."
             )
-        if plate.channels:
+        if plate.channels and plate.labels:
             _check_sites(plate.channels[0], plate.labels)
         nuclei = nuclei_of.get(plate.name)
         needed = {f"{name} image": channel for name, channel in channels.items()}
-        needed |= {"mask": plate.labels} | ({"mask of nuclei": nuclei} if nuclei else {})
+        masks = {"mask": plate.labels, "mask of nuclei": nuclei}
+        needed |= {what: channel for what, channel in masks.items() if channel}
         for field in sorted(plate.fields):
             values = {PLATE: plate.name, WELL: field.well, SITE: field.site, TIME: field.time}
             keys = {column: value for column, value in values.items() if is_used[column]}
@@ -163,12 +178,14 @@ def _plan(plates: list[PlateImages], nuclei_of: dict[str, Channel], notes: list[
             if any(own != shared for own in numbers):
                 unpaired.append(title)
             stack = partial(_stack, field, shared)
-            if len(plate.label_sets) > 1:  # so that the table finds its masks again
+            if (
+                plate.labels and len(plate.label_sets) > 1
+            ):  # so that the table finds its masks again
                 keys[LABEL_SET] = plate.labels.name
             stacks = {
                 prefix: stack(channels[name]) for prefix, name in zip(prefixes, names, strict=True)
             }
-            labels = stack(plate.labels)
+            labels = stack(plate.labels) if plate.labels else None
             own_nuclei = stack(nuclei) if nuclei else None
             fields.append(FieldImages(title, keys, stacks, labels, own_nuclei, is_volume))
     if incomplete:

@@ -1,7 +1,7 @@
 """Measuring all fields of a plan, into a table or a file."""
 
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +13,8 @@ from napari_ssmd.errors import InputError, counted, listing
 from napari_ssmd.io.writers import write_table
 from napari_ssmd.measuring import DEFAULT_RING_WIDTH
 from napari_ssmd.measuring.doubts import Doubt
-from napari_ssmd.measuring.field import measure_field
+from napari_ssmd.measuring.field import FieldImages, measure_field
+from napari_ssmd.measuring.finding import check_own_masks, mask_name
 from napari_ssmd.measuring.plan import Plan
 from napari_ssmd.progress import Progress, quiet
 
@@ -30,28 +31,47 @@ class Measurement:
         ring_width: int = DEFAULT_RING_WIDTH,
         scheduler: str | None = None,
         progress: Progress = quiet,
+        masks: Path | None = None,
     ) -> None:
         if not isinstance(ring_width, int | np.integer) or ring_width < 1:
             raise InputError(f"The ring width is {ring_width!r}. Give 1 or more whole pixels.")
-        self._plan, self._ring_width = plan, ring_width
+        self._plan, self._ring_width, self._masks = plan, ring_width, masks
         self._scheduler, self._progress = scheduler, progress
         self.notes: list[str] = []
         self.rows = 0
 
     def table(self) -> pd.DataFrame:
-        table = pd.concat(self._pieces(), ignore_index=True)
+        with self._fields() as fields:
+            table = pd.concat(self._pieces(fields), ignore_index=True)
         table.attrs["notes"] = self.notes
+        if self._plan.diameter:
+            table.attrs["diameter"] = self._plan.diameter
         return table
 
     def save(self, path: Path) -> None:
         if path.suffix not in (".csv", ".parquet") or path.is_dir():
             raise InputError(f"Cannot save the table as {path}. Name a .csv or .parquet file.")
-        with staged(path) as scratch, closing(self._pieces()) as pieces:
+        with (
+            self._fields() as fields,
+            staged(path) as scratch,
+            closing(self._pieces(fields)) as pieces,
+        ):
             write_table(pieces, scratch)
 
-    def _pieces(self) -> Generator[pd.DataFrame, None, None]:
+    @contextmanager
+    def _fields(self) -> Iterator[list[FieldImages]]:
+        """The folder of masks appears only once everything has been measured."""
+        if self._masks is None:
+            yield self._plan.fields
+            return
+        check_own_masks(self._masks)
+        with staged(self._masks.absolute()) as scratch:
+            scratch.mkdir()
+            yield [one._replace(mask_file=scratch / mask_name(one)) for one in self._plan.fields]
+
+    def _pieces(self, fields: list[FieldImages]) -> Generator[pd.DataFrame, None, None]:
         waiting = []
-        for rows in self._tables_of_fields():
+        for rows in self._tables_of_fields(fields):
             waiting.append(rows)
             if sum(map(len, waiting)) >= ROWS_PER_PIECE:
                 yield pd.concat(waiting)
@@ -59,10 +79,10 @@ class Measurement:
         if waiting:
             yield pd.concat(waiting)
 
-    def _tables_of_fields(self) -> Iterator[pd.DataFrame]:
+    def _tables_of_fields(self, fields: list[FieldImages]) -> Iterator[pd.DataFrame]:
         from napari_ssmd.io.sources import cluster  # Dask takes a while to import
 
-        fields, self.notes, self.rows = self._plan.fields, list(self._plan.notes), 0
+        self.notes, self.rows = list(self._plan.notes), 0
         work = partial(measure_field, ring_width=self._ring_width)
         empty: list[str] = []
         doubted: dict[Doubt, list[str]] = {}
@@ -72,7 +92,7 @@ class Measurement:
                 for doubt in measured.doubts:
                     doubted.setdefault(doubt, []).append(field.name)
                 if measured.problem:
-                    self.notes.append(f"{field.name} cannot be read ({measured.problem}).")
+                    self.notes.append(f"{field.name} is skipped: {measured.problem.rstrip('.')}.")
                 elif measured.rows is None:
                     empty.append(field.name)
                 else:

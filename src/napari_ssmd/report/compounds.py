@@ -6,6 +6,7 @@ import pandas as pd
 from napari_ssmd.screen.assessment.hits.choices import agreed_decisions, decisions_of
 from napari_ssmd.screen.assessment.hits.treatments import catch_all
 from napari_ssmd.screen.result import Result
+from napari_ssmd.screen.wells.image_faults import IMAGE_FAULT
 from napari_ssmd.table.columns import PLATE, WELL
 
 
@@ -28,6 +29,7 @@ def sample_wells(result: Result) -> pd.DataFrame:
         {
             "name": names.groupby(names.map(str.casefold)).transform("first"),
             "place": places,
+            "kind": result.profiles.wells.get("control", ""),
             "plate_decision": wells[PLATE].map(result.plates.set_index(PLATE)["decision"]),
             "dose": result.profiles.wells["dose"][wells.index] if called.dose else "",
             "percent": own["percent_of_positive"].to_numpy(float),
@@ -35,6 +37,7 @@ def sample_wells(result: Result) -> pd.DataFrame:
             "hit": rows["hit"].to_numpy(bool),
             "weak": rows["weak"].to_numpy(bool),
             "likeness": rows["likeness"].to_numpy(),
+            "image": np.asarray(own[IMAGE_FAULT]) if IMAGE_FAULT in result.profiles.wells else "",
             "decision": decisions_of(wells, result.decisions),
         },
         wells.index,
@@ -55,6 +58,7 @@ def by_compound(samples: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
         replicates=at_dose["percent"].transform("size"),
         recurring=at_dose["is_hit_alone"].transform("sum"),
         well=samples.index,
+        image=at_dose["image"].transform("max") if samples["image"].any() else "",
         decision=samples["name"].map(
             agreed_decisions(samples["decision"].to_numpy(), samples["name"].to_numpy())
         ),
@@ -66,7 +70,6 @@ def by_compound(samples: pd.DataFrame, curves: pd.DataFrame) -> pd.DataFrame:
     compounds = compounds.assign(
         potency=np.array([*curves["potency"], ""], object)[at],
         interval=np.array([*curves["interval"], ""], object)[at],
-        effect=np.where(at >= 0, np.array([*curves["largest_effect"], 0])[at], compounds["effect"]),
         series=np.array([*curves.index, -1])[at],
     )
     # Among the hits, those with a potency lead in its order.

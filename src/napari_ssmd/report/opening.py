@@ -98,6 +98,7 @@ def hits_table(compounds: pd.DataFrame) -> pd.DataFrame:
             + " of "
             + compounds["replicates"].astype(str),
             "likeness": compounds["likeness"],
+            "image": compounds["image"],
             "its plate": compounds["plate_decision"].replace("pass", ""),
             "decision": compounds["decision"],
         }

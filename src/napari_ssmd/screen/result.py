@@ -34,6 +34,7 @@ from napari_ssmd.screen.training.in_sample import InSample, Regularized
 from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS, reading_warnings
 from napari_ssmd.screen.wells.contents import with_contents
 from napari_ssmd.screen.wells.fold_plan import FoldUnit
+from napari_ssmd.screen.wells.image_faults import IMAGE_FAULT
 from napari_ssmd.screen.wells.profiles import WellProfiles
 from napari_ssmd.stats.diagnostics import Collinearity
 from napari_ssmd.table.columns import PLATE, WELL
@@ -246,6 +247,8 @@ class Result:
         if not placement.has_wells:
             return table.iloc[:0]
         table = table.join(self.assessment.hits.likeness)
+        if IMAGE_FAULT in wells:
+            table[IMAGE_FAULT] = wells[IMAGE_FAULT]
         if self.options.gates:
             table["gated_share"] = wells["gated_rows"] / (wells["rows"] + wells["gated_rows"])
         # Floats would pass for measurements, as in the X of wells.h5ad.

@@ -31,6 +31,7 @@ TIME, LABEL, FILE = "Metadata_Time", "Metadata_ObjectNumber", "Metadata_File"
 MAPPED = "Metadata_InPlateMap"
 SCORE, CLASS, HELD_OUT = "ssmd_score", "ssmd_class", "ssmd_held_out_score"
 GATE = "ssmd_gate"
+FOCUS, SATURATED = "Metadata_ImageFocus_", "Metadata_ImageSaturated_"  # and then the channel
 
 ColumnRole = Literal["plate", "well", "row", "column", "site", "time", "label"]
 Roles = dict[ColumnRole, str]

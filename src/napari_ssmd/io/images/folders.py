@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -38,6 +39,12 @@ def find_images(
     folder, label_folder = Path(images), None if labels is None else Path(labels)
     measured = _values(table, ome_zarr.LABEL_SET)
     if ome_zarr.is_zarr(folder):
+        if (
+            label_folder
+            and label_folder.is_dir()
+            and any(map(is_mask, label_folder.rglob("*.tif")))
+        ):
+            return [_with_saved_masks(zarr_plate(folder, None), label_folder)]
         if label_folder and label_folder.resolve() != folder.resolve():
             label_set = label_set or label_folder.name
         return [zarr_plate(folder, label_set or next(iter(measured), None))]
@@ -82,6 +89,13 @@ def find_images(
         plate.pair_planes()
         plates.append(plate)
     return plates
+
+
+def _with_saved_masks(plate: PlateImages, folder: Path) -> PlateImages:
+    """Nuclei that were found in an OME-Zarr plate lie beside their table, as TIFF files."""
+    files = match_files(folder, image_paths(folder), Hints(None, None, [], True)).files
+    _choose_labels(plate, channels_of(files, True), None, False)
+    return plate
 
 
 def _values(table: pd.DataFrame | None, column: str) -> list[str]:
@@ -132,6 +146,8 @@ def _choose_labels(
 
 def _aligned(labels: Channel, image: Channel) -> Channel:
     """Label names may omit a site or time that all images share."""
+    if labels.shape != image.shape and _has_mask_of_shape(labels, image.shape):
+        labels.shape = image.shape  # the first mask is the odd one, and only its field is lost
     if labels.shape != image.shape:
         raise InputError(
             f"The labels have {labels.shape} pixels and the images {image.shape}. Choose the "
@@ -146,3 +162,12 @@ def _aligned(labels: Channel, image: Channel) -> Channel:
                 key._replace(**{axis: min(theirs)}): stack for key, stack in labels.stacks.items()
             }
     return labels
+
+
+def _has_mask_of_shape(labels: Channel, shape: tuple[int, int]) -> bool:
+    stacks = list(labels.stacks.values())
+    for stack in (stacks[len(stacks) // 2], stacks[-1]):
+        with suppress(Exception):  # an unreadable file is named when its field is used
+            if stack[0].read(1).shape == shape:
+                return True
+    return False

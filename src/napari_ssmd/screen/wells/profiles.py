@@ -17,6 +17,7 @@ from napari_ssmd.progress import Step
 from napari_ssmd.screen.options import RowOptions
 from napari_ssmd.screen.wells.contents import Contents, Values, constant_values, content_columns
 from napari_ssmd.screen.wells.gates import describe_gates, is_gated
+from napari_ssmd.screen.wells.image_faults import IMAGE_FAULT, image_faults, quality_columns
 from napari_ssmd.screen.wells.placement import Placement, WellKey, first_rows
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.features import feature_matrix
@@ -157,12 +158,14 @@ def profile_wells(
 ) -> WellProfiles:
     index: dict[WellKey, int] = {}
     annotations: list[tuple[str, ...]] = []
-    totals = np.zeros((0, len(COUNTS) + 2 + 2 * len(features)))
+    quality = [name for name in quality_columns(source.preview) if name not in features]
+    averaged = [*features, *quality]
+    totals = np.zeros((0, len(COUNTS) + 2 + 2 * len(averaged)))
     rows, group_values, times, all_plates = 0, set(), set(), set()
     control_rows = []
-    labels = content_columns(source, placement, features)
-    contents, columns = Contents(labels), dict.fromkeys([*placement.columns, *labels, *features])
-    for tally in source.map(partial(_tally, placement, features, labels), list(columns), step):
+    labels = content_columns(source, placement, averaged)
+    contents, columns = Contents(labels), dict.fromkeys([*placement.columns, *labels, *averaged])
+    for tally in source.map(partial(_tally, placement, averaged, labels), list(columns), step):
         for key, own in zip(tally.keys, tally.annotations, strict=True):
             if key not in index:
                 index[key] = len(index)
@@ -185,7 +188,7 @@ def profile_wells(
     keys = sorted(index, key=lambda key: (plates[key.plate], key.plate, len(key.well), key))
     order = [index[key] for key in keys]
     counts, sides, sums, observed = np.split(
-        totals[order], np.cumsum([len(COUNTS), 2, len(features)]), axis=1
+        totals[order], np.cumsum([len(COUNTS), 2, len(averaged)]), axis=1
     )
     wells = pd.DataFrame([annotations[at] for at in order], columns=list(placement.annotations))
     wells[PLATE], wells[WELL] = [key.plate for key in keys], [key.well for key in keys]
@@ -198,6 +201,10 @@ def profile_wells(
     if placement.has_wells:
         wells.loc[wells[WELL] == "", "role"] = EXCLUDED
     means = np.divide(sums, observed, out=np.full(sums.shape, np.nan), where=observed > 0)
+    if quality:
+        of_images = pd.DataFrame(means[:, len(features) :], columns=quality)
+        wells[IMAGE_FAULT] = image_faults(of_images, wells[PLATE].to_numpy())
+        means, observed = means[:, : len(features)], observed[:, : len(features)]
     index = {key: at for at, key in enumerate(keys)}
     return WellProfiles(
         placement,

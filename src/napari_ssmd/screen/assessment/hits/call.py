@@ -19,6 +19,7 @@ from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.scoring.store import ScoreStore
 from napari_ssmd.screen.wells.contents import agreed, with_contents
+from napari_ssmd.screen.wells.image_faults import IMAGE_FAULT
 from napari_ssmd.screen.wells.placement import treatment_annotations
 from napari_ssmd.screen.wells.profiles import SAMPLE, WellProfiles
 from napari_ssmd.table.columns import PLATE, WELL
@@ -105,10 +106,11 @@ def call_hits(
     means = scorer.reader.scaling.means(profiles)
     aids = triage.Triage.of(wells, screen, means, is_counted, options.hit_ssmd)
     per_well = per_well.join(aids.of_wells(samples, replicates).rename(columns=out_of_the_way))
-    per_well = with_contents(per_well, held)
+    per_well = with_contents(per_well.join(samples.filter([IMAGE_FAULT])), held)
 
     found = sensitivity(wells[screen.is_positive], samples, options)
     warnings = _warnings(samples, found, options, profiles)
+    warnings += explain.faulty_images(wells, samples, profiles)
     if options.treatment or dose:  # only then are supposed replicates taken together
         others = held.drop(columns=[*treatment, dose], errors="ignore")
         series = treatments.replicate_groups(held, treatment, None)
@@ -121,6 +123,8 @@ def call_hits(
         counts = _counts_for_treatment(samples, row_of_well)
         table = _treatment_figures(wells, samples, row_of_well, counts, aids, options)
         percent = table.pop("percent")
+        if IMAGE_FAULT in samples:
+            table[IMAGE_FAULT] = samples[IMAGE_FAULT].groupby(row_of_well).max()
         table = with_contents(names.set_axis(keys, axis=1).join(table), agreed(held, row_of_well))
         warnings += explain.scattered(table, keys, options)
         warnings += explain.dead_replicates(samples[~counts])

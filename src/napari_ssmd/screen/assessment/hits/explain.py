@@ -8,6 +8,8 @@ from napari_ssmd.errors import counted, listing
 from napari_ssmd.notices import Notice, Setting, doubt, harm, note
 from napari_ssmd.screen.assessment.hits.treatments import catch_all
 from napari_ssmd.screen.options import FitOptions
+from napari_ssmd.screen.wells.image_faults import IMAGE_FAULT
+from napari_ssmd.screen.wells.profiles import SAMPLE, TAKING_PART, WellProfiles
 from napari_ssmd.table.columns import PLATE, WELL, words
 from napari_ssmd.table.values import EMPTY
 
@@ -72,6 +74,31 @@ def plates_of_hits(samples: pd.DataFrame) -> list[Notice]:
             "plate of hits",
             f"Most samples on plate {listing(full)} are hits, unlike on the others. Unless it is a "
             "confirmation plate, check its negative controls and its dispensing.",
+        )
+    ]
+
+
+def faulty_images(
+    wells: pd.DataFrame, samples: pd.DataFrame, profiles: WellProfiles
+) -> list[Notice]:
+    """Only a hit or a control asks for an action."""
+    if IMAGE_FAULT not in wells:
+        return []
+    is_faulty = (wells[IMAGE_FAULT] != "").to_numpy() & profiles.has_role(*TAKING_PART)
+    if not is_faulty.any():
+        return []
+    faults = zip(profiles.describe(is_faulty), wells[IMAGE_FAULT][is_faulty], strict=True)
+    text = f"The images of {listing((f'{well} ({fault})' for well, fault in faults), 8)} stand out."
+    hits = (samples["hit"] & (samples[IMAGE_FAULT] != "")).sum()
+    controls = (is_faulty & ~profiles.has_role(SAMPLE)).sum()
+    if not hits + controls:
+        return [note("image faults", text)]
+    return [
+        harm(
+            "image faults",
+            f"{text} That alone can move a score, and they include {counted(hits, 'hit')} and "
+            f"{counted(controls, 'control')}. Look at them, and exclude those that are spoilt.",
+            Setting("exclude_wells"),
         )
     ]
 
