@@ -3,6 +3,7 @@ import shutil
 import numpy as np
 import pytest
 
+import napari_ssmd as ns
 from napari_ssmd.table.columns import LABEL
 
 
@@ -44,7 +45,7 @@ def test_layers_are_measured_into_their_features(ui, first_axis, areas):
     assert ui.workspace.painter.cells[0].row_at(np.array([0, 11, 11])) == 1
 
     layer.data = np.where(labels == 4, 0, labels)
-    box = ui.tab("Set up").measure
+    box = ui.unfold("Measure images")
     ui.click(box.start)
     assert set(ui.state.data.table[LABEL]) == {9}
     assert set(layer.features["area"]) == {areas[1]}
@@ -74,3 +75,53 @@ def test_another_experiments_map_is_not_put_on_the_open_table(ui, sample, tmp_pa
 
     ui.browse(ui.tab("Set up").measure.start, folder / "cells.csv")
     assert (ui.state.options.positive, ui.state.options.negative) == ([], ["vehicle"])
+
+
+def raw_plate(sample, folder):
+    (folder / "images").mkdir(parents=True)
+    for file in sample.images.glob("[A-D]*"):
+        shutil.copy(file, folder / "images")
+    shutil.copy(sample.platemap[0], folder)
+    return folder
+
+
+def test_raw_images_go_to_painted_nuclei_that_reopen(ui, sample, tmp_path):
+    folder = raw_plate(sample, tmp_path / "raw plate")
+    ui.drop(folder)
+    box = ui.tab("Set up").measure
+    assert box.cells.currentText() == "nuclei found in DNA"
+    ui.click(box.preview)
+    outlines = ui.viewer.layers["nuclei found"]
+    assert box.found.text().startswith(f"{outlines.data.max()} nuclei in this field")
+    box.threshold.setValue(5)
+    ui.settle()
+    assert (
+        ui.viewer.layers["nuclei found"].data.astype(bool).sum() < outlines.data.astype(bool).sum()
+    )
+    box.threshold.setValue(1)
+    box.ring_width.setValue(2)
+
+    ui.says_yes = False
+    ui.browse(box.start, folder / "images" / "cells.csv")
+    assert "your folder of images" in ui.questions.pop()
+    assert not list(folder.glob("images/cells*"))
+    ui.browse(box.start, folder / "cells.csv")
+    assert "nuclei found" not in ui.viewer.layers
+    expected = ns.measure(folder / "images", find_nuclei="DNA", ring_width=2)
+    assert np.allclose(ui.state.data.table["DNA_ring_mean"], expected["DNA_ring_mean"])
+
+    ui.state.change(group="treatment", positive=["activator"], negative=["DMSO"])
+    score = ui.fit().scores["ssmd_score"][5]
+    ui.menu("Save the analysis", tmp_path / "a.json")
+    ui.open_menu("A saved analysis", tmp_path / "a.json")
+    ui.fit()
+    centre = ui.workspace.painter.cells[0].locate(np.array([5])).centres[0]
+    assert ui.pixel("score", centre) == pytest.approx(score, rel=1e-3)
+
+
+def test_nuclei_are_found_in_a_layer(ui):
+    y, x = np.indices((64, 128))
+    ui.viewer.add_image(100.0 * (np.hypot(y - 32, x % 64 - 32) < 10), name="stain", scale=(2, 2))
+    ui.click(ui.tab("Set up").measure.start)
+    assert ui.state.data.table["centroid-1"].tolist() == [32, 96]
+    assert list(ui.viewer.layers["nuclei"].scale) == [2, 2]

@@ -1,5 +1,6 @@
 """Making the table from the images and labels that the dock has."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,12 +9,15 @@ import pandas as pd
 from napari.layers import Image, Labels
 
 from napari_ssmd import api
+from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import check_replaceable
 from napari_ssmd.errors import listing
 from napari_ssmd.gui.controllers.opener import snapshots
+from napari_ssmd.gui.controllers.outlines import Outlines
 from napari_ssmd.gui.controllers.workspace import Workspace
-from napari_ssmd.gui.layers.marks import users_layers
+from napari_ssmd.gui.layers.marks import placement, users_layers
 from napari_ssmd.gui.model.loaded_table import Origin
+from napari_ssmd.measuring.finding import Finder, masks_beside, with_found_nuclei
 from napari_ssmd.measuring.plates import plan_plates
 from napari_ssmd.measuring.run import Measurement
 from napari_ssmd.progress import Progress
@@ -21,6 +25,7 @@ from napari_ssmd.table.columns import CLASS, LABEL, SCORE
 
 # Layer metadata, since a layer outlives the experiment that measured it.
 MEASURED_COLUMNS, MEASURED_AXES = "napari-ssmd columns", "napari-ssmd axes"
+_PLAIN_FOLDER = re.compile(r"images?|imgs?|raw|tiff?s?", re.I)
 
 
 class Measurer:
@@ -28,7 +33,7 @@ class Measurer:
         self.workspace = workspace
 
     @property
-    def has_folders(self) -> bool:
+    def has_masks(self) -> bool:
         return any(plate.labels for plate in self.workspace.images.found)
 
     def other_label_sets(self) -> list[str]:
@@ -55,35 +60,78 @@ class Measurer:
         """Where dropping the experiment's folder finds it again."""
         choice = self.workspace.images.choice
         assert choice.images is not None
-        is_mixed = choice.labels and choice.labels.is_relative_to(choice.images)
-        folder = choice.images if is_mixed else choice.images.parent
-        return folder / f"{folder.name}.csv"  # which names the plate, if the images do not
+        folder = choice.images
+        is_mixed = choice.labels and choice.labels.is_relative_to(folder)
+        if is_mixed:
+            return folder / f"{folder.name}.csv"
+        # The file's name names the plate, if the images do not.
+        named = folder.parent if _PLAIN_FOLDER.fullmatch(folder.name) else folder
+        return folder.parent / f"{named.stem}.csv"
 
-    def measure_folders(self, path: Path, nuclei: str | None) -> None:
-        workspace = self.workspace
-        choice = workspace.images.choice
+    def measure_folders(
+        self, path: Path, nuclei: str | None, finder: Finder | None, ring_width: int
+    ) -> None:
+        workspace, choice = self.workspace, self.workspace.images.choice
         platemap = workspace.opener.origin.platemap or workspace.state.experiment.platemap
+        masks, without_masks = masks_beside(path) if finder else None, Outlines(workspace).planner()
+        if masks and not self._may_write(masks):
+            return
 
         def work(progress: Progress) -> list[str]:
             assert choice.images is not None
             check_replaceable([path], platemap)
-            plan = plan_plates(
-                choice.images, choice.labels, nuclei, choice.pattern, choice.label_set
-            )
-            measurement = Measurement(plan, progress=progress)
+            if finder:
+                plan = with_found_nuclei(without_masks(), finder, progress)
+            else:
+                plan = plan_plates(
+                    choice.images, choice.labels, nuclei, choice.pattern, choice.label_set
+                )
+            measurement = Measurement(plan, ring_width, progress=progress, masks=masks)
             measurement.save(path)
             return measurement.notes
 
         def done(notes: list[str]) -> None:
             def show() -> None:
-                outcome = " ".join([f"The measurements are saved in {path.name}.", *notes])
-                workspace.state.said.emit(outcome, bool(notes))
+                saved = f"The measurements are saved in {path.name}"
+                if masks:
+                    saved += f", and the nuclei in {masks.name}"
+                    workspace.state.update(images=choice._replace(labels=masks, label_set=None))
+                    workspace.images.find()
+                workspace.state.said.emit(" ".join([f"{saved}.", *notes]), bool(notes))
 
             workspace.opener.reload(Origin([path], platemap, notes=notes), {}, then=show)
 
         workspace.start(work, done)
 
-    def measure_layer(self, labels: Any, nuclei: Any, axes: str | None) -> None:
+    def _may_write(self, masks: Path) -> bool:
+        images = self.workspace.images.choice.images
+        if masks.exists():
+            return self.workspace.confirm(f"{masks} exists. Replace the masks in it?")
+        if images and masks.resolve().is_relative_to(images.resolve()):
+            return self.workspace.confirm(
+                f"The masks are saved beside the table, so {masks.name} would be added to your "
+                "folder of images. Save there?"
+            )
+        return True
+
+    def find_in_layers(self, finder: Finder, ring_width: int) -> None:
+        """The nuclei become a layer of the user's, which can be corrected and measured again."""
+        outlines = Outlines(self.workspace)
+        make_plan, place = outlines.planner(), placement(outlines.image_layers()[0])
+
+        def work(progress: Progress) -> Array:
+            labels = with_found_nuclei(make_plan(), finder, progress).fields[0].labels
+            assert labels is not None
+            return labels.read()[0]
+
+        def done(found: Array) -> None:
+            outlines.hide()
+            layer = self.workspace.viewer.add_labels(found, name="nuclei", **place)
+            self.measure_layer(layer, None, None, ring_width)
+
+        self.workspace.start(work, done)
+
+    def measure_layer(self, labels: Any, nuclei: Any, axes: str | None, ring_width: int) -> None:
         """The measurements become the layer's features."""
         images = users_layers(self.workspace.viewer, Image)
         # If none has the labels' shape, measuring refuses them by name.
@@ -93,7 +141,9 @@ class Measurer:
             notes.append(f"Left out for having another shape: {listing(others)}.")
 
         def work(progress: Progress) -> pd.DataFrame:
-            return api.measure(fitting, labels, nuclei=nuclei, axes=axes, progress=progress)
+            return api.measure(
+                fitting, labels, nuclei=nuclei, axes=axes, ring_width=ring_width, progress=progress
+            )
 
         def done(table: pd.DataFrame) -> None:
             labels.features = table.rename(columns={LABEL: "index"})  # napari's name for the ids

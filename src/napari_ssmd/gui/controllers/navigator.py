@@ -42,7 +42,7 @@ class Navigator:
         def done(found: tuple[Places, tuple[str, Any] | None]) -> None:
             (centres, radii), explanation = found
             if move and len(centres):
-                self._look_at(centres[0], 2 * CELL_VIEW_RADII * radii[0])
+                self.look_at(centres[0], 2 * CELL_VIEW_RADII * radii[0])
             if len(centres):
                 self._ring(centres[0], radii[0])
             if explanation:
@@ -82,7 +82,7 @@ class Navigator:
             )
             if self.painter.shows_plate(plate):
                 box = self.painter.plate.well_box(well)
-                self._look_at(box.mean(axis=0), 1.15 * (box[1] - box[0]).max())
+                self.look_at(box.mean(axis=0), 1.15 * (box[1] - box[0]).max())
         elif cells and data:
 
             def work(progress: Progress) -> Places:
@@ -93,14 +93,14 @@ class Navigator:
             def done(places: Places) -> None:
                 if len(places.centres):
                     low, high = places.centres.min(axis=0), places.centres.max(axis=0)
-                    self._look_at(
+                    self.look_at(
                         (low + high)[-2:] / 2,
                         1.1 * (high - low)[-2:].max() + 2 * places.radii.max(),
                     )
 
             self.runner.start(work, done)
 
-    def _look_at(self, centre: Array, extent: float) -> None:
+    def look_at(self, centre: Array, extent: float) -> None:
         priority.view_is_reading()
         dims, camera = self.viewer.dims, self.viewer.scene.camera
         for axis, position in zip(

@@ -47,7 +47,7 @@ class Workspace:
     def __init__(self, viewer: Any) -> None:
         self.viewer, self.state = viewer, State()
         self.confirm: Callable[[str], bool] = lambda question: False  # until a dock can ask
-        self.jobs, self.image_jobs = Runner(), Runner()
+        self.jobs, self.image_jobs, self.outline_jobs = Runner(), Runner(), Runner()
         self.gallery_jobs, self.hit_cell_jobs, self.hit_size_jobs = Runner(), Runner(), Runner()
         self.painter = Painter(viewer, self.state)
         self.navigator = Navigator(self.painter)
@@ -65,7 +65,7 @@ class Workspace:
     def runners(self) -> list[Runner]:
         of_views = (self.gallery_jobs, self.hit_cell_jobs, self.hit_size_jobs)
         of_the_canvas = (self.navigator.runner, self.picker.runner, *self.painter.runners)
-        return [self.jobs, self.image_jobs, *of_views, *of_the_canvas]
+        return [self.jobs, self.image_jobs, self.outline_jobs, *of_views, *of_the_canvas]
 
     def release(self) -> None:
         """When the last dock closes, work stops and the viewer is left as it is."""

@@ -19,6 +19,7 @@ _PLACES = {
     "exclude_plates": "Plates > Exclude plate",
     "gates": "Set up > Gates",
     "hit_percent": "the slider under Hits",
+    "find_nuclei": "Set up > Measure images",
     REFIT: "press Fit",
 }
 

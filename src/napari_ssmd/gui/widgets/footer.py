@@ -84,6 +84,7 @@ class Footer(Panel):
         state = self.state
         self.follow(self._say, state.said)
         self.follow(self._show, state.result_changed, state.options_changed, state.hits_changed)
+        self.follow(self._show_first_step, workspace.images.changed)
         self._show()
 
     def _export_menu(self) -> QMenu:
@@ -138,6 +139,10 @@ class Footer(Panel):
             if outcome and outcome.applied
             else ""
         )
+
+    def _show_first_step(self) -> None:
+        if self.state.data is None:
+            self._show()
 
     def _show(self) -> None:
         result, grey = self.state.result, ROLE_COLOURS["sample"]

@@ -19,6 +19,7 @@ from napari_ssmd.gui.widgets.inputs_box import InputsBox
 from napari_ssmd.gui.widgets.measure_box import MeasureBox
 from napari_ssmd.screen.result import Result
 
+MEASURE = "Measure images"
 LAYOUT_MILLISECONDS = 30  # until an opened fold has its size
 
 
@@ -31,6 +32,7 @@ class SetupTab(Panel):
         self.gates, self.filter = GatesBox(workspace), FilterBox(workspace)
         self.files, self.advanced = FilesBox(workspace), AdvancedBox(workspace)
         folded = {
+            MEASURE: self.measure,
             "Features": self.features,
             "Gates": self.gates,
             "Row filter": self.filter,
@@ -41,11 +43,10 @@ class SetupTab(Panel):
         page = Panel(workspace)
         page.column.setSpacing(2)
         page.column.addWidget(self.inputs)
-        page.column.addWidget(self.measure)
-        page.column.addWidget(self.controls, 1)
         for fold in self.folds.values():
             page.column.addWidget(fold)
             fold.button.toggled.connect(partial(self._bring_into_view, fold))
+        page.column.insertWidget(page.column.indexOf(self.folds["Features"]), self.controls, 1)
         page.column.addStretch()
         self.area = scrolling(page)
         self.column.setContentsMargins(0, 0, 0, 0)
@@ -57,18 +58,31 @@ class SetupTab(Panel):
         self.follow(self._show, state.options_changed, state.cutoff_changed, state.result_changed)
         self.follow(self._show, workspace.painter.gating.changed)
         self.follow(self._result_arrived, state.result_changed)
+        layers = workspace.viewer.layers.events
+        self.follow(self._show_measure, layers.inserted, layers.removed, workspace.images.changed)
+        self.follow(self._table_changed, state.data_changed)
+        self._table_changed()
         self._show()
 
     def showEvent(self, event: Any) -> None:
         self.measure.refresh()  # another plugin may have given a layer features meanwhile
+        self._show_measure()
         super().showEvent(event)
+
+    def _table_changed(self) -> None:
+        """Beside a table it stays, folded, since the images may be another plate's."""
+        self.folds[MEASURE].button.setChecked(self.state.data is None)
+        self._show_measure()
+
+    def _show_measure(self, event: object = None) -> None:
+        self.folds[MEASURE].setVisible(self.measure.has_objects)
 
     def _result_arrived(self) -> None:
         if self.state.result is not None:
             self._lead_on(self.state.result)
 
     def _bring_into_view(self, fold: Fold, is_open: bool) -> None:
-        if is_open:
+        if is_open and self.state.data is not None:
             self._opened = fold
             self._scrolling.start()
 
