@@ -28,6 +28,7 @@ class Driver:
         return self.says_yes
 
     def close(self):
+        self.state.update(saved_work=self.state.experiment.work)  # or the window would keep it
         self.viewer.window.remove_dock_widget("all")
         self.qtbot.wait(10)
 

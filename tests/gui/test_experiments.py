@@ -152,3 +152,22 @@ def test_obvious_controls_are_ticked_and_the_footer_stays_put(ui, tmp_path):
 def test_the_dock_names_plates_as_the_fit_does(ui, tmp_path):
     ui.open_table(screen(2).assign(Batch=lambda t: t["plate"], plate="P"), tmp_path, **CONTROLS)
     assert ui.state.data.plates == ui.fit().plates["Metadata_Plate"].tolist() == ["P1_P", "P2_P"]
+
+
+def test_closing_the_dock_keeps_unsaved_work(ui, tmp_path):
+    ui.open_table(plate(), tmp_path, **CONTROLS, exclude_wells=["A01"])
+    verdict = ui.fit().verdict()
+    ui.viewer.window.remove_dock_widget("all")
+    Driver.__init__(ui, ui.viewer, ui.qtbot, ui.monkeypatch)
+    assert (ui.state.options.exclude_wells, ui.verdict) == (["A01"], verdict)
+    ui.workspace.release()  # as the window does when it is destroyed
+
+
+def test_a_dragged_cutoff_is_not_reset_in_silence(ui, tmp_path):
+    ui.open_table(plate(), tmp_path, **CONTROLS)
+    ui.fit()
+    ui.state.set_cutoff(0.7)
+    assert (ui.fit().signature.cutoff.value, ui.message) == (0.7, "")
+    ui.state.change(exclude_wells=["A01"])
+    assert ui.fit().signature.cutoff.value != 0.7
+    assert "dragged cutoff is reset" in ui.message

@@ -46,7 +46,7 @@ def test_the_dragged_size_gives_what_a_fit_with_it_would(fitted, sample):
     ui.settle()
     fresh = ns.run(sample.model_copy(update={"options": sample.options.updated(hit_percent=size)}))
     assert size > 80
-    assert while_dragging.endswith(f": {fresh.hits['hit'].sum()} hits")
+    assert while_dragging.endswith(f": {fresh.hits['hit'].sum()} wells")
     assert (ui.verdict, ui.state.result.summary()) == (fresh.verdict(), fresh.summary())
     assert ui.state.result.store is store
 

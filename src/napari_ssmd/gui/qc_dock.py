@@ -85,7 +85,8 @@ class QcDock(Dock):
     def take_place(self, window: QMainWindow, holder: QDockWidget) -> None:
         below = Qt.DockWidgetArea.BottomDockWidgetArea
         if not holder.isFloating() and window.dockWidgetArea(holder) != below:
-            # So that the other dock keeps its height, and its buttons their place.
+            # So that the docks beside the canvas keep their height, and the window its size.
+            window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
             window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
             window.addDockWidget(below, holder)
             window.resizeDocks([holder], [HEIGHT], Qt.Orientation.Vertical)

@@ -31,7 +31,7 @@ PICTURE = "napari-ssmd picture"  # the metadata key of what the values layer sho
 _FITTER = "napari-ssmd names"
 OUTLINED = ("negative", "positive", "excluded", "selected", "ignored")
 MOST_PLATES_WITH_AXES = 4
-PIXELS_PER_LETTER = 6
+PIXELS_PER_LETTER = 8
 
 
 def add_well_layers(viewer: Any, result: Result, colour_by: str = SCORE) -> tuple[Image, Labels]:

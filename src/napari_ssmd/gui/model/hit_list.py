@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.errors import counted
 from napari_ssmd.report.compounds import by_compound, potencies, sample_wells
 from napari_ssmd.report.style import cell_text, dose_text
 from napari_ssmd.screen.assessment.hits.choices import Decisions, agreed_decisions, decisions_of
@@ -86,6 +87,8 @@ class HitList:
             columns["potency"] = rows["potency"]
         if (self.compounds["likeness"] != "").any():
             columns["likeness"] = rows["likeness"].map(lambda own: _SHORT_LIKENESS.get(own, own))
+        if (self.compounds["image"] != "").any():
+            columns["image"] = rows["image"]
         return pd.DataFrame(columns).assign(decision=rows["decision"])
 
     def tally(self) -> str:
@@ -93,9 +96,15 @@ class HitList:
         kept, rejected = (decisions.get(one, 0) for one in ("kept", "rejected"))
         return f"{kept:,} kept, {rejected:,} rejected"
 
+    def overview(self, listed: int) -> str:
+        """Why the list is shorter than the count of hits, and what its figure is."""
+        if not (self.are_named and listed):
+            return f"{counted(listed, 'compound' if self.are_named else 'well')} listed."
+        return f"{counted(listed, 'compound')}, each with the mean % of its best dose's wells."
+
     def describe(self, compound: int) -> str:
         own = self.compounds.iloc[compound]
-        facts = [own["place"], f"dose {dose_text(own['dose'])}" if own["dose"] else ""]
+        facts = [own["place"], own["kind"], f"dose {dose_text(own['dose'])}" if own["dose"] else ""]
         if not own["hit"]:
             facts.append("weak" if own["weak"] else "no hit")
         if own["interval"]:

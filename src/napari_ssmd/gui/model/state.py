@@ -179,14 +179,21 @@ class State:
         """The selection stays if its well is still there, and the cutoff if its scale is."""
         result, decisions = hits.result, self.experiment.decisions
         plate, well = next(iter(worst_first(result.plates)[PLATE]), None), None
+        was_dragged = False
         if earlier := self.outcome:
-            if _keeps_dragged_cutoff(earlier, result, inputs):
+            was_dragged = (
+                earlier.result.signature.cutoff.method == "manual"
+                and earlier.inputs.options.cutoff == inputs.options.cutoff
+            )
+            if was_dragged and _score_alike(earlier.result.signature, result.signature):
                 result = result.with_cutoff(earlier.result.signature.cutoff.value)
             if result.wells[[PLATE, WELL]].equals(earlier.result.wells[[PLATE, WELL]]):
                 plate, well = earlier.plate, earlier.well
         result = replace(result, decisions=decisions)
         self.update(outcome=Outcome(result, hits.decided(decisions), inputs, applied, plate, well))
         self.result_changed.emit()
+        if was_dragged and result.signature.cutoff.method != "manual":
+            self.said.emit("The scores have changed, so your dragged cutoff is reset.", True)
 
     def set_cutoff(self, value: float) -> None:
         """The result alone holds a dragged cutoff, since another fit has another scale."""
@@ -245,11 +252,7 @@ class State:
         self.cell_explained.emit()
 
 
-def _keeps_dragged_cutoff(earlier: Outcome, result: Result, inputs: Inputs) -> bool:
-    old, new = earlier.result.signature, result.signature
-    return (
-        old.cutoff.method == "manual"
-        and earlier.inputs.options.cutoff == inputs.options.cutoff
-        and (old.features, old.preprocessing) == (new.features, new.preprocessing)
-        and np.allclose([*old.weights, old.intercept], [*new.weights, new.intercept], atol=0)
-    )
+def _score_alike(old: Signature, new: Signature) -> bool:
+    if (old.features, old.preprocessing) != (new.features, new.preprocessing):
+        return False
+    return np.allclose([*old.weights, old.intercept], [*new.weights, new.intercept], atol=0)

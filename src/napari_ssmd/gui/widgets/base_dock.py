@@ -24,15 +24,23 @@ class Dock(Panel):
         self._docking = QTimer(self, singleShot=True, interval=0)
         self._docking.timeout.connect(self._settle_in)
         self._lease = [self.workspace]
+        self._window: QMainWindow | None = None
         self.destroyed.connect(partial(_release, self._lease))
 
     def event(self, event: QEvent) -> bool:
         # napari takes a closed dock's widget out of the window without deleting it.
         if event.type() == QEvent.Type.ParentChange and self.parent() is None:
-            _release(self._lease)
+            self._closed()
         elif event.type() == QEvent.Type.ParentChange:
             self._docking.start()
         return bool(super().event(event))
+
+    def _closed(self) -> None:
+        """Closing cannot ask first. So the window keeps unsaved work, until a dock opens again."""
+        if self._lease and self._window is not None and self.state.experiment.unsaved:
+            self._window.destroyed.connect(partial(_release, [self._lease.pop()]))
+        self._window = None
+        _release(self._lease)
 
     def _settle_in(self) -> None:
         """Replace an earlier copy of this dock."""
@@ -40,6 +48,7 @@ class Dock(Panel):
         window = holder.parent() if isinstance(holder, QDockWidget) else None
         if not isinstance(window, QMainWindow) or not self._lease:
             return
+        self._window = window
         for other in window.findChildren(type(self)):
             if other is not self and isinstance(other.parent(), QDockWidget):
                 self.workspace.viewer.window.remove_dock_widget(other.parent())

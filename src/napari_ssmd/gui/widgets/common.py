@@ -244,7 +244,9 @@ class Dialogs:
         suggested, suffix = str(Path(cls.folder) / name), Path(name).suffix
         kinds = f"{suffix[1:].upper()} (*{suffix})"
         for path in cls._chosen([QFileDialog.getSaveFileName(parent, title, suggested, kinds)[0]]):
-            action(path)
+            completed = path if path.suffix else path.with_suffix(suffix)
+            # The dialog has asked about replacing only the name that was typed.
+            action(path if completed.exists() else completed)
 
     @classmethod
     def directory(cls, parent: QWidget, title: str, action: Callable[[Path], None]) -> None:

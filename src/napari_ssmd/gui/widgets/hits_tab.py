@@ -17,7 +17,7 @@ from napari_ssmd.report.style import SERIES_COLOURS
 from napari_ssmd.screen.assessment.hits.choices import Decision
 from napari_ssmd.screen.result import Result
 
-CURVE, FLASHLIGHT = "Dose curve", "Dual flashlight"
+CURVE, FLASHLIGHT = "Dose curve", "Flashlight"
 LARGEST_SIZE = 150  # percent; a hit may be stronger than the positive control
 
 
@@ -93,7 +93,8 @@ class HitsTab(Panel):
     def _show_count(self, percent: float) -> None:
         assert self.state.result is not None
         count = self.state.result.assessment.hits.count_at(percent)
-        self.count.setText(f"≥ {percent:g}% of control: {counted(count, 'hit')}")
+        noun = "hit" if self.state.result.options.treatment else "well"
+        self.count.setText(f"≥ {percent:g}% of control: {counted(count, noun)}")
 
     def _size_moved(self, *_: object) -> None:
         self._show_count(self.least.value())
@@ -127,10 +128,8 @@ class HitsTab(Panel):
             one.setEnabled(bool(self.list.chosen_rows()))
         if hits and compound is not None:
             self.about.say(hits.describe(compound))
-        else:
-            noun = "compound" if hits and hits.are_named else "well"
-            listed = self.list.model().rowCount()
-            self.about.say(f"{counted(listed, noun)} listed." + " Click one." * bool(listed))
+        elif hits:
+            self.about.say(hits.overview(self.list.model().rowCount()))
         if self.views.chooser.value == CURVE:
             self.views.refresh()
 

@@ -114,7 +114,10 @@ class TableView(QTableView):
             self.verticalScrollBar().setValue(position)
         else:
             header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        wraps = self.wordWrap()
+        self.setWordWrap(False)  # or a narrow column would stay narrow
         self.resizeColumnsToContents()
+        self.setWordWrap(wraps)
         for column in range(frame.shape[1]):
             self.setColumnWidth(column, min(self.columnWidth(column), WIDEST_COLUMN))
 
