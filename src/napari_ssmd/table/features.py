@@ -22,6 +22,7 @@ from napari_ssmd.table.instruments.instrument import (
     TIMING,
 )
 from napari_ssmd.table.source import PREVIEW_ROWS
+from napari_ssmd.table.vocabulary import TREATMENT_WORDS
 
 CLASSIFIER = "an output of a classifier"
 # Matched against `words(name)`. These leak position or layout, and say nothing about the cell.
@@ -44,7 +45,8 @@ _NOT_FEATURES = {
     r"|^(time|timepoint|time_point|frame|elapsed(_time)?|(mess)?zeit)(_(s|ms|min|h))?$",
     LAYOUT: (
         r"^(sbs_)?(doses?|conc|concentration|controls?|compound|treatment|replicate|batch)(_.{0,6})?$"
-        r"|^(mg_per_ml|mmoles_per_liter)$"
+        # These only as whole names, since `gene_count` and `drug_uptake` are measurements.
+        rf"|^({TREATMENT_WORDS}|mg_per_ml|mmoles_per_liter)$"
     ),
     SETTING: r"^number_of_analy[sz]ed_fields$|^(target_)?(temp[eé]ratur[ea]?|co2)$"
     r"|^(laser|auto)_?focus"

@@ -12,6 +12,7 @@ from napari_ssmd.io.text.header import Grid, unique_names
 from napari_ssmd.notices import Notice, Setting, doubt, note
 from napari_ssmd.table.columns import ColumnRole, plain_name, words
 from napari_ssmd.table.values import as_text
+from napari_ssmd.table.vocabulary import TREATMENT_WORDS
 from napari_ssmd.table.well_names import parse_well
 
 _Transfer = dict[str, object]
@@ -26,7 +27,7 @@ _DESTINATIONS: dict[ColumnRole, str] = {
 _SOURCE = re.compile(r"(source|src)(plate|barcode|labware|well|position|row|col).*")
 _VOLUME = re.compile(r"(transfer|xfer|actual|dispensed?)?vol(ume)?([nuµμ]l)?")
 _SUBSTANCE = re.compile(
-    r"(sample|compound|cpd|drug|treatment|reagent|substance|contents?|gene|sirna|batch)"
+    rf"({TREATMENT_WORDS}|cpd|reagent|substance|contents?|batch)"
     r"(name|id|label|symbol)?|name|id"
 )
 _BACKFILL = re.compile(r"back[\s_-]?fill", re.I)
