@@ -8,13 +8,13 @@ is split at random: one part is fitted, and the signature is judged by its SSMD 
 
 import sys
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, permutations
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from hits import CONTROLS, DATA, LINCS_POSITIVES
+from hits import CONTROLS, DATA, LINCS_POSITIVES, nucleus_screen
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import napari_ssmd as ns
@@ -56,6 +56,44 @@ def cases_of_wells(data: Path) -> Iterator[Case]:
             yield Case("Cell lines", table, line == first, line == second, (8, 8), 1)
 
 
+def on_the_replicate_plate(data: Path) -> pd.DataFrame:
+    """Each plate of the nucleus screen is fitted alone, and judged by its replicate's controls.
+
+    No constant of the fit was chosen on this screen.
+    """
+    rows = []
+    for control in ("pos", "sibrd4", "sikiller"):
+        for _, pair in nucleus_screen(data, control).groupby("Metadata_LibraryPlate"):
+            plates = [plate for _, plate in pair.groupby("Metadata_Plate")]
+            for seen, new in permutations(plates):
+                result = ns.fit(seen, **PLAIN)
+                features = result.signature.features
+                fitted = seen[seen["role"] != "sample"].dropna(subset=features)
+                lda = shrinkage_lda().fit(fitted[features], fitted["role"] == "pos")
+                positive, negative = (
+                    new.loc[new["role"] == role, features].dropna() for role in ("pos", "neg")
+                )
+                unseen = Contrast.of(positive, negative)
+                effects = Contrast.of(
+                    *(fitted.loc[fitted["role"] == role, features] for role in ("pos", "neg"))
+                ).effects
+                best = np.abs(effects).argmax()
+                rows.append(
+                    {
+                        "control": control,
+                        "reported": result.held_out.ssmd,
+                        "signature": unseen_ssmd(result, positive, negative),
+                        "shrinkage LDA": unseen.ssmd(lda.coef_[0]),
+                        "best feature": unseen.effects[best] * np.sign(effects[best]),
+                    }
+                )
+    return pd.DataFrame(rows)
+
+
+def shrinkage_lda() -> LinearDiscriminantAnalysis:
+    return LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=[0.5, 0.5])
+
+
 def unseen_ssmd(result: ns.Result, positive: pd.DataFrame, negative: pd.DataFrame) -> float:
     features, weights = result.signature.features, np.array(result.signature.weights)
     return Contrast.of(positive[features], negative[features]).ssmd(weights)
@@ -71,8 +109,7 @@ def against_lda(case: Case, random: np.random.Generator) -> float:
     role[fit_p], role[fit_n] = "pos", "neg"
     result = ns.fit(values.assign(role=role).dropna(), **PLAIN)
     values, fitted = values[result.signature.features], np.r_[fit_p, fit_n]
-    lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=[0.5, 0.5])
-    lda.fit(values.iloc[fitted], role[fitted] == "pos")
+    lda = shrinkage_lda().fit(values.iloc[fitted], role[fitted] == "pos")
     ours = unseen_ssmd(result, values.iloc[new_p], values.iloc[new_n])
     theirs = Contrast.of(values.iloc[new_p], values.iloc[new_n]).ssmd(lda.coef_[0])
     return max(ours, LEAST_SSMD) / max(theirs, LEAST_SSMD)
@@ -100,23 +137,6 @@ def shares_of_optimum(seed: int, factor_sd: float, level: str, cells: int = 200)
         best = np.sqrt(shift @ np.linalg.solve(covariance, shift))
         shares.append(shift @ weights / np.sqrt(weights @ covariance @ weights) / best)
     return shares
-
-
-def interval_with_samples(seed: int, effect: float) -> list[bool]:
-    """Whether it borrowed, the lower limit was too high and the interval held the truth.
-
-    The 8 + 8 simulated controls and 120 samples have 60 features, which share 20 factors.
-    """
-    random = np.random.default_rng(seed)
-    loadings, shift = random.normal(size=(20, 60)), effect * random.normal(size=60)
-    role = np.repeat(["pos", "neg", "sample"], [8, 8, 120])
-    values = random.normal(size=(len(role), 60)) + random.normal(size=(len(role), 20)) @ loadings
-    table = pd.DataFrame(values + np.outer(role == "pos", shift)).add_prefix("f")
-    result = ns.fit(table.assign(role=role), **PLAIN)
-    weights, interval = np.array(result.signature.weights), result.held_out
-    truth = shift @ weights / np.sqrt(2 * (weights @ weights + np.sum((loadings @ weights) ** 2)))
-    has_borrowed = result.summary()["regularization"]["borrowed_share"] > 0
-    return [has_borrowed, interval.low > truth, interval.low <= truth <= interval.high]
 
 
 def against_the_fit_for_cells(table: pd.DataFrame, fitted: pd.Series) -> list[float]:
@@ -162,9 +182,11 @@ def main(bbbc013: Path | None) -> None:
         for level in ("auto", "cell"):
             shares = np.mean([shares_of_optimum(seed, factor_sd, level) for seed in range(20)], 0)
             print(f"Factors of {factor_sd} SD, level {level}: {shares.round(2)} of the optimum")
-    for effect in (0, 0.6, 1.2):
-        shares = np.mean([interval_with_samples(seed, effect) for seed in range(300)], 0)
-        print(f"Effect {effect}: borrowed, too high and covered in {shares.round(3)}", flush=True)
+    replicates = on_the_replicate_plate(DATA).set_index("control")
+    print(replicates.groupby("control").median().round(1))
+    logs = np.log(replicates.clip(lower=LEAST_SSMD))
+    print("The signature over each, as a geometric mean:")
+    print(np.exp(logs.rsub(logs["signature"], axis=0).mean()).round(2))
     for family, table, fitted in splits_of_cells(DATA, bbbc013):
         ratios.append((family, *against_the_fit_for_cells(table, fitted)))
     for case in cases_of_wells(DATA):

@@ -149,10 +149,6 @@ def methods_paragraph(result: Result) -> str:
             f"by {details.folds_by}, with imputation, scaling and shrinkage repeated in "
             "each fold."
         )
-    if details and details.regularization.borrowed_share:
-        sentences.append(
-            "Part of the covariance was taken from the sample wells, which were then held out too."
-        )
     if len(result.plates) > 1 and options.design != "paired":
         sentences.append(
             "The overall SSMD is the median plate's, with an interval that resamples plates."

@@ -39,12 +39,11 @@ def fit_source(source: Source, options: FitOptions, progress: Progress) -> Resul
 
     controls = read_controls(prepared, options, partial(progress, "Reading controls"))
     (profiles, dropped), normalized, plan, left_out, gathered = controls
-    wells, fold_with_samples = well_means(controls, level, options)
+    wells = well_means(controls, level, options)
     trained = train(gathered.training_set, level, options, wells, progress)
     folds = trained.folds
-    well_fold = fold_with_samples if trained.model.borrowed_share else plan.fold
 
-    scorer = Scorer(normalized.reader, trained.model, folds, well_fold if folds else None)
+    scorer = Scorer(normalized.reader, trained.model, folds, plan.fold if folds else None)
     cells = held_out_cells(gathered, folds) if folds and plan.by == "cell" else None
     store = scorer.score_rows(source, partial(progress, "Scoring"), cells)
 

@@ -41,7 +41,7 @@ class Regularized:
     low: float = np.nan
     high: float = np.nan
     well_factors: int = 0
-    borrowed_share: float = 0.0
+    borrowed_share: float = 0.0  # always; programs may read it from summary.json
 
 
 def estimate_in_sample(
@@ -115,14 +115,12 @@ def describe_regularization(
     step: Step,
 ) -> Regularized:
     limits = Interval(np.nan, np.nan)
-    is_refitted_alike = not (model.well_factors or model.borrowed_share)  # resamples lack the wells
+    is_refitted_alike = not model.well_factors  # resamples lack the wells
     is_shrunk = model.method != "none" or options.robust
     if options.interval in ("percentile", "bca") and is_shrunk and is_refitted_alike:
         limits = _bootstrap(training_set, options, options.regularization, options.robust, step)
     ssmd = abs(contrast.ssmd(model.weights)) if model.weights.any() else 0.0
-    return Regularized(
-        model.method, model.amount, ssmd, *limits, model.well_factors, model.borrowed_share
-    )
+    return Regularized(model.method, model.amount, ssmd, *limits, model.well_factors)
 
 
 def _bootstrap(

@@ -14,9 +14,9 @@ from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.training.gather import Gathered
 from napari_ssmd.screen.training.weights import compare_methods
 from napari_ssmd.stats.contrast import Contrast
-from napari_ssmd.stats.fitting.borrowing import SampleMeans
-from napari_ssmd.stats.fitting.model import LinearModel, Wells, fit_folds, fit_model
+from napari_ssmd.stats.fitting.model import LinearModel, fit_folds, fit_model
 from napari_ssmd.stats.fitting.training_set import RowTrainingSet, TrainingSet
+from napari_ssmd.stats.fitting.two_level import ControlMeans
 from napari_ssmd.stats.inference.maximum import maximum_exists
 
 
@@ -31,7 +31,11 @@ class Trained(NamedTuple):
 
 
 def train(
-    training_set: TrainingSet, level: Level, options: FitOptions, wells: Wells, progress: Progress
+    training_set: TrainingSet,
+    level: Level,
+    options: FitOptions,
+    wells: ControlMeans | None,
+    progress: Progress,
 ) -> Trained:
     compact = training_set
     if isinstance(training_set, RowTrainingSet) and not options.robust:
@@ -43,8 +47,6 @@ def train(
             f"at most {contrast.freedom} can be fitted. Use regularization auto, or fewer features."
         )
     model = fit_model(compact, options.regularization, options.robust, wells)
-    if isinstance(wells, SampleMeans) and not model.borrowed_share:
-        wells = None  # the folds are to judge the kind of signature that is delivered
     folds: dict[int, LinearModel] = {}
     if contrast.features > 1:  # a single readout has no direction to fit
         step = partial(progress, "Fitting folds")

@@ -10,7 +10,6 @@ import numpy as np
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import TINY, Contrast
-from napari_ssmd.stats.fitting.borrowing import SampleMeans, blended_direction
 from napari_ssmd.stats.fitting.gaps import too_empty
 from napari_ssmd.stats.fitting.shrinkage import (
     adaptive_direction,
@@ -24,8 +23,6 @@ from napari_ssmd.stats.fitting.tuning_paths import PATHS
 from napari_ssmd.stats.fitting.two_level import ControlMeans, two_level_direction
 
 Regularization = Literal["auto", "none", "adaptive", "ledoit-wolf", "ridge", "sparse", "pca"]
-# What a fit may know of the wells, beside its own rows.
-Wells = ControlMeans | SampleMeans | None
 MOST_GAPS = 0.25  # a feature that lacks a larger share of either group gets no weight
 # Rules of thumb for when "auto" needs no shrinkage.
 ROWS_PER_FEATURE = 10
@@ -45,7 +42,6 @@ class LinearModel:
     method: str = "none"
     amount: float | None = None
     well_factors: int = 0
-    borrowed_share: float = 0.0
 
     def score(self, rows: Array) -> Array:
         """One score per row; NaN where more than half of the row is missing."""
@@ -87,7 +83,7 @@ def fit_model(
     training_set: TrainingSet,
     regularization: Regularization = "auto",
     robust: bool = False,
-    wells: Wells = None,
+    wells: ControlMeans | None = None,
 ) -> LinearModel:
     """Fit a score that is 0 midway between the groups, with a total SD of 1 over both.
 
@@ -100,19 +96,17 @@ def fit_model(
     if not len(usable):
         return LinearModel(weights, 0.0, training.fill)
     method = _choose(contrast) if regularization == "auto" else regularization
-    amount, factors, borrowed = None, 0, 0.0
-    if isinstance(wells, ControlMeans) and len(usable) > 1:
+    amount, factors = None, 0
+    if wells is not None and len(usable) > 1:
         problem = adaptive_problem(contrast) if method == "adaptive" else plain_problem(contrast)
-        filled = wells._replace(means=_filled(wells.means, training.fill)[:, usable])
+        means = np.where(np.isfinite(wells.means), wells.means, training.fill)
+        filled = wells._replace(means=means[:, usable])
         direction, factors = two_level_direction(contrast, problem, filled)
         amount = problem.intensity or None
     elif method == "none":
         direction = unshrunk_direction(contrast)
     elif method == "adaptive":
         direction, amount = adaptive_direction(contrast)
-        if isinstance(wells, SampleMeans):
-            samples = _filled(wells.means, training.fill)[:, usable]
-            direction, borrowed = blended_direction(contrast, direction, samples)
     elif method == "ledoit-wolf":
         direction, amount = ledoit_wolf_direction(contrast)
     else:
@@ -125,11 +119,7 @@ def fit_model(
     weights[usable] = direction / total if total > 0 else 0
     middle = (groups[0].mean + groups[1].mean) / 2
     intercept = -float(middle @ weights[usable])
-    return LinearModel(weights, intercept, training.fill, method, amount, factors, borrowed)
-
-
-def _filled(rows: Array, fill: Array) -> Array:
-    return np.where(np.isfinite(rows), rows, fill)
+    return LinearModel(weights, intercept, training.fill, method, amount, factors)
 
 
 def fit_folds(
@@ -137,7 +127,7 @@ def fit_folds(
     regularization: Regularization = "auto",
     robust: bool = False,
     step: Callable[[float], None] = lambda share: None,
-    wells: Wells = None,
+    wells: ControlMeans | None = None,
 ) -> dict[int, LinearModel]:
     """For each fold, the model fitted on all the other folds."""
     models: dict[int, LinearModel] = {}

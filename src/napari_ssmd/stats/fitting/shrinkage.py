@@ -86,21 +86,6 @@ def adaptive_problem(contrast: Contrast) -> Problem:
     return Problem(solve, _shrunk_effects(contrast), float(np.mean(intensities)))
 
 
-def borrowing_direction(contrast: Contrast, others: Array, share: float) -> Array:
-    """With this share of the covariance taken from other rows, each of which counts equally."""
-    intensities, diagonal = _adaptive_target(contrast)
-    units = others / contrast.scale
-    lengths = np.maximum(np.linalg.norm(units, axis=1, keepdims=True), LEAST_RELATIVE_DISTANCE)
-    own = contrast.root([(1 - share) * (1 - intensity) for intensity in intensities])
-    root = np.vstack([own, units * (np.sqrt(share * contrast.features / len(units)) / lengths)])
-    diagonal, effects = (1 - share) * TARGET_WEIGHT * diagonal, _shrunk_effects(contrast)
-    if len(root) > contrast.features:
-        return np.linalg.solve(root.T @ root + np.diag(diagonal), effects) / contrast.scale
-    inner = np.eye(len(root)) + (root / diagonal) @ root.T
-    shared = np.linalg.solve(inner, root @ (effects / diagonal))
-    return (effects - root.T @ shared) / diagonal / contrast.scale
-
-
 def _adaptive_target(contrast: Contrast) -> tuple[list[float], Array]:
     intensities, diagonal = [], np.zeros(contrast.features)
     for group, weight in contrast.parts:
