@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads `scipy.stats` and `scipy.optimize` on first use
 from scipy import special
 
 from napari_ssmd.arrays import Array
@@ -30,6 +31,11 @@ class Separation(NamedTuple):
     robust_ssmd: float
     z_prime: float
     robust_z_prime: float
+
+
+class Trend(NamedTuple):
+    correlation: float
+    p_value: float
 
 
 def separation(positive: Array, negative: Array) -> Separation:
@@ -84,10 +90,16 @@ def two_sided_p(t: Array, freedom: Array) -> Array:
 
 
 def benjamini_hochberg(p_values: Array) -> Array:
-    """q-values; missing p-values stay missing and do not count as tests."""
-    known = np.flatnonzero(~np.isnan(p_values))
-    falling = known[np.argsort(-p_values[known])]
-    scaled = p_values[falling] * len(known) / np.arange(len(known), 0, -1)
+    """The q-values of Benjamini and Hochberg (1995). Missing p-values do not count as tests."""
+    is_known = ~np.isnan(p_values)
     q_values = np.full(len(p_values), np.nan)
-    q_values[falling] = np.minimum.accumulate(scaled)
+    q_values[is_known] = scipy.stats.false_discovery_control(p_values[is_known])
     return q_values
+
+
+def spearman(x: Array, y: Array) -> Trend:
+    """Spearman's rank correlation. Without variation there is no trend, where scipy gives NaN."""
+    if not (np.ptp(x) > 0 and np.ptp(y) > 0):
+        return Trend(0.0, 1.0)
+    correlation, p_value = scipy.stats.spearmanr(x, y)
+    return Trend(float(correlation), float(p_value))

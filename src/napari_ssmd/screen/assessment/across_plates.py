@@ -7,7 +7,7 @@ from napari_ssmd.errors import listing
 from napari_ssmd.notices import Notice, Setting, advice, doubt, note
 from napari_ssmd.screen.assessment.grades import Graded
 from napari_ssmd.screen.assessment.verdicts import PASSING, RANKED, Finding, Flag
-from napari_ssmd.stats.ranks import spearman
+from napari_ssmd.stats.screening import spearman
 from napari_ssmd.table.columns import PLATE
 
 # Strict, since nobody asked for this test. Its p-value is too rough for fewer plates.

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads `scipy.stats` on first use
 from numpy.typing import ArrayLike
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.stats.inputs import as_rows, as_values
-from napari_ssmd.stats.ranks import ranks
 from napari_ssmd.stats.robust import nan_median
 
 BATCH = 500
@@ -101,7 +101,7 @@ def _aligned_ranks(profiles: Array, blocks: list[Array]) -> Array:
     rounding = LEAST_RELATIVE_SPREAD * np.nan_to_num(np.abs(nan_median(values)))
     for members in blocks:
         values[members] -= nan_median(values[members])
-    return ranks(np.where(np.abs(values) > rounding, values, 0))
+    return scipy.stats.rankdata(np.where(np.abs(values) > rounding, values, 0), axis=0)
 
 
 def _check_wells(profiles: Array, labels: Array, block: Array) -> None:
