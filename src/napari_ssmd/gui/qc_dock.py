@@ -26,7 +26,7 @@ from napari_ssmd.table.columns import CLASS, PLATE, SCORE, WELL
 from napari_ssmd.table.values import EMPTY, natural_key, text_column
 
 HEIGHT = 240  # pixels, for eight rows
-MOST_FILTER_VALUES = 2000
+MOST_FILTER_VALUES = 2000  # a longer menu is slow to open; the search finds the rest
 
 
 def _leading(table: pd.DataFrame, *names: str) -> pd.DataFrame:

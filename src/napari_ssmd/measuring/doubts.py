@@ -8,7 +8,7 @@ from skimage.measure import label
 from napari_ssmd.arrays import Array
 
 COMPACT_EXTENT = 0.5  # a disc fills 0.79 of its bounding box, and a ball 0.52
-MOST_PIECES_PER_OBJECT = 1.5
+MOST_PIECES_PER_OBJECT = 1.5  # a sound mask has one; a few stray pixels are no fault
 
 
 class Doubt(Enum):

@@ -22,7 +22,7 @@ from napari_ssmd.measuring.shape import shape_columns
 from napari_ssmd.table.columns import LABEL
 
 
-class Stack(NamedTuple):
+class LazyStack(NamedTuple):
     """`read()` gives pixels with the axes z, y, x; `name` is for messages."""
 
     name: str
@@ -34,9 +34,9 @@ class FieldImages(NamedTuple):
 
     name: str
     keys: Mapping[str, object]
-    channels: Mapping[str, Stack]
-    labels: Stack | None
-    nuclei: Stack | None
+    channels: Mapping[str, LazyStack]
+    labels: LazyStack | None
+    nuclei: LazyStack | None
     is_volume: bool
     mask_file: Path | None = None
 
@@ -81,7 +81,7 @@ def measure_field(field: FieldImages, ring_width: int = DEFAULT_RING_WIDTH) -> M
     return Measured(pd.DataFrame(columns), doubts=doubts)
 
 
-def read_stack(stack: Stack) -> Array:
+def read_stack(stack: LazyStack) -> Array:
     try:
         return np.ascontiguousarray(stack.read())
     except MemoryError:
@@ -90,7 +90,7 @@ def read_stack(stack: Stack) -> Array:
         raise Unreadable(f"{stack.name} cannot be read ({error})") from error
 
 
-def _read_like(labels: Array, labels_name: str, stack: Stack) -> Array:
+def _read_like(labels: Array, labels_name: str, stack: LazyStack) -> Array:
     pixels = read_stack(stack)
     if pixels.shape[1:] == labels.shape[1:] and len(pixels) != len(labels):
         raise Unreadable(
@@ -115,7 +115,7 @@ def different_shapes(
     )
 
 
-def _whole_numbers(labels: Array, stack: Stack) -> Array:
+def _whole_numbers(labels: Array, stack: LazyStack) -> Array:
     has_fractions = labels.dtype.kind == "f" and (
         not np.isfinite(labels).all() or (labels % 1).any()
     )

@@ -11,7 +11,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.images.pictures import NUCLEAR_STAIN
 from napari_ssmd.measuring import nuclei
-from napari_ssmd.measuring.field import FieldImages, Stack, Unreadable, read_stack
+from napari_ssmd.measuring.field import FieldImages, LazyStack, Unreadable, read_stack
 from napari_ssmd.measuring.plan import Plan, plain_prefix
 from napari_ssmd.notices import Setting
 from napari_ssmd.progress import Progress, quiet
@@ -40,7 +40,7 @@ def with_found_nuclei(plan: Plan, finder: Finder, progress: Progress = quiet) ->
     for field in plan.fields:
         flat = {name: _projection(stack) for name, stack in field.channels.items()}
         find = partial(_found, flat[channel], diameter, finder.threshold)
-        labels = Stack(flat[channel].name, find)
+        labels = LazyStack(flat[channel].name, find)
         fields.append(field._replace(channels=flat, labels=labels, is_volume=False))
     notes = plan.notes
     if any(field.is_volume for field in plan.fields):
@@ -104,15 +104,15 @@ def _channel_named(given: str, channels: list[str]) -> str:
     )
 
 
-def _projection(stack: Stack) -> Stack:
-    return Stack(stack.name, partial(_projected, stack))
+def _projection(stack: LazyStack) -> LazyStack:
+    return LazyStack(stack.name, partial(_projected, stack))
 
 
-def _projected(stack: Stack) -> Array:
+def _projected(stack: LazyStack) -> Array:
     return stack.read().max(axis=0, keepdims=True)
 
 
-def _found(flat: Stack, diameter: float, threshold: float) -> Array:
+def _found(flat: LazyStack, diameter: float, threshold: float) -> Array:
     return nuclei.find(flat.read()[0], diameter, threshold)[None]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
-from napari_ssmd.measuring.field import FieldImages, Stack, different_shapes
+from napari_ssmd.measuring.field import FieldImages, LazyStack, different_shapes
 from napari_ssmd.measuring.plan import Plan, column_prefixes
 from napari_ssmd.table.columns import TIME
 
@@ -111,8 +111,8 @@ def _checked_axes(cells: _Named, axes: str | None, notes: list[str]) -> str:
     return axes or possible[0]
 
 
-def _stack(named: _Named, time: int | None) -> Stack:
-    return Stack(repr(named.name), partial(_read, named.pixels, time))
+def _stack(named: _Named, time: int | None) -> LazyStack:
+    return LazyStack(repr(named.name), partial(_read, named.pixels, time))
 
 
 def _read(pixels: Any, time: int | None) -> Array:

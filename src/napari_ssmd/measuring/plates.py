@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from napari_ssmd.errors import InputError, counted, listing
 from napari_ssmd.io.formats.ome_zarr import LABEL_SET, is_zarr
 from napari_ssmd.io.images.folders import find_images
 from napari_ssmd.io.images.plate import Channel, Field, Plane, PlateImages, no_such_labels
-from napari_ssmd.measuring.field import FieldImages, Stack
+from napari_ssmd.measuring.field import FieldImages, LazyStack
 from napari_ssmd.measuring.plan import Plan, column_prefixes
 from napari_ssmd.notices import Setting
 from napari_ssmd.table.columns import PLATE, SITE, TIME, WELL
@@ -34,7 +35,7 @@ def plan_plates(
     folder = Path(images).absolute()
     label_folder = None if labels is None else Path(labels).absolute()
     plates = _find(folder, label_folder, pattern, label_set)
-    notes = list(dict.fromkeys(note for one in plates for note in one.notes))
+    notes = _notes_of(plates)
     if not any(plate.labels for plate in plates):
         raise _no_labels(plates, folder, label_folder, label_set)
     if unlabelled := [plate.name for plate in plates if not plate.labels]:
@@ -56,8 +57,11 @@ def plan_images(images: PathLike, pattern: str | None = None) -> Plan:
 
 
 def plan_without_masks(plates: Sequence[PlateImages]) -> Plan:
-    notes = list(dict.fromkeys(note for one in plates for note in one.notes))
-    return _plan([replace(plate, labels=None) for plate in plates], {}, notes)
+    return _plan([replace(plate, labels=None) for plate in plates], {}, _notes_of(plates))
+
+
+def _notes_of(plates: Sequence[PlateImages]) -> list[str]:
+    return list(dict.fromkeys(note for plate in plates for note in plate.notes))
 
 
 def _no_labels(
@@ -136,7 +140,29 @@ def _drop_label_channels(plate: PlateImages, nuclei: Channel | None) -> None:
 
 def _plan(plates: list[PlateImages], nuclei_of: dict[str, Channel], notes: list[str]) -> Plan:
     names = [channel.name for channel in plates[0].channels]
-    prefixes = column_prefixes(names, notes)
+    prefixes, key_columns = column_prefixes(names, notes), _key_columns(plates)
+    is_volume = any((plate.labels or plate.channels[0]).depth > 1 for plate in plates)
+    fields, incomplete, unpaired = [], [], []
+    for plate in plates:
+        channels, nuclei = _channels_like(plates[0], plate), nuclei_of.get(plate.name)
+        needed = _needed(plate, nuclei)
+        for field in sorted(plate.fields):
+            keys = _keys(plate, field, key_columns)
+            planes = _shared_planes(field, needed)
+            if planes.lack:
+                incomplete.append(f"{_title(keys)} (no {planes.lack})")
+                continue
+            if planes.are_partial:
+                unpaired.append(_title(keys))
+            stack = partial(_stack, field, planes.numbers)
+            stacks = dict(zip(prefixes, map(stack, channels), strict=True))
+            masks = [stack(mask) if mask else None for mask in (plate.labels, nuclei)]
+            fields.append(FieldImages(_title(keys), keys, stacks, masks[0], masks[1], is_volume))
+    return Plan(fields, notes + _omissions(incomplete, unpaired))
+
+
+def _key_columns(plates: list[PlateImages]) -> list[str]:
+    """Those that the files' names have something to say for."""
     places = {field for plate in plates for field in plate.fields}
     is_used = {
         PLATE: any(plate.name for plate in plates),
@@ -144,50 +170,59 @@ def _plan(plates: list[PlateImages], nuclei_of: dict[str, Channel], notes: list[
         SITE: any(field.site for field in places),
         TIME: len({field.time for field in places}) > 1,
     }
-    is_volume = any((plate.labels or plate.channels[0]).depth > 1 for plate in plates)
-    fields, incomplete, unpaired = [], [], []
-    for plate in plates:
-        channels = {channel.name: channel for channel in plate.channels}
-        if set(channels) != set(names):
-            raise InputError(
-                f"Plate {plates[0].name} has the channels {listing(names)} and plate {plate.name} "
-                f"has {listing(channels)}. Measure them one at a time."
-            )
-        if plate.channels and plate.labels:
-            _check_sites(plate.channels[0], plate.labels)
-        nuclei = nuclei_of.get(plate.name)
-        needed = {f"{name} image": channel for name, channel in channels.items()}
-        masks = {"mask": plate.labels, "mask of nuclei": nuclei}
-        needed |= {what: channel for what, channel in masks.items() if channel}
-        for field in sorted(plate.fields):
-            values = {PLATE: plate.name, WELL: field.well, SITE: field.site, TIME: field.time}
-            keys = {column: value for column, value in values.items() if is_used[column]}
-            title = _title(keys)
-            if lacking := [what for what, one in needed.items() if field not in one.stacks]:
-                incomplete.append(f"{title} (no {listing(lacking)})")
-                continue
-            numbers = [
-                {plane.number for plane in one.stacks[field]}
-                for one in needed.values()
-                if one.numbers
-            ]
-            shared = set.intersection(*numbers) if numbers else {None}
-            if not shared:
-                incomplete.append(f"{title} (no plane with both)")
-                continue
-            if any(own != shared for own in numbers):
-                unpaired.append(title)
-            stack = partial(_stack, field, shared)
-            if (
-                plate.labels and len(plate.label_sets) > 1
-            ):  # so that the table finds its masks again
-                keys[LABEL_SET] = plate.labels.name
-            stacks = {
-                prefix: stack(channels[name]) for prefix, name in zip(prefixes, names, strict=True)
-            }
-            labels = stack(plate.labels) if plate.labels else None
-            own_nuclei = stack(nuclei) if nuclei else None
-            fields.append(FieldImages(title, keys, stacks, labels, own_nuclei, is_volume))
+    return [column for column, used in is_used.items() if used]
+
+
+def _keys(plate: PlateImages, field: Field, columns: list[str]) -> dict[str, object]:
+    values = {PLATE: plate.name, WELL: field.well, SITE: field.site, TIME: field.time}
+    keys = {column: values[column] for column in columns}
+    if plate.labels and len(plate.label_sets) > 1:  # so that the table finds its masks again
+        keys[LABEL_SET] = plate.labels.name
+    return keys
+
+
+def _channels_like(first: PlateImages, plate: PlateImages) -> list[Channel]:
+    """The plate's channels in the order of the first plate's."""
+    names = [channel.name for channel in first.channels]
+    channels = {channel.name: channel for channel in plate.channels}
+    if set(channels) != set(names):
+        raise InputError(
+            f"Plate {first.name} has the channels {listing(names)} and plate {plate.name} "
+            f"has {listing(channels)}. Measure them one at a time."
+        )
+    return [channels[name] for name in names]
+
+
+def _needed(plate: PlateImages, nuclei: Channel | None) -> dict[str, Channel]:
+    """What each field must have, by its name in a message."""
+    if plate.channels and plate.labels:
+        _check_sites(plate.channels[0], plate.labels)
+    images = {f"{channel.name} image": channel for channel in plate.channels}
+    masks = {"mask": plate.labels, "mask of nuclei": nuclei}
+    return images | {what: channel for what, channel in masks.items() if channel}
+
+
+class _Planes(NamedTuple):
+    """The plane numbers that a field's images and masks share, or else what it lacks."""
+
+    numbers: Collection[int | None] = ()
+    are_partial: bool = False
+    lack: str = ""
+
+
+def _shared_planes(field: Field, needed: dict[str, Channel]) -> _Planes:
+    if lacking := [what for what, channel in needed.items() if field not in channel.stacks]:
+        return _Planes(lack=listing(lacking))
+    numbered = [channel for channel in needed.values() if channel.numbers]
+    numbers = [{plane.number for plane in channel.stacks[field]} for channel in numbered]
+    shared = set.intersection(*numbers) if numbers else {None}
+    if not shared:
+        return _Planes(lack="plane with both")
+    return _Planes(shared, any(some != shared for some in numbers))
+
+
+def _omissions(incomplete: list[str], unpaired: list[str]) -> list[str]:
+    notes = []
     if incomplete:
         count = counted(len(incomplete), "field")
         notes.append(
@@ -198,7 +233,7 @@ def _plan(plates: list[PlateImages], nuclei_of: dict[str, Channel], notes: list[
             "Images and masks have different planes, and only those with the same number are "
             f"measured: {listing(unpaired)}."
         )
-    return Plan(fields, notes)
+    return notes
 
 
 def _check_sites(image: Channel, labels: Channel) -> None:
@@ -212,15 +247,16 @@ def _check_sites(image: Channel, labels: Channel) -> None:
 
 def _title(keys: dict[str, object]) -> str:
     words = {SITE: "site ", TIME: "time "}
-    return " ".join(f"{words.get(column, '')}{value}" for column, value in keys.items())
+    places = {column: value for column, value in keys.items() if column != LABEL_SET}
+    return " ".join(f"{words.get(column, '')}{value}" for column, value in places.items())
 
 
-def _stack(field: Field, numbers: Collection[int | None], channel: Channel) -> Stack:
+def _stack(field: Field, numbers: Collection[int | None], channel: Channel) -> LazyStack:
     planes = [one for one in channel.stacks[field] if not channel.numbers or one.number in numbers]
     origin = planes[0].origin
     # The folder of an OME-Zarr field is named by a mere number.
     name = origin.name if origin.suffix else f"{channel.name} of {origin}"
-    return Stack(name, partial(_read_planes, planes))
+    return LazyStack(name, partial(_read_planes, planes))
 
 
 def _read_planes(planes: list[Plane]) -> Array:

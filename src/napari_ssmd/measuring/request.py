@@ -28,20 +28,15 @@ def plan_request(
     progress: Progress = quiet,
 ) -> Plan:
     """The arguments are those of `measure`. One that would have no effect is refused."""
-    if find_nuclei is None and (diameter is not None or threshold != 1 or saves_masks):
-        raise InputError(
-            "A diameter, a threshold and a folder for masks are for finding nuclei. Name the "
-            "nuclear channel, or leave them out.",
-            Setting("find_nuclei"),
-        )
-    if find_nuclei is not None and any(one is not None for one in (labels, nuclei, label_set)):
-        raise InputError("Nuclei are found in place of masks. Give either masks or the channel.")
+    finder = None if find_nuclei is None else Finder(find_nuclei, diameter, threshold)
+    has_finder_settings = diameter is not None or threshold != 1 or saves_masks
+    _check_one_source(finder, has_finder_settings, [labels, nuclei, label_set])
     if isinstance(images, str | os.PathLike):
         if not all(isinstance(one, str | os.PathLike | None) for one in (labels, nuclei)):
             raise InputError("The images are a folder, so give the labels as folders too.")
         if axes is not None or channel_axis is not None:
             raise InputError("Files name their own axes. Leave out axes and channel_axis.")
-        if find_nuclei is None:
+        if finder is None:
             return plan_plates(images, labels, nuclei, pattern, label_set)
         plan = plan_images(images, pattern)
     else:
@@ -49,9 +44,20 @@ def plan_request(
             raise InputError(
                 "pattern and label_set choose files. Leave them out for layers or arrays."
             )
-        if labels is None and find_nuclei is None:
+        if labels is None and finder is None:
             raise InputError("There are no labels. Give them, or the channel as find_nuclei.")
         plan = plan_layers(images, labels, nuclei, axes, channel_axis)
-        if find_nuclei is None:
+        if finder is None:
             return plan
-    return with_found_nuclei(plan, Finder(find_nuclei, diameter, threshold), progress)
+    return with_found_nuclei(plan, finder, progress)
+
+
+def _check_one_source(finder: Finder | None, has_settings: bool, masks: list[Any]) -> None:
+    if finder is None and has_settings:
+        raise InputError(
+            "A diameter, a threshold and a folder for masks are for finding nuclei. Name the "
+            "nuclear channel, or leave them out.",
+            Setting("find_nuclei"),
+        )
+    if finder is not None and any(one is not None for one in masks):
+        raise InputError("Nuclei are found in place of masks. Give either masks or the channel.")

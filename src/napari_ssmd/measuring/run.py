@@ -18,7 +18,7 @@ from napari_ssmd.measuring.finding import check_own_masks, mask_name
 from napari_ssmd.measuring.plan import Plan
 from napari_ssmd.progress import Progress, quiet
 
-ROWS_PER_PIECE = 10_000
+ROWS_PER_PIECE = 10_000  # few enough to keep the memory flat, and enough to write quickly
 STAGE = "Measuring"
 
 

@@ -15,7 +15,7 @@ from napari_ssmd.screen.result import Result
 
 GALLERIES = ("highest", "lowest", "nearest the cutoff", "misclassified controls")
 CROP_PIXELS = 72
-CROP_RADII = 2
+CROP_RADII = 2  # wide enough for the cytoplasm around a nucleus
 SIDE = 2  # cells along each side of a picture of a well
 
 

@@ -18,7 +18,11 @@ class _Cancelled(Exception):
 
 
 class Runner(QObject):
-    """Runs one job at a time. Starting another cancels the last, whose outcome is then dropped."""
+    """Runs one job at a time. Starting another cancels the last, whose outcome is then dropped.
+
+    Each job has a daemon thread. superqt's workers share a pool of one thread per core, where a
+    click would wait behind the check of a plate's labels, and the pool holds up the exit.
+    """
 
     progressed = Signal(str, float)
     busy_changed = Signal(bool)

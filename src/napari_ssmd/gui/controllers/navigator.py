@@ -11,14 +11,14 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.gui.controllers import inspection
 from napari_ssmd.gui.controllers.jobs import Runner
 from napari_ssmd.gui.controllers.painter import Painter
-from napari_ssmd.gui.layers.cells import Places, locate
+from napari_ssmd.gui.layers.cells import CellPlaces, locate
 from napari_ssmd.gui.layers.marks import mark, marked
 from napari_ssmd.gui.model.experiment import CellExplanation
 from napari_ssmd.io.images.mosaic import priority
 from napari_ssmd.progress import Progress
 from napari_ssmd.table.columns import PLATE, WELL
 
-CELL_VIEW_RADII = 7
+CELL_VIEW_RADII = 7  # a cell is shown with its nearest neighbours
 
 
 class Navigator:
@@ -33,13 +33,13 @@ class Navigator:
         if result is None and reason is None:
             return
 
-        def work(progress: Progress) -> tuple[Places, tuple[str, Any] | None]:
+        def work(progress: Progress) -> tuple[CellPlaces, tuple[str, Any] | None]:
             places = locate(cells, np.array([row]))[1]
             if result is None or reason:
                 return places, None
             return places, inspection.explain_cell(result, row, partial(progress, "Reading"))
 
-        def done(found: tuple[Places, tuple[str, Any] | None]) -> None:
+        def done(found: tuple[CellPlaces, tuple[str, Any] | None]) -> None:
             (centres, radii), explanation = found
             if move and len(centres):
                 self.look_at(centres[0], 2 * CELL_VIEW_RADII * radii[0])
@@ -85,12 +85,12 @@ class Navigator:
                 self.look_at(box.mean(axis=0), 1.15 * (box[1] - box[0]).max())
         elif cells and data:
 
-            def work(progress: Progress) -> Places:
+            def work(progress: Progress) -> CellPlaces:
                 return locate(
                     cells, np.flatnonzero((data.keys[PLATE] == plate) & (data.keys[WELL] == well))
                 )[1]
 
-            def done(places: Places) -> None:
+            def done(places: CellPlaces) -> None:
                 if len(places.centres):
                     low, high = places.centres.min(axis=0), places.centres.max(axis=0)
                     self.look_at(

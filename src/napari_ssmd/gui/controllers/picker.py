@@ -14,13 +14,13 @@ from napari_ssmd.gui.controllers.jobs import Runner
 from napari_ssmd.gui.controllers.navigator import Navigator
 from napari_ssmd.gui.controllers.painter import Painter
 from napari_ssmd.gui.layers import shapes
-from napari_ssmd.gui.layers.cells import Cells, Places, locate
+from napari_ssmd.gui.layers.cells import CellPlaces, Cells, locate
 from napari_ssmd.gui.layers.marks import mark, marked, users_layers
 from napari_ssmd.gui.layers.painting import CLASS_COLOURS, NEGATIVE, POSITIVE
 from napari_ssmd.gui.model.controls import well_roles
 from napari_ssmd.progress import Progress
 
-CLICK_PIXELS = 4
+CLICK_PIXELS = 4  # a pointer that moves further is dragging the view
 
 
 class Picker:
@@ -51,7 +51,7 @@ class Picker:
         elif (layer := marked(self.viewer, "picks")) is not None:
             self.viewer.layers.remove(layer)
 
-    def _show_picks(self, found: tuple[Places, list[str]]) -> None:
+    def _show_picks(self, found: tuple[CellPlaces, list[str]]) -> None:
         (centres, radii), colours = found
         layer, active = marked(self.viewer, "picks"), self.viewer.layers.selection.active
         if layer is None:
@@ -113,7 +113,7 @@ class Picker:
 
 def _picked_places(
     shown: list[Cells], positive: list[int], negative: list[int], progress: Progress
-) -> tuple[Places, list[str]]:
+) -> tuple[CellPlaces, list[str]]:
     rows, places = locate(shown, np.array([*positive, *negative], int))
     return places, [
         CLASS_COLOURS[POSITIVE if is_positive else NEGATIVE]

@@ -29,10 +29,10 @@ from napari_ssmd.progress import Step
 from napari_ssmd.table.columns import LABEL, label_ids
 
 MOST_PIXELS_SEARCHED = 200_000_000
-POINT_RADIUS = 20
+POINT_RADIUS = 20  # pixels; a usual cell, where no mask gives its size
 
 
-class Places(NamedTuple):
+class CellPlaces(NamedTuple):
     """World coordinates and radii of cells; NaN for those that cannot be found."""
 
     centres: Array
@@ -60,7 +60,7 @@ class Cells(ABC):
     def row_at(self, world: Array) -> int | None: ...
 
     @abstractmethod
-    def locate(self, rows: Array) -> Places: ...
+    def locate(self, rows: Array) -> CellPlaces: ...
 
     @abstractmethod
     def prepare(self, scores: Scores) -> Callable[[Any], None]:
@@ -110,9 +110,9 @@ class PaintedCells(Cells):
         if self._painting:
             self._painting.reclassify(viewer, self.layer, scores)
 
-    def _places(self, boxes: Boxes) -> Places:
+    def _places(self, boxes: Boxes) -> CellPlaces:
         centres, low = to_world(self.layer, boxes.centres), to_world(self.layer, boxes.low)
-        return Places(
+        return CellPlaces(
             centres, np.abs(centres - low)[:, -2:].max(axis=1) + np.abs(self.layer.scale[-2:]).max()
         )
 
@@ -176,7 +176,7 @@ class LabelCells(PaintedCells):
         factors = np.divide(self.row_levels[0].shape, level.shape)
         return Boxes(*(corner * factors for corner in Boxes.of(np.asarray(level), self.rows)))
 
-    def locate(self, rows: Array) -> Places:
+    def locate(self, rows: Array) -> CellPlaces:
         at = np.searchsorted(self.rows, rows)
         return self._places(Boxes(self._boxes.low[at], self._boxes.high[at]))
 
@@ -213,9 +213,9 @@ class PointCells(Cells):
         at = int(distances.argmin())
         return int(self.rows[at]) if distances[at] <= self.layer.size[at] else None
 
-    def locate(self, rows: Array) -> Places:
+    def locate(self, rows: Array) -> CellPlaces:
         centres = to_world(self.layer, self.layer.data[np.searchsorted(self.rows, rows)])
-        return Places(centres, np.full(len(rows), POINT_RADIUS * np.abs(self.layer.scale[-1])))
+        return CellPlaces(centres, np.full(len(rows), POINT_RADIUS * np.abs(self.layer.scale[-1])))
 
     def prepare(self, scores: Scores) -> Callable[[Any], None]:
         def show(viewer: Any) -> None:
@@ -258,7 +258,7 @@ class PointCells(Cells):
             self.layer.features = self.layer.features.assign(**scores.columns(self.rows))
 
 
-def locate(shown: list[Cells], rows: Array) -> tuple[Array, Places]:
+def locate(shown: list[Cells], rows: Array) -> tuple[Array, CellPlaces]:
     """Those of the rows that can be found, in their order, and their places."""
     size = max((cells.layer.ndim for cells in shown), default=2)
     centres, radii = np.zeros((len(rows), size)), np.full(len(rows), np.nan)
@@ -266,4 +266,4 @@ def locate(shown: list[Cells], rows: Array) -> tuple[Array, Places]:
         own = np.isin(rows, cells.rows)
         centres[own, size - cells.layer.ndim :], radii[own] = cells.locate(rows[own])
     found = np.isfinite(radii)
-    return rows[found], Places(centres[found], radii[found])
+    return rows[found], CellPlaces(centres[found], radii[found])

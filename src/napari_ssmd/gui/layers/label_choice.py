@@ -15,9 +15,9 @@ from napari_ssmd.table.columns import LABEL, centroid_columns, label_ids, words
 from napari_ssmd.table.objects import centroids_by_kind, id_columns, parent_kind
 
 LEAST_PRESENT, LEAST_HELD = 0.5, 0.8  # shares of rows, below which a table is of other cells
-CHANCE_HELD = 0.2
+CHANCE_HELD = 0.2  # about the share of a field that cells cover
 FEWEST_FOR_SCALE = 3  # some factor fits nearly any one centroid
-SAMPLED_IMAGES = 4
+SAMPLED_IMAGES = 4  # each is read whole, while the user waits
 
 Sample = tuple[pd.DataFrame, LabelObjects]  # the rows of one image, and its objects
 ToPixels = Callable[[Array], Array]
@@ -40,7 +40,7 @@ class Match(NamedTuple):
         return is_present and (self.held >= LEAST_HELD * self.present or misses == 1 < self.held)
 
 
-class Link(NamedTuple):
+class LabelLink(NamedTuple):
     """`is_child` where the centroids are of an object inside or around the labelled one."""
 
     column: str = LABEL
@@ -85,7 +85,7 @@ def telling_images(keys: pd.DataFrame, images: Sequence[Array]) -> list[int]:
 
 def best_link(
     samples: Sequence[Sample], labels_name: str = "", from_world: ToPixels | None = None
-) -> Link:
+) -> LabelLink:
     """In a tie, a parent named like the labels wins, and then the table's own choice."""
     keys = pd.concat([keys for keys, _ in samples])
     columns = [name for name in id_columns(keys.columns) if _may_be_ids(name, samples)]
@@ -96,14 +96,14 @@ def best_link(
         for scaled in _in_any_unit(link, samples, from_world)
     ]
 
-    def agreement(link: Link) -> tuple[float, int, bool]:
+    def agreement(link: LabelLink) -> tuple[float, int, bool]:
         unclaimed = sum(link.match(*sample).mismatch.cells_without_row for sample in samples)
         kind = parent_kind(link.column)
         return link.share_held(samples), -unclaimed, bool(kind and kind in words(labels_name))
 
     best = max(links, key=agreement)
     if _may_be_stage_position(best, keys) and best.share_held(samples) < CHANCE_HELD:
-        return max(map(Link, columns), key=agreement)
+        return max(map(LabelLink, columns), key=agreement)
     return best
 
 
@@ -112,23 +112,25 @@ def _may_be_ids(name: str, samples: Sequence[Sample]) -> bool:
     return name == LABEL or all(own[own > 0].is_unique and not (own % 1).any() for own in numbers)
 
 
-def _may_be_stage_position(link: Link, keys: pd.DataFrame) -> bool:
+def _may_be_stage_position(link: LabelLink, keys: pd.DataFrame) -> bool:
     """A bare `x` and `y` need not be places in the image."""
     is_named = any("centroid" in words(name) for name in link.centroids)
     return not is_named and not centroid_columns(keys, in_pixels=True)
 
 
-def _with_centroids(column: str, keys: pd.DataFrame) -> list[Link]:
+def _with_centroids(column: str, keys: pd.DataFrame) -> list[LabelLink]:
     kinds, parent = centroids_by_kind(keys), parent_kind(column)
     if parent in kinds:
-        return [Link(column, kinds[parent])]
+        return [LabelLink(column, kinds[parent])]
     distinct = dict.fromkeys(map(tuple, kinds.values()))
-    return [Link(column, own, is_child=bool(parent)) for own in distinct] or [Link(column)]
+    return [LabelLink(column, own, is_child=bool(parent)) for own in distinct] or [
+        LabelLink(column)
+    ]
 
 
 def _in_any_unit(
-    link: Link, samples: Sequence[Sample], from_world: ToPixels | None
-) -> Iterator[Link]:
+    link: LabelLink, samples: Sequence[Sample], from_world: ToPixels | None
+) -> Iterator[LabelLink]:
     """Centroids may be in pixels, in a layer's world units, in µm, or of coarser labels."""
     yield link
     if not link.centroids or link.share_held(samples) == 1:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.gui.layers.cells import PaintedCells, Places
+from napari_ssmd.gui.layers.cells import CellPlaces, PaintedCells
 from napari_ssmd.gui.layers.field_rows import FieldRows, rows_by_field
 from napari_ssmd.gui.layers.label_choice import Sample, best_link, telling_images
 from napari_ssmd.gui.layers.label_objects import LabelObjects
@@ -148,7 +148,7 @@ class MosaicCells(PaintedCells):
         labels = self._labels.read(field, z, step)
         return None if labels is None else self._rows_of(field, labels)
 
-    def locate(self, rows: Array) -> Places:
+    def locate(self, rows: Array) -> CellPlaces:
         fields, corners = list(self._fields), np.full((2, len(rows), self.layer.ndim), np.nan)
         for index in np.unique(self._field_of[rows]):
             field, here = fields[index], self._field_of[rows] == index

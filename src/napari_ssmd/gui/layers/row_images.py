@@ -16,7 +16,7 @@ from napari_ssmd.errors import InputError, listing
 from napari_ssmd.table.columns import label_ids
 
 BACKGROUND, NO_ROW, FIRST_ROW = 0, 1, 2
-LARGEST_DENSE_ID = 1 << 24
+LARGEST_DENSE_ID = 1 << 24  # its look-up table takes 64 MB; larger ids are searched for
 
 
 class RowLookup:

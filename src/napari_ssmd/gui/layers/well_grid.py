@@ -12,8 +12,8 @@ from napari_ssmd.table.well_names import parse_well, plate_shape
 
 # Pixels along a well's side. Many plates get few, to keep the image near ten million pixels.
 FINE_PITCH, COARSE_PITCH = 10, 4
-MOST_FINE_PLACES = 100_000
-CANVAS_ASPECT = 1.2
+MOST_FINE_PLACES = 100_000  # wells; at the fine pitch, they make ten million pixels
+CANVAS_ASPECT = 1.2  # width over height, between the two side docks
 
 
 class WellGrid:

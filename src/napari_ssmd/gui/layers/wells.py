@@ -30,8 +30,8 @@ VALUES, CLASSES, OUTLINES, NAMES = KINDS = (
 PICTURE = "napari-ssmd picture"  # the metadata key of what the values layer shows
 _FITTER = "napari-ssmd names"
 OUTLINED = ("negative", "positive", "excluded", "selected", "ignored")
-MOST_PLATES_WITH_AXES = 4
-PIXELS_PER_LETTER = 8
+MOST_PLATES_WITH_AXES = 4  # on more, the rows' letters would touch
+PIXELS_PER_LETTER = 8  # at the names' size, with room between two names
 
 
 def add_well_layers(viewer: Any, result: Result, colour_by: str = SCORE) -> tuple[Image, Labels]:

@@ -17,10 +17,11 @@ from napari_ssmd.screen.wells.profiles import EXCLUDED, IGNORED, NEGATIVE, POSIT
 from napari_ssmd.screen.wells.repeats import passing
 from napari_ssmd.table.columns import KEY_COLUMNS, WELL, words
 from napari_ssmd.table.values import EMPTY, matches, text_codes
+from napari_ssmd.table.vocabulary import TREATMENT_WORDS
 
 Mark = Literal["positive", "negative", "ignore", "clear"]
 TICKS: dict[Mark, str] = {"positive": POSITIVE, "negative": NEGATIVE, "ignore": IGNORED}
-_NAMES_GROUPS = re.compile(r"treatment|compound|control|group|condition|sample|type|role|layer")
+_NAMES_GROUPS = re.compile(rf"{TREATMENT_WORDS}|control|group|condition|type|role|layer")
 _CONTROL = r"(_?(con|ctrl|control)s?)?"
 # As `words` spells them, the surest first.
 _OBVIOUS = {

@@ -83,7 +83,7 @@ class HitList:
         columns["%"] = rows["effect"].round().astype("Int64")
         if (self.compounds["replicates"] > 1).any():
             columns["wells"] = rows["recurring"].astype(str) + "/" + rows["replicates"].astype(str)
-        if len(self.series):
+        if (self.compounds["potency"] != "").any():
             columns["potency"] = rows["potency"]
         if (self.compounds["likeness"] != "").any():
             columns["likeness"] = rows["likeness"].map(lambda own: _SHORT_LIKENESS.get(own, own))
