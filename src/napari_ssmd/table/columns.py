@@ -55,7 +55,9 @@ _PLATE_LIKE = re.compile(
 )
 _NOT_THIS_PLATE = re.compile(r"(^|_)(source|src|stock|library|clone|antibody|compound|gene)(_|$)")
 _NOTHING = ("", "nan", "n/a", "none", "null")
-ROWS_JUDGED = 5000  # for whether a column holds labels or times
+# The first rows, which show whether a column holds wells, labels or times. A rule of thumb: fewer
+# may all lie in one well, and more are slower to look through.
+ROWS_JUDGED = 5000
 _DOSE = re.compile(r"(^|_)(doses?|conc|concentration|mmoles_per_liter)(_|$)")
 _CELL_COUNT = re.compile(
     r"(^|_)(cell_count|count_cells|count_nuclei|number_of_objects|object_count|n_cells|cells)$"
@@ -63,6 +65,15 @@ _CELL_COUNT = re.compile(
 _NO_COUNT = re.compile(
     r"%|(^|_)(percent(age)?|pct|fraction|ratio|share|mean|median|area|per|positive|dead)(_|$)"
 )
+# In order of preference, as `words` spells them. scikit-image numbers the axes.
+_PIXEL_CENTROIDS = (
+    "^centroid_{index}$",
+    "(^|nuclei_)location_center_{axis}$",
+    "location_center_{axis}$",
+    "area_shape_center_{axis}$",
+    "^centroid_{axis}(_px)?$",
+)
+_OTHER_CENTROIDS = ("^{axis}$", "^centroid_{axis}_", "_cg_{axis}(_|$)")  # these may be in µm
 
 
 @lru_cache(maxsize=65536)
@@ -99,6 +110,18 @@ def detect_roles(
 ) -> Roles:
     """The column for each role that has one. `chosen` overrides; an empty name means none."""
     chosen = chosen or {}
+    _check_chosen(table, chosen)
+    roles = _roles_by_name(table, chosen, ignore)
+    if not chosen.keys() & {"well", "row", "column"} and not _places_wells(roles):
+        others = [name for name in table.columns if name not in (*ignore, *roles.values())]
+        roles |= wells_by_value(table.iloc[:ROWS_JUDGED], others)
+    if "plate" not in {*roles, *chosen} and (plate := _oddly_named_plate(table, ignore)):
+        roles["plate"] = plate
+    unused = ("well",) if _uses_row_and_column(table, roles, chosen) else ("row", "column")
+    return {role: name for role, name in roles.items() if role not in unused}
+
+
+def _check_chosen(table: pd.DataFrame, chosen: Mapping[ColumnRole, str]) -> None:
     for role, name in chosen.items():
         if role not in get_args(ColumnRole):
             raise InputError(
@@ -106,26 +129,38 @@ def detect_roles(
             )
         if name:
             require_column(table, name, role)
+
+
+def _roles_by_name(
+    table: pd.DataFrame, chosen: Mapping[ColumnRole, str], ignore: Collection[str]
+) -> Roles:
     roles: Roles = {}
-    for role, named in role_candidates(table.columns).items():
-        if role == "well" and len(named) > 1:  # a column of well names beats one of well numbers
-            named.sort(key=lambda name: not _names_wells(text_codes(table[name])[1]))
-        found = (n for n in named if _suits(role, table[n]) and (role == "well" or n not in ignore))
-        if column := chosen[role] if role in chosen else next(found, ""):
+    for role, names in role_candidates(table.columns).items():
+        if role in chosen:
+            if chosen[role]:
+                roles[role] = chosen[role]
+            continue
+        if role != "well":
+            names = [name for name in names if name not in ignore]
+        elif len(names) > 1:  # a column of well names beats one of well numbers
+            names.sort(key=lambda name: not _names_wells(text_codes(table[name])[1]))
+        if column := next((name for name in names if _suits(role, table[name])), ""):
             roles[role] = column
-    if not chosen.keys() & {"well", "row", "column"} and not _places_wells(roles):
-        others = [name for name in table.columns if name not in (*ignore, *roles.values())]
-        roles |= wells_by_value(table.iloc[:ROWS_JUDGED], others)
-    if "plate" not in {*roles, *chosen} and (plate := _oddly_named_plate(table, ignore)):
-        roles["plate"] = plate
-    by_grid = "row" in roles and "column" in roles and chosen.get("well") is None
-    if by_grid and "well" in roles and "row" not in chosen:
-        by_grid = not _names_wells(text_codes(table[roles["well"]])[1])
-    if by_grid:
-        grid: Roles = {"row": roles["row"], "column": roles["column"]}
-        by_grid = "row" in chosen or _names_wells(raw_well_codes(table, grid)[1])
-    unused: tuple[ColumnRole, ...] = ("well",) if by_grid else ("row", "column")
-    return {role: name for role, name in roles.items() if role not in unused}
+    return roles
+
+
+def _uses_row_and_column(
+    table: pd.DataFrame, roles: Roles, chosen: Mapping[ColumnRole, str]
+) -> bool:
+    """The user's choice comes first, then a column of well names, then row and column."""
+    if "row" not in roles or "column" not in roles or chosen.get("well") is not None:
+        return False
+    if "row" in chosen:
+        return True
+    if "well" in roles and _names_wells(text_codes(table[roles["well"]])[1]):
+        return False
+    grid: Roles = {"row": roles["row"], "column": roles["column"]}
+    return _names_wells(raw_well_codes(table, grid)[1])
 
 
 def _places_wells(roles: Roles) -> bool:
@@ -141,10 +176,10 @@ def wells_by_value(table: pd.DataFrame, names: Iterable[str]) -> Roles:
         for name in names
         if is_text[name] and not _NOT_THIS_PLATE.search(words(name))
     }
-    if wells := [name for name, own in texts.items() if are_well_names(own)]:
+    if wells := [name for name, values in texts.items() if are_well_names(values)]:
         return {"well": wells[0]} if len(wells) == 1 else {}
-    for name, own in texts.items():
-        if set(own) <= {"", *ROW_NAMES} and name != order[-1]:
+    for name, values in texts.items():
+        if set(values) <= {"", *ROW_NAMES} and name != order[-1]:
             grid: Roles = {"row": name, "column": order[order.index(name) + 1]}
             if are_well_names(raw_well_codes(table, grid)[1]):
                 return grid
@@ -166,11 +201,13 @@ def _names_wells(texts: list[str]) -> bool:
 
 
 def _suits(role: ColumnRole, column: pd.Series) -> bool:
-    head = column.iloc[:ROWS_JUDGED].dropna()
+    """Labels are whole numbers, times are whole or repeat, and other keys are not all blank."""
     if role not in ("label", "time"):
         return any(text.lower() not in _NOTHING for text in text_codes(column)[1])
+    head = column.iloc[:ROWS_JUDGED].dropna()
     numbers = pd.to_numeric(head, errors="coerce")
     is_whole = len(head) > 0 and bool((numbers.astype(float) % 1 == 0).all())
+    # Four rows for each time is a rule of thumb: a measured duration hardly repeats so often.
     return is_whole or (role == "time" and 0 < 4 * head.nunique() <= len(head))
 
 
@@ -198,9 +235,12 @@ def joined_codes(table: pd.DataFrame, columns: Iterable[str | None]) -> tuple[Ar
     """A code per row, and for each code the texts of these columns, joined by underscores."""
     codes, texts = np.zeros(len(table), int), [""]
     for name in filter(None, columns):
-        own_codes, own = text_codes(table[name])
-        codes, pairs = pd.factorize(codes * len(own) + own_codes)
-        parts = ((texts[pair // len(own)], own[pair % len(own)]) for pair in pairs)
+        column_codes, column_texts = text_codes(table[name])
+        codes, pairs = pd.factorize(codes * len(column_texts) + column_codes)
+        parts = (
+            (texts[pair // len(column_texts)], column_texts[pair % len(column_texts)])
+            for pair in pairs
+        )
         texts = ["_".join(filter(None, two)) for two in parts]
     return codes, texts
 
@@ -267,27 +307,28 @@ def _first_numeric(table: pd.DataFrame, names: Iterable[str]) -> str | None:
 def centroid_columns(table: pd.DataFrame, in_pixels: bool = False) -> list[str]:
     """Columns of each cell's (z,) y and x position, or none; `in_pixels` skips calibrated ones."""
     for instrument in instruments_of(table.columns):
-        known = [name for one in instrument.centroid for name in matching(one, table.columns)]
+        known = [name for axis in instrument.centroid for name in matching(axis, table.columns)]
         if len(known) == 2 and (instrument.centroid_is_in_pixels or not in_pixels):
             return known
-    patterns = (
-        "^centroid_{index}$",
-        "(^|nuclei_)location_center_{axis}$",
-        "location_center_{axis}$",
-        "area_shape_center_{axis}$",
-        "^centroid_{axis}(_px)?$",
-    )
-    maybe_calibrated = ("^{axis}$", "^centroid_{axis}_", "_cg_{axis}(_|$)")
-    for pattern in patterns if in_pixels else patterns + maybe_calibrated:
-        for axes in ("zyx", "yx"):
-            searches = (re.compile(pattern.format(index=i, axis=a)) for i, a in enumerate(axes))
-            found = [
-                _first_numeric(table, [n for n in table.columns if search.search(words(n))]) or ""
-                for search in searches
-            ]
-            if all(found):  # a z that is the same for all cells is no position
-                return found if len(axes) == 2 or table[found[0]].nunique() > 1 else found[1:]
+    for pattern in _PIXEL_CENTROIDS if in_pixels else _PIXEL_CENTROIDS + _OTHER_CENTROIDS:
+        if zyx := _axis_columns(table, pattern, "zyx"):
+            # A z that is the same for all cells is no position.
+            return zyx if table[zyx[0]].nunique() > 1 else zyx[1:]
+        if yx := _axis_columns(table, pattern, "yx"):
+            return yx
     return []
+
+
+def _axis_columns(table: pd.DataFrame, pattern: str, axes: str) -> list[str]:
+    """A numeric column for each axis, or none if any axis lacks one."""
+    found = []
+    for index, axis in enumerate(axes):
+        regex = re.compile(pattern.format(index=index, axis=axis))
+        column = _first_numeric(table, (n for n in table.columns if regex.search(words(n))))
+        if not column:
+            return []
+        found.append(column)
+    return found
 
 
 def label_ids(column: pd.Series) -> Array:

@@ -27,30 +27,39 @@ class Doses(NamedTuple):
 
 
 def read_doses(texts: Sequence[str]) -> Doses:
-    with_commas = [text for text in set(texts) if "," in text]
-    # 1,500 alone could be one and a half, but not beside 1,000.
-    has_thousands = all(map(_THOUSANDS.match, with_commas)) and any(
-        ",000" in t for t in with_commas
-    )
-    parts = {text: _split(text.replace(",", "") if has_thousands else text) for text in set(texts)}
-    if not has_thousands and not all(map(_THREE_DECIMALS.search, with_commas)):
-        # Beside 0,1 a 1,000 is as likely a thousand as a one.
-        parts |= {
-            text: (np.nan, "") for text in with_commas if ",000" in text and _THOUSANDS.match(text)
-        }
+    parsed = _numbers_and_units(set(texts))
+    units_used = Counter(parsed[text][1] for text in texts if parsed[text][0] > 0)
     commonest: dict[str, str] = {}
-    for unit, _ in Counter(parts[text][1] for text in texts if parts[text][0] > 0).most_common():
+    for unit, _ in units_used.most_common():
         commonest.setdefault(_scale(unit)[0], unit)
-    read, converted = {}, set()
-    for text, (number, unit) in parts.items():
-        kind, factor = _scale(unit)
-        target = commonest.get(kind, unit)
-        if number > 0 and factor != _scale(target)[1]:
+    values, units, converted = {}, {}, set()
+    for text, (number, unit) in parsed.items():
+        kind, size = _scale(unit)
+        target = units[text] = commonest.get(kind, unit)
+        target_size = _scale(target)[1]
+        if number > 0 and size != target_size:
             converted.add(f"{unit} to {target}")
         # Rounded, so that 100 nM and 0.1 µM are one dose.
-        read[text] = float(f"{number * factor / _scale(target)[1]:.10g}"), target
-    values, units = ([read[text][at] for text in texts] for at in (0, 1))
-    return Doses(np.array(values, float), np.array(units, object), sorted(converted))
+        values[text] = float(f"{number * size / target_size:.10g}")
+    return Doses(
+        np.array([values[text] for text in texts], float),
+        np.array([units[text] for text in texts], object),
+        sorted(converted),
+    )
+
+
+def _numbers_and_units(texts: set[str]) -> dict[str, tuple[float, str]]:
+    """Whether a comma marks thousands or decimals is settled by all the doses together."""
+    with_commas = [text for text in texts if "," in text]
+    round_thousands = [text for text in with_commas if ",000" in text and _THOUSANDS.match(text)]
+    # 1,500 alone could be one and a half, but not beside 1,000.
+    if round_thousands and all(map(_THOUSANDS.match, with_commas)):
+        return {text: _split(text.replace(",", "")) for text in texts}
+    parsed = {text: _split(text) for text in texts}
+    if not all(map(_THREE_DECIMALS.search, with_commas)):
+        # Beside 0,1 a 1,000 is as likely a thousand as a one.
+        parsed |= dict.fromkeys(round_thousands, (np.nan, ""))
+    return parsed
 
 
 def unit_in_name(column: str) -> str:

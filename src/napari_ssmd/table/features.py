@@ -59,6 +59,7 @@ _NOT_FEATURES = {
 _PATTERNS = {reason: re.compile(pattern) for reason, pattern in _NOT_FEATURES.items()}
 BY_LAYOUT = "layout: "
 _GUESSES = (LINK, POSITION, TIMING, LAYOUT, SETTING, CLASSIFIER)
+# A rule of thumb for speed: up to here, deleting the other columns beats copying the features.
 MOST_COLUMNS_DELETED = 40
 
 
@@ -68,7 +69,8 @@ def holds_numbers(column: pd.Series) -> bool:
         return True
     if not (pd.api.types.is_object_dtype(column) or isinstance(column.dtype, pd.StringDtype)):
         return False
-    given = column.iloc[:: max(1, len(column) // 2000)].dropna().astype(str).str.strip()
+    sample = column.iloc[:: max(1, len(column) // 2000)]  # parsing all of a long column is slow
+    given = sample.dropna().astype(str).str.strip()
     given = given[given != ""]
     return 0 < len(given) <= 2 * pd.to_numeric(given, errors="coerce").notna().sum()
 
@@ -92,21 +94,23 @@ def detect_features(
     table: pd.DataFrame, reserved: Mapping[str, str], annotations: Collection[str] = ()
 ) -> tuple[list[str], dict[str, str]]:
     """The feature columns, and why each other column is none. `reserved` gives known reasons."""
-    numeric, mapped = set(numeric_columns(table)), set(annotations)
-    known = known_reasons(list(table.columns))
+    numeric, annotated = set(numeric_columns(table)), set(annotations)
+    by_instrument = known_reasons(list(table.columns))
     has_objects = any(words(name).endswith("object_number") for name in table.columns)
-    dropped, is_whole = {}, len(table) < PREVIEW_ROWS
+    has_all_rows = len(table) < PREVIEW_ROWS
+    features, dropped = [], {}
     for name in table.columns:
-        reason = reserved.get(name) or reason_by_name(name) or known.get(name)
-        if reason is None and name in mapped:
-            reason = "an annotation, as from the plate map"
-        elif reason is None and has_objects and name.startswith("Image_"):
-            reason = "measured per image, not per cell"
-        elif reason is None and name not in numeric:
-            reason = "empty" if is_whole and table[name].isna().all() else "not numeric"
-        if reason:
+        if reason := reserved.get(name) or reason_by_name(name) or by_instrument.get(name):
             dropped[name] = reason
-    return [name for name in table.columns if name not in dropped], dropped
+        elif name in annotated:
+            dropped[name] = "an annotation, as from the plate map"
+        elif has_objects and name.startswith("Image_"):
+            dropped[name] = "measured per image, not per cell"
+        elif name not in numeric:
+            dropped[name] = "empty" if has_all_rows and table[name].isna().all() else "not numeric"
+        else:
+            features.append(name)
+    return features, dropped
 
 
 def named_by(patterns: Iterable[str], names: Collection[str]) -> dict[str, list[str]]:
