@@ -1,7 +1,7 @@
 """Numeric columns that their values show to be ids or layout, whatever they are called."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +11,21 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.table.columns import words
 from napari_ssmd.table.features import BY_LAYOUT, feature_matrix
 from napari_ssmd.table.instruments.instrument import IDENTIFIER
-from napari_ssmd.table.well_names import parse_well
+from napari_ssmd.table.well_names import places_of
 
 FOLLOWS = f"{BY_LAYOUT}it follows "
 COUNTS = f"{BY_LAYOUT}it counts the rows or wells"
 LOOKS_LIKE_IDS = f"{IDENTIFIER}, by its values"
+# All five are rules of thumb. A first look at this many rows spares most features the full tests.
 ROWS_SIFTED = 500
-REPEATING = 0.1  # the share of repeats from which a column of fractions is looked at
-# This many wells must repeat another's value before that is more than chance.
-FEWEST_REPEATS = 6
-FEWEST_COUNTED = 8
+# The share of repeats that makes a column of fractions suspect. Lower costs time, and higher lets
+# codes with many values pass.
+REPEATING = 0.1
+# Wells that must repeat another's value, and values that must form a count. With fewer, measured
+# counts do so by chance; with more, the layout of a small plate goes unnoticed.
+FEWEST_REPEATS, FEWEST_COUNTED = 6, 8
+# The share of a count's steps that are alike. Higher misses counts that often start again, and
+# lower takes in coarse measurements that grow steadily.
 EVEN_STEPS = 0.75
 _MAY_NAME_IDS = re.compile(
     r"(^|_)(index|idx|label|number|no|nr)$|(^|_)(parent|children|(object|cell)_?number)(_|$)"
@@ -28,7 +33,7 @@ _MAY_NAME_IDS = re.compile(
 )
 
 
-class Places(NamedTuple):
+class RowKeys(NamedTuple):
     """For each row: its position in the file, its well's name, and a code for each key."""
 
     position: Array
@@ -38,53 +43,99 @@ class Places(NamedTuple):
     time: Array
 
 
+Places = RowKeys  # the name under which `screen.wells.prepare` imports it
+
+
+class _Units(NamedTuple):
+    """Codes for each row. In a table without wells, each row counts as a well.
+
+    `place` is the same for A01 of every plate, and `well` is not. `row` and `column` are -1 where
+    a well's name gives none.
+    """
+
+    place: Array
+    row: Array
+    column: Array
+    well: Array
+    field: Array
+    image: Array
+    has_wells: bool
+
+    @classmethod
+    def of(cls, keys: RowKeys) -> "_Units":
+        place, names = pd.factorize(keys.well_name)
+        rows, columns = places_of(names)
+        has_wells = len(names) > 1
+        well = _combined(keys.plate, place) if has_wells else np.arange(len(place))
+        field = _combined(well, keys.site, keys.time)
+        image = field if has_wells else _combined(keys.plate, keys.site, keys.time)
+        return cls(place, rows[place], columns[place], well, field, image, has_wells)
+
+    @property
+    def are_placed(self) -> bool:
+        return bool((self.row >= 0).all())
+
+
 def layout_reasons(
-    table: pd.DataFrame, features: Sequence[str], places: Places, described: Mapping[str, Array]
+    table: pd.DataFrame, features: Sequence[str], keys: RowKeys, described: Mapping[str, Array]
 ) -> dict[str, str]:
-    """`described` has a code per row for each column that says what a well holds."""
-    names = _suspects(table, features, places.position)
+    """Why each feature that is layout or an id is taken for one. The first reason found stands.
+
+    `described` has a code per row for each column that says what a well holds.
+    """
+    names = _suspects(table, features, keys.position)
     if not names:
         return {}
     values = feature_matrix(table, names)
     values = np.where(np.isfinite(values), values, np.nan)
     varies = (np.nan_to_num(values) != np.nan_to_num(values[:1])).any(axis=0)
-    well_codes, wells = pd.factorize(places.well_name)
-    row, column = np.array([parse_well(well) or (-1, -1) for well in wells])[well_codes].T
-    well = _combined(places.plate, well_codes) if len(wells) > 1 else np.arange(len(table))
-    field = _combined(well, places.site, places.time)
+    units = _Units.of(keys)
 
-    keys = {"the site": (places.site, field), "the time": (places.time, field)}
-    if (row >= 0).all():
-        keys |= {"the well's row": (row, well), "the well's column": (column, well)}
-    keys |= {"the well's place": (well_codes, well), "the plate": (places.plate, well)}
-    keys |= {name: (codes, well) for name, codes in described.items()}
-    if len(described) > 1:
-        keys["the plate map"] = (_combined(*described.values()), well)
-    tests = []
-    for what, (key, unit) in keys.items():
-        holds = _is_function(values, key, unit) & varies
-        is_across_plates = unit is well and _repeats(key, well_codes) < FEWEST_REPEATS
+    findings = []
+    for what, (key, unit) in _layout_keys(keys, units, described).items():
+        follows = _is_function(values, key, unit) & varies
+        only_across_plates = unit is units.well and _repeats(key, units.place) < FEWEST_REPEATS
         # If measurements repeat from plate to plate too, the plates are copies.
-        are_copies = holds.sum() == len(features) or (values[:, holds] % 1 > 0).any()
-        if not (is_across_plates and len(wells) > 1 and are_copies):
-            tests.append((FOLLOWS + what, holds))
-    if (row >= 0).all():
-        tests.append((FOLLOWS + "the well's place", _is_linear(values, row, column)))
-    counts = _is_counter(values, places.position, [well, field])
-    if len(np.unique(places.time)) > 1:  # a measurement may well grow evenly within its well
-        first = places.time == places.time[0]
-        counts &= _is_counter(values[first], places.position[first], [_combined(well[first])])
-    images = field if len(wells) > 1 else _combined(places.plate, places.site, places.time)
-    if images.max() == 0:  # with nothing to start again at, a count that does is something else
-        counts &= (np.diff(np.sort(values, axis=0), axis=0) != 0).all(axis=0)
-    tests.append((COUNTS, counts))
-    tests.append((LOOKS_LIKE_IDS, np.array(list(_are_ids(names, values, images)))))
+        are_copies = follows.sum() == len(features) or (values[:, follows] % 1 > 0).any()
+        if not (only_across_plates and units.has_wells and are_copies):
+            findings.append((FOLLOWS + what, follows))
+    if units.are_placed:
+        findings.append((FOLLOWS + "the well's place", _is_linear(values, units.row, units.column)))
+    findings.append((COUNTS, _counts_rows_or_wells(values, keys, units)))
+    findings.append((LOOKS_LIKE_IDS, _are_ids(names, values, units.image)))
 
     reasons: dict[str, str] = {}
-    for reason, holds in tests:
-        for at in np.flatnonzero(holds & varies):
+    for reason, applies in findings:
+        for at in np.flatnonzero(applies & varies):
             reasons.setdefault(names[at], reason)
     return reasons
+
+
+def _layout_keys(
+    keys: RowKeys, units: _Units, described: Mapping[str, Array]
+) -> dict[str, tuple[Array, Array]]:
+    """What a column may follow: each key's codes, and the units whose repeats are evidence."""
+    per_field = {"the site": keys.site, "the time": keys.time}
+    per_well = {}
+    if units.are_placed:
+        per_well = {"the well's row": units.row, "the well's column": units.column}
+    per_well |= {"the well's place": units.place, "the plate": keys.plate, **described}
+    if len(described) > 1:
+        per_well["the plate map"] = _combined(*described.values())
+    return {
+        **{what: (codes, units.field) for what, codes in per_field.items()},
+        **{what: (codes, units.well) for what, codes in per_well.items()},
+    }
+
+
+def _counts_rows_or_wells(values: Array, keys: RowKeys, units: _Units) -> Array:
+    counts = _is_counter(values, keys.position, [units.well, units.field])
+    if len(np.unique(keys.time)) > 1:  # a measurement may well grow evenly within its well
+        first = keys.time == keys.time[0]
+        counts &= _is_counter(values[first], keys.position[first], [_combined(units.well[first])])
+    if units.image.max() == 0:  # in one image, a count has nothing to start again at
+        counts &= (np.diff(np.sort(values, axis=0), axis=0) != 0).all(axis=0)
+    return counts
 
 
 def _suspects(table: pd.DataFrame, features: Sequence[str], position: Array) -> list[str]:
@@ -99,17 +150,19 @@ def _suspects(table: pd.DataFrame, features: Sequence[str], position: Array) -> 
     is_even = np.isclose(steps, steps[:1], rtol=1e-6, atol=0).all(axis=0)
     is_even |= _rises_evenly(values, position[::step])
     is_suspect = is_whole | is_even | ((steps == 0).mean(axis=0) >= REPEATING)
-    return [name for name, own in zip(features, is_suspect, strict=True) if own]
+    return [features[at] for at in np.flatnonzero(is_suspect)]
 
 
 def _combined(*codes: Array) -> Array:
+    """A code from 0 for each combination that occurs."""
     combined = np.zeros(len(codes[0]), int)
-    for own in codes:
-        combined = pd.factorize(combined * (own.max() + 2) + own)[0]
+    for key in codes:
+        combined = pd.factorize(combined * (key.max() + 2) + key)[0]
     return combined
 
 
 def _repeats(key: Array, unit: Array) -> int:
+    """How many units have a key that an earlier unit had."""
     return len(np.unique(_combined(key, unit))) - len(np.unique(key))
 
 
@@ -138,11 +191,11 @@ def _is_counter(values: Array, position: Array, units: list[Array]) -> Array:
     counts = _rises_evenly(values, position)
     for unit in units:
         first = np.unique(unit, return_index=True)[1]
-        own = values[first]
-        is_per_unit = (values == own[unit]).all(axis=0)
-        is_run = (np.diff(np.sort(own, axis=0), axis=0) == 1).all(axis=0)
-        is_run &= len(own) >= FEWEST_COUNTED
-        counts |= is_per_unit & (is_run | _rises_evenly(own, np.arange(len(own))))
+        per_unit = values[first]
+        is_per_unit = (values == per_unit[unit]).all(axis=0)
+        is_run = (np.diff(np.sort(per_unit, axis=0), axis=0) == 1).all(axis=0)
+        is_run &= len(per_unit) >= FEWEST_COUNTED
+        counts |= is_per_unit & (is_run | _rises_evenly(per_unit, np.arange(len(per_unit))))
     return counts
 
 
@@ -163,22 +216,27 @@ def _numbers_each_image(values: Array, image: Array) -> bool:
     return len(steps) >= FEWEST_COUNTED and bool((steps == 1).all())
 
 
-def _are_ids(names: list[str], values: Array, image: Array) -> Iterator[bool]:
-    """Ids are whole, start near 0, and do not repeat within an image as counts do."""
+def _are_ids(names: list[str], values: Array, image: Array) -> Array:
     has_objects = len(image) > len(np.unique(image))
-    for name, own in zip(names, values.T, strict=True):
-        given = own[np.isfinite(own)]
-        if has_objects and len(given) == len(own) and _numbers_each_image(own, image):
-            yield True
-        elif not _MAY_NAME_IDS.search(words(name)) or not len(given) or (given % 1).any():
-            yield False
-        elif words(name) in ("index", "label") and has_objects:
-            yield True
-        elif "parent" in words(name).split("_"):  # the children of one parent share its id
-            yield bool(given.min() <= 1)
-        else:
-            within = image[np.isfinite(own)] if has_objects else np.zeros(len(given), int)
-            repeats = pd.DataFrame({"image": within, "id": given}).duplicated().any()
-            starts_low = given.min() <= max(1, given.max() / len(given))
-            is_dense = np.ptp(given) < 2 * len(given)
-            yield not repeats and bool(starts_low if has_objects else is_dense)
+    columns = zip(names, values.T, strict=True)
+    return np.array([_is_id(name, column, image, has_objects) for name, column in columns])
+
+
+def _is_id(name: str, values: Array, image: Array, has_objects: bool) -> bool:
+    """Ids are whole, start near 0, and do not repeat within an image as counts do."""
+    is_given = np.isfinite(values)
+    given = values[is_given]
+    if has_objects and is_given.all() and _numbers_each_image(values, image):
+        return True
+    if not _MAY_NAME_IDS.search(words(name)) or not len(given) or (given % 1).any():
+        return False
+    if words(name) in ("index", "label") and has_objects:
+        return True
+    if "parent" in words(name).split("_"):  # the children of one parent share its id
+        return bool(given.min() <= 1)
+    within = image[is_given] if has_objects else np.zeros(len(given), int)
+    if pd.DataFrame({"image": within, "id": given}).duplicated().any():
+        return False
+    if has_objects:  # the least of n ids drawn from all is about 1/n of the greatest
+        return bool(given.min() <= max(1, given.max() / len(given)))
+    return bool(np.ptp(given) < 2 * len(given))  # they fill over half of their range
