@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-MOST_WORDS = 30
+MOST_WORDS = 30  # a rule of thumb: a longer list is hard to choose from
 _KINDS = (
     "AreaShape|Intensity|Texture|Granularity|Correlation|RadialDistribution|Neighbors|Children"
     "|Distance|Math|Count|ImageQuality|Threshold"

@@ -44,7 +44,7 @@ def is_in_micrometres(name: str) -> bool:
 
 def id_and_centroid_columns(preview: pd.DataFrame, may_choose_labels: bool = True) -> list[str]:
     """What finding a row's cell needs beyond the key columns."""
-    names = [name for own in centroids_by_kind(preview).values() for name in own]
+    names = [name for centroid in centroids_by_kind(preview).values() for name in centroid]
     if may_choose_labels and LABEL in preview:
         names += id_columns(preview.columns)[1:]
     return list(dict.fromkeys(names))

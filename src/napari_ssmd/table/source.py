@@ -19,11 +19,13 @@ from napari_ssmd.table.record import TableRecord
 from napari_ssmd.table.values import text_codes
 
 T = TypeVar("T")
+# A rule of thumb: fewer rows miss the wells of a rare control, and more slow every guess.
 PREVIEW_ROWS = 5000
-# Small enough to bound memory, large enough that XᵀX outweighs merging its result.
+# Rules of thumb that change no result. A piece is small enough to bound memory, and large enough
+# that XᵀX outweighs merging its result.
 VALUES_PER_PIECE = 4_000_000
-FEWEST_ROWS_PER_PIECE = 4096
-MOST_ROWS_PER_PIECE = 250_000
+FEWEST_ROWS_PER_PIECE = 4096  # so that XᵀX outweighs the merge in a very wide table too
+MOST_ROWS_PER_PIECE = 250_000  # in a narrow table, keys and text take more memory than the values
 VIEWS_PER_PIECE = 4  # a view of a table in memory costs less than a piece that is parsed
 
 

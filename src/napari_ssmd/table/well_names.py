@@ -19,8 +19,11 @@ PLATE_SHAPES = {
     1536: (32, 48),
 }
 ROW_NAMES = [*ascii_uppercase, *("A" + letter for letter in "ABCDEF")]
-MOST_COLUMNS = 48
-FEWEST_TELLING_WELLS, WELL_SHARE = 6, 0.85
+MOST_COLUMNS = PLATE_SHAPES[1536][1]
+# For wells that only their values show. The smallest plate has six. The shares are rules of thumb:
+# lower ones take ids such as C12 for wells, higher ones miss a sparse plate or one with strays.
+FEWEST_TELLING_WELLS = min(PLATE_SHAPES)
+WELL_SHARE = 0.85  # of the distinct values
 LEAST_FILL = 0.3  # of the rows and columns that the wells lie in
 
 _LETTERS = re.compile(
@@ -84,7 +87,7 @@ def canonical_well(text: str, quadrants: bool = False) -> str:
 
 def joined_well(row: str, column: str) -> str:
     """One spelling from a row, as a letter or a number from 1, and a column."""
-    return "" if not row and not column else f"r{row}c{column}" if row.isdigit() else row + column
+    return f"r{row}c{column}" if row.isdigit() else row + column
 
 
 def plate_shape(wells: Iterable[str]) -> tuple[int, int]:

@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-IDENTIFIER, LINK, POSITION, TIMING = (
-    "an identifier",
-    "a link to another object",
-    "a position",
-    "a timing",
-)
-LAYOUT, SETTING, METADATA = "part of the plate layout", "an instrument setting", "metadata"
+# Why a column is no feature.
+IDENTIFIER = "an identifier"
+LINK = "a link to another object"
+POSITION = "a position"
+TIMING = "a timing"
+LAYOUT = "part of the plate layout"
+SETTING = "an instrument setting"
+METADATA = "metadata"
 
 
 @dataclass(frozen=True, eq=False)
