@@ -35,15 +35,15 @@ def companions(files: list[Path], has_maps: bool, barcodes: list[pd.DataFrame]) 
             for text in text_codes(table[name])[1]
         }
         nearby = [*folder.glob("*"), *folder.glob("*/*")]
-        return sorted(
-            file
-            for file in nearby
-            if file.suffix in TABLE_SUFFIXES and stem(file) in named and file not in files
-        )
+        return sorted(_other_tables([file for file in nearby if stem(file) in named], files))
     if not barcodes and len(files) > 1:
         nearby = [*folder.glob("*[Bb]arcode*"), *folder.parent.glob("*[Bb]arcode*")]
-        return [file for file in nearby if file.suffix in TABLE_SUFFIXES and file not in files][:1]
+        return _other_tables(nearby, files)[:1]
     return []
+
+
+def _other_tables(nearby: list[Path], files: list[Path]) -> list[Path]:
+    return [file for file in nearby if file.suffix in TABLE_SUFFIXES and file not in files]
 
 
 def assignments(maps: Collection[str], lookup: pd.DataFrame) -> dict[str, Assignment]:

@@ -42,8 +42,8 @@ class JoinedMap:
         """pandas builds its own look-up lazily, which is not safe between threads."""
         return {place: at for at, place in enumerate(self.values.index)}
 
-    def columns(self, own: list[str]) -> list[str]:
-        return [*(name for name in own if name not in self.blank), *self.values.columns]
+    def columns(self, names: list[str]) -> list[str]:
+        return [*(name for name in names if name not in self.blank), *self.values.columns]
 
     def add_to(self, piece: pd.DataFrame) -> pd.DataFrame:
         """Rows and their order stay as they are."""
@@ -115,13 +115,13 @@ class PlateMap:
         return JoinedMap(values, blank, warnings + self.warnings)
 
     def _check_plates(self, keys: dict[str, str]) -> None:
-        own = self.wells.index.unique(0)
-        if set(own).isdisjoint(keys.values()):
-            names = listing(self.spelled.get(key, key) for key in own)
+        mapped = self.wells.index.unique(0)
+        if set(mapped).isdisjoint(keys.values()):
+            names = listing(self.spelled.get(key, key) for key in mapped)
             raise OtherPlates(
                 f"No plate of the table ({listing(keys)}) is in the plate map ({names}). "
                 "Check that this is the right map, or name the plate columns.",
-                own,
+                mapped,
             )
 
     def _no_common_well(self, places: pd.MultiIndex, keys: dict[str, str]) -> InputError:

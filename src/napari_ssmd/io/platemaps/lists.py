@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from napari_ssmd.errors import InputError, counted, suggestion
-from napari_ssmd.io.names.plates import plate_key
-from napari_ssmd.io.platemaps.sheets import Sheet
+from napari_ssmd.io.platemaps.sheets import Sheet, plate_keys_in
 from napari_ssmd.io.platemaps.transfers import destination_columns, is_source, one_line_per_well
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.notices import Notice, Setting, doubt
@@ -22,7 +21,7 @@ from napari_ssmd.table.columns import (
     role_candidates,
     well_codes,
 )
-from napari_ssmd.table.values import text_codes, text_column
+from napari_ssmd.table.values import text_column
 from napari_ssmd.table.well_schemes import respelled_wells
 
 _KEY_ROLES = ("plate", "well", "row", "column")
@@ -39,24 +38,14 @@ def check_named_columns(tables: list[Sheet], given: ReadOptions) -> None:
 
 def key_roles(table: pd.DataFrame, given: ReadOptions, known: set[str]) -> Roles:
     """`known` are the keys of the table's plates."""
-    chosen: Roles = {}
-    if given.map_well and given.map_well in table:
-        chosen["well"] = given.map_well
-    if given.map_plate is not None and given.map_plate in ("", *table.columns):
-        chosen["plate"] = given.map_plate
-    plates = role_candidates(table.columns)["plate"]
+    chosen = _chosen_roles(table, given)
     destination = {
         role: [name for name in names if table[name].notna().any()]
         for role, names in destination_columns(table.columns).items()
     }
-    if destination and role_candidates(table.columns)["well"]:
-        plates = []  # a plain Plate and Well beside the destination are the source
-    if destination:
-        # Without a barcode reader, the barcode is the same placeholder on every plate.
-        plates = sorted(destination["plate"], key=lambda name: -table[name].nunique()) or plates
-    naming = [name for name in plates if known & set(map(plate_key, text_codes(table[name])[1]))]
-    if naming:
-        chosen.setdefault("plate", naming[0])
+    plates = _plate_columns(table, destination)
+    if with_known_plates := [name for name in plates if known & plate_keys_in(table, [name])]:
+        chosen.setdefault("plate", with_known_plates[0])
     if destination:
         return _destination_roles(destination, plates, chosen)
     sources = [name for name in table.columns if is_source(name) and name not in chosen.values()]
@@ -64,6 +53,27 @@ def key_roles(table: pd.DataFrame, given: ReadOptions, known: set[str]) -> Roles
     if "well" not in chosen and roles.get("well") in (*plates, given.map_plate):
         roles.pop("well", None)  # plates P1 and P2 are spelled like wells
     return {role: name for role, name in roles.items() if role in _KEY_ROLES}
+
+
+def _chosen_roles(table: pd.DataFrame, given: ReadOptions) -> Roles:
+    """The named columns that this table has. An empty name for the plate means none."""
+    chosen: Roles = {}
+    if given.map_well and given.map_well in table:
+        chosen["well"] = given.map_well
+    if given.map_plate is not None and given.map_plate in ("", *table.columns):
+        chosen["plate"] = given.map_plate
+    return chosen
+
+
+def _plate_columns(table: pd.DataFrame, destination: dict[ColumnRole, list[str]]) -> list[str]:
+    """The columns that may name the measured plate, the likeliest first."""
+    if destination.get("plate"):
+        # Without a barcode reader, the barcode is the same placeholder on every plate.
+        return sorted(destination["plate"], key=lambda name: -table[name].nunique())
+    candidates = role_candidates(table.columns)
+    if destination and candidates["well"]:
+        return []  # a plain Plate and Well beside the destination are the source
+    return candidates["plate"]
 
 
 def names_its_wells(table: pd.DataFrame, roles: Roles, given: ReadOptions) -> bool:
@@ -99,12 +109,12 @@ def by_plate_and_well(
     column = roles.get("plate") or map_name
     split = text_column(table[column]) if column else np.full(len(table), "", object)
     is_placed = values.index != ""
-    for name, own in values[is_placed].groupby(split[is_placed], sort=False):
+    for name, lines in values[is_placed].groupby(split[is_placed], sort=False):
         if destination_columns(table.columns):
-            own = one_line_per_well(
-                own, f"{sheet.where} ({name})" if name else sheet.where, warnings
+            lines = one_line_per_well(
+                lines, f"{sheet.where} ({name})" if name else sheet.where, warnings
             )
-        yield Sheet(own, [name, *sheet.names], sheet.where, name if "plate" in roles else None)
+        yield Sheet(lines, [name, *sheet.names], sheet.where, name if "plate" in roles else None)
 
 
 def _wells(sheet: Sheet, roles: Roles, given: ReadOptions) -> pd.Index:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 
 import pandas as pd
 
@@ -15,66 +16,69 @@ from napari_ssmd.io.text.header import unique_names
 from napari_ssmd.notices import Setting
 
 DEFAULT_COLUMN = "treatment"
+_UNNAMED = re.compile(r"(Sheet|Tabelle|Feuil|Hoja) ?\d*")  # as Excel names a new sheet
 
 
 def as_columns(pieces: list[Sheet | GridSheet], known: set[str]) -> list[Sheet]:
-    """Turn grids into columns. A label names the plate if it can, and otherwise the column."""
-    sheets = []
-    for piece in pieces:
-        if isinstance(piece, Sheet):
-            sheets.append(piece)
-            continue
-        grid, sheet, file, where = piece
-        labels = [label for label in (grid.corner, grid.title, sheet) if label]
-        is_plate = {
-            label: bool(
-                plate_named_in(label, known)
-                or (PLATE_TITLE.match(label) and re.search(r"\d", label))
-            )
-            for label in labels
-        }
-        meaningful = (
-            label
-            for label in labels
-            if not is_plate[label] and not re.fullmatch(r"(Sheet|Tabelle|Feuil|Hoja) ?\d*", label)
-        )
-        column = next(meaningful, DEFAULT_COLUMN)
-        values = typed(list(grid.values.values()), column, where)
-        table = pd.DataFrame({column: values}).set_axis(list(grid.values))
-        sheets.append(Sheet(table, [*(label for label in labels if label != column), file], where))
-    return sheets
+    """Turn each grid into a table of one column."""
+    return [piece if isinstance(piece, Sheet) else _grid_column(piece, known) for piece in pieces]
+
+
+def _grid_column(piece: GridSheet, known: set[str]) -> Sheet:
+    """A label names the plate if it can, and otherwise the column."""
+    grid, sheet, file, where = piece
+    labels = [label for label in (grid.corner, grid.title, sheet) if label]
+    column = next((label for label in labels if _may_name_column(label, known)), DEFAULT_COLUMN)
+    values = typed(list(grid.values.values()), column, where)
+    table = pd.DataFrame({column: values}).set_axis(list(grid.values))
+    return Sheet(table, [*(label for label in labels if label != column), file], where)
+
+
+def _may_name_column(label: str, known: set[str]) -> bool:
+    is_numbered_plate = PLATE_TITLE.match(label) and re.search(r"\d", label)
+    return not (plate_named_in(label, known) or is_numbered_plate or _UNNAMED.fullmatch(label))
 
 
 def by_plate(sheets: list[Sheet], known: set[str], by_barcode: bool) -> dict[str, list[Sheet]]:
-    matched = [
-        plate_key(sheet.plate)
-        if sheet.plate
-        else next(
-            (key for name in sheet.names if name and (key := plate_named_in(name, known))), None
-        )
-        for sheet in sheets
-    ]
-    columns = [name for sheet in sheets for name in sheet.table.columns]
-    is_one_map = len(set(columns)) == len(columns) and len(set(matched)) == 1
-    if is_one_map and not any(sheet.plate for sheet in sheets) and not (by_barcode and matched[0]):
+    """The sheets for each plate key.
+
+    A sheet that names no known plate serves all of them, if no other sheet has its columns.
+    """
+    keys = [_plate_of(sheet, known) for sheet in sheets]
+    column_counts = Counter(name for sheet in sheets for name in sheet.table.columns)
+    repeated = {name for name, count in column_counts.items() if count > 1}
+    if not repeated and _is_for_all_plates(sheets, keys, by_barcode):
         return {ALL_PLATES: sheets}
-    unmatched = [sheet for sheet, key in zip(sheets, matched, strict=True) if key is None]
-    shared = [
-        sheet
-        for sheet in unmatched
-        if all(columns.count(name) == 1 for name in sheet.table.columns)
-    ]
+    unmatched = [sheet for sheet, key in zip(sheets, keys, strict=True) if key is None]
+    shared = [sheet for sheet in unmatched if repeated.isdisjoint(sheet.table.columns)]
     maps: dict[str, list[Sheet]] = {}
-    for sheet, key in zip(sheets, matched, strict=True):
-        if key is None and not any(sheet is one for one in shared):
+    for sheet, key in zip(sheets, keys, strict=True):
+        if key is None:
+            if repeated.isdisjoint(sheet.table.columns):
+                continue
             # The map of a plate that the table may still bring: keep it under its own name.
-            others = {name for other in unmatched if other is not sheet for name in other.names}
-            key = plate_key(
-                next((name for name in sheet.names if name and name not in others), ALL_PLATES)
-            )
-        if key is not None:
-            maps.setdefault(key, list(shared)).append(sheet)
+            key = plate_key(_distinct_name(sheet, unmatched))
+        maps.setdefault(key, list(shared)).append(sheet)
     return maps
+
+
+def _plate_of(sheet: Sheet, known: set[str]) -> str | None:
+    if sheet.plate:
+        return plate_key(sheet.plate)
+    keys = (plate_named_in(name, known) for name in sheet.names if name)
+    return next(filter(None, keys), None)
+
+
+def _is_for_all_plates(sheets: list[Sheet], keys: list[str | None], by_barcode: bool) -> bool:
+    """A lone map serves every plate, unless a plate column or a barcode table says otherwise."""
+    if len(set(keys)) != 1 or any(sheet.plate for sheet in sheets):
+        return False
+    return not (by_barcode and keys[0])
+
+
+def _distinct_name(sheet: Sheet, sheets: list[Sheet]) -> str:
+    taken = {name for other in sheets if other is not sheet for name in other.names}
+    return next((name for name in sheet.names if name and name not in taken), ALL_PLATES)
 
 
 def merged(sheets: list[Sheet]) -> pd.DataFrame:

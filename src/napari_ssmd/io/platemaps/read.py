@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
@@ -20,15 +21,16 @@ from napari_ssmd.io.platemaps.lists import (
 )
 from napari_ssmd.io.platemaps.plates import as_columns, by_plate, merged
 from napari_ssmd.io.platemaps.samples import links, with_samples
-from napari_ssmd.io.platemaps.sheets import Contents, GridSheet, Sheet
+from napari_ssmd.io.platemaps.sheets import GridSheet, MapFiles, Sheet, plate_keys_in
 from napari_ssmd.io.platemaps.transfers import destination_columns, substance_columns
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.notices import Notice, Setting, harm, note
 from napari_ssmd.table.columns import PLATE, Roles, has_wells
-from napari_ssmd.table.values import text_codes
 
 
 class _Kinds(NamedTuple):
+    """Layouts describe wells, barcode tables name each plate's map, and samples go by an id."""
+
     layouts: list[Sheet | GridSheet]
     barcodes: list[pd.DataFrame]
     samples: list[Sheet]
@@ -37,52 +39,64 @@ class _Kinds(NamedTuple):
 
 def read_platemap(paths: Paths, plates: Collection[str], given: ReadOptions) -> PlateMap:
     """`plates` are names known from the table; they show whether a title names a plate."""
-    files, contents = expand(paths), Contents()
     known = {plate_key(plate) for plate in plates} - {""}
+    files, kinds = _read_files(expand(paths), given, known)
+    barcodes = pd.concat(kinds.barcodes, ignore_index=True) if kinds.barcodes else None
+    if barcodes is not None:  # the maps then go by the names in the barcode table
+        known = plate_keys_in(barcodes, barcodes.columns) - {""}
+    sheets = as_columns(kinds.layouts, known)
+    groups = by_plate(sheets, known, by_barcode=barcodes is not None)
+    maps = {key: merged(group) for key, group in groups.items()}
+    spelled = {plate_key(name): name for sheet in sheets for name in sheet.names}
+    if barcodes is not None:
+        assigned = assignments(maps, barcodes)
+        maps = {key: maps[line.map].assign(**line.extras) for key, line in assigned.items()}
+        groups = {key: groups[line.map] for key, line in assigned.items()}
+        spelled = {key: line.plate for key, line in assigned.items()}
+    wells = with_samples(pd.concat(maps), kinds.samples, kinds.warnings)
+    return PlateMap(wells, files, kinds.warnings, spelled, _plates_served(sheets, groups))
+
+
+def _read_files(
+    files: list[Path], given: ReadOptions, known: set[str]
+) -> tuple[list[Path], _Kinds]:
+    """The files with those beside them that they need, and what they all hold."""
+    contents = MapFiles()
     for file in files:
         contents.add(file, given)
-    kinds = _sorted(contents, given, known)
+    kinds = _by_kind(contents, given, known)
     if more := companions(files, bool(kinds.layouts), kinds.barcodes):
         for file in more:
             contents.add(file, given)
         names = listing((file.name for file in more), 3)
         contents.warnings.append(note("map", f"Also read for the plate map: {names}."))
-        kinds = _sorted(contents, given, known)
+        kinds = _by_kind(contents, given, known)
     check_named_columns(contents.tables, given)
     if not kinds.layouts:
-        if all(sheet.table.empty for sheet in contents.tables):
-            raise InputError(f"The plate map {files[0]} has no rows. Export it again.")
-        columns = listing(repr(name) for sheet in contents.tables for name in sheet.table.columns)
-        raise InputError(
-            f"{files[0]} is no plate map: it has neither a well column nor a grid with "
-            "row letters and column numbers. Add a column named Well, or name one of "
-            f"{columns}.",
-            Setting("map_well"),
-        )
-    warnings = contents.warnings + kinds.warnings
+        raise _no_layout(files[0], contents.tables)
+    return files + more, kinds._replace(warnings=contents.warnings + kinds.warnings)
 
-    lookup = pd.concat(kinds.barcodes, ignore_index=True) if kinds.barcodes else None
-    if lookup is not None:
-        texts = (text for name in lookup.columns for text in text_codes(lookup[name])[1])
-        known = set(map(plate_key, texts)) - {""}
-    sheets = as_columns(kinds.layouts, known)
-    groups = by_plate(sheets, known, lookup is not None)
-    maps = {key: merged(own) for key, own in groups.items()}
-    spelled = {plate_key(name): name for sheet in sheets for name in sheet.names}
-    if lookup is not None:
-        assigned = assignments(maps, lookup)
-        maps = {key: maps[one.map].assign(**one.extras) for key, one in assigned.items()}
-        groups = {key: groups[one.map] for key, one in assigned.items()}
-        spelled = {key: one.plate for key, one in assigned.items()}
+
+def _no_layout(file: Path, tables: list[Sheet]) -> InputError:
+    if all(sheet.table.empty for sheet in tables):
+        return InputError(f"The plate map {file} has no rows. Export it again.")
+    columns = listing(repr(name) for sheet in tables for name in sheet.table.columns)
+    return InputError(
+        f"{file} is no plate map: it has neither a well column nor a grid with row letters and "
+        f"column numbers. Add a column named Well, or name one of {columns}.",
+        Setting("map_well"),
+    )
+
+
+def _plates_served(sheets: list[Sheet], groups: dict[str, list[Sheet]]) -> dict[str, set[str]]:
     served: dict[str, set[str]] = {sheet.where: set() for sheet in sheets}
-    for key, own in groups.items():
-        for sheet in own:
+    for key, group in groups.items():
+        for sheet in group:
             served[sheet.where].add(key)
-    wells = with_samples(pd.concat(maps), kinds.samples, warnings)
-    return PlateMap(wells, files + more, warnings, spelled, served)
+    return served
 
 
-def _sorted(contents: Contents, given: ReadOptions, known: set[str]) -> _Kinds:
+def _by_kind(contents: MapFiles, given: ReadOptions, known: set[str]) -> _Kinds:
     kinds = _Kinds([], [], [], [])
     doubtful = []
     for piece in contents.pieces:
@@ -112,10 +126,8 @@ def _is_barcode_table(table: pd.DataFrame, roles: Roles, maps: list[Sheet], has_
     if "plate" not in roles or table.shape[1] == 1:
         return False
     names = {plate_key(name) for sheet in maps for name in sheet.names if name}
-    texts = (
-        text for name in table.columns.drop(roles["plate"]) for text in text_codes(table[name])[1]
-    )
-    return not has_ids or not names.isdisjoint(map(plate_key, texts))
+    others = table.columns.drop(roles["plate"])
+    return not has_ids or not names.isdisjoint(plate_keys_in(table, others))
 
 
 def _source_map_warnings(tables: list[Sheet], layouts: list[Sheet | GridSheet]) -> list[Notice]:

@@ -15,27 +15,28 @@ from napari_ssmd.notices import Notice, Setting, doubt, note
 from napari_ssmd.table.columns import plain_name
 from napari_ssmd.table.values import text_codes, text_column
 
-# Columns with different names are one id only if this share of the map's ids is found.
+# Columns with different names are one id only if this share of the map's ids is found. A rule of
+# thumb: lower joins columns that overlap by chance, and higher refuses a library with gaps.
 PLAIN_MATCH = 0.8
 _LEADING_ZEROS = re.compile(r"(?<![\d.,])0+(?=\d)")
 _WHOLE_NUMBER = re.compile(r"(\d+)[.,]0{1,2}")
 _NUMBER = re.compile(r"-?[\d.,]+(e[+-]\d+)?")
 
 
-class Link(NamedTuple):
+class IdColumns(NamedTuple):
     """A column of the map and one of the sample table that hold the same ids."""
 
-    found: int
-    has_one_name: bool
+    shared_ids: int
+    have_same_name: bool
     in_map: str
     in_table: str
 
 
-def links(layout: pd.DataFrame, table: pd.DataFrame) -> list[Link]:
+def links(layout: pd.DataFrame, table: pd.DataFrame) -> list[IdColumns]:
     """The best pairs of columns; several if they are equally good."""
     candidates = list(_candidates(layout, table))
-    best = max(((link.found, link.has_one_name) for link in candidates), default=None)
-    return [link for link in candidates if (link.found, link.has_one_name) == best]
+    best = max(((link.shared_ids, link.have_same_name) for link in candidates), default=None)
+    return [link for link in candidates if (link.shared_ids, link.have_same_name) == best]
 
 
 def with_samples(wells: pd.DataFrame, sheets: list[Sheet], warnings: list[Notice]) -> pd.DataFrame:
@@ -81,29 +82,29 @@ def _ids(table: pd.DataFrame) -> dict[str, set[str]]:
     return {name: set(map(_id_key, text_codes(table[name])[1])) - {""} for name in table.columns}
 
 
-def _candidates(layout: pd.DataFrame, table: pd.DataFrame) -> Iterator[Link]:
+def _candidates(layout: pd.DataFrame, table: pd.DataFrame) -> Iterator[IdColumns]:
     offered = _ids(table)
     for in_map, wanted in _ids(layout).items():
         are_numbers = all(map(_NUMBER.fullmatch, wanted))
         for in_table, ids in offered.items():
             found = len(wanted & ids)
-            has_one_name = plain_name(in_map) == plain_name(in_table)
+            have_same_name = plain_name(in_map) == plain_name(in_table)
             # Doses, counts and line numbers are alike by chance.
-            if has_one_name:
+            if have_same_name:
                 is_key = is_name_column(in_table) or in_table == table.columns[0]
                 is_link = found > 0 and (is_key or not are_numbers)
             else:
                 is_key = is_name_column(in_table) and is_name_column(in_map)
                 is_link = found >= max(2, PLAIN_MATCH * len(wanted)) and (is_key or not are_numbers)
             if is_link:
-                yield Link(found, has_one_name, in_map, in_table)
+                yield IdColumns(found, have_same_name, in_map, in_table)
 
 
 def _joined(
-    wells: pd.DataFrame, sheet: Sheet, found: list[Link], warnings: list[Notice]
+    wells: pd.DataFrame, sheet: Sheet, found: list[IdColumns], warnings: list[Notice]
 ) -> pd.DataFrame:
     link = found[0]
-    if not link.has_one_name:
+    if not link.have_same_name:
         pairs = listing(f"{one.in_table!r} to the map's {one.in_map!r}" for one in found)
         if len(found) > 1:
             raise InputError(
@@ -144,9 +145,9 @@ def _rows(wanted: set[str], table: pd.DataFrame, column: str, where: str) -> dic
         exact.setdefault(text, []).append(row)
         alike.setdefault(_id_key(text), []).append(row)
     rows = {text: exact.get(text) or alike.get(_id_key(text), []) for text in sorted(wanted)}
-    if repeated := [text for text, own in rows.items() if len(own) > 1]:
+    if repeated := [text for text, lines in rows.items() if len(lines) > 1]:
         raise InputError(
             f"{where} lists {column} {listing(repeated)} more than once, which would multiply "
             "rows. Keep one line per id."
         )
-    return {text: own[0] for text, own in rows.items() if own}
+    return {text: lines[0] for text, lines in rows.items() if lines}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from napari_ssmd.io.content import Part, Reading
 from napari_ssmd.io.formats.excel import EXCEL, read_sheets
 from napari_ssmd.io.formats.find import format_of, open_part
 from napari_ssmd.io.formats.text import TEXT
-from napari_ssmd.io.names.plates import stem
+from napari_ssmd.io.names.plates import plate_key, stem
 from napari_ssmd.io.platemaps.transfers import transfer_rows
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.text.body import grid_table
@@ -22,6 +23,7 @@ from napari_ssmd.io.text.delimited import read_grid
 from napari_ssmd.io.text.grids import PlateGrid, find_grids
 from napari_ssmd.io.text.header import Grid
 from napari_ssmd.notices import Notice, Setting, doubt, note
+from napari_ssmd.table.values import text_codes
 from napari_ssmd.table.well_names import parse_well
 
 
@@ -42,7 +44,7 @@ class GridSheet(NamedTuple):
 
 
 @dataclass
-class Contents:
+class MapFiles:
     """What the files hold, in their order."""
 
     pieces: list[Sheet | GridSheet] = field(default_factory=list)
@@ -90,6 +92,11 @@ class Contents:
         table, facts = grid_table(rows, ReadOptions(header_row=header_row), where)
         self.pieces.append(Sheet(table, [sheet, file], where))
         self.warnings += facts.warnings
+
+
+def plate_keys_in(table: pd.DataFrame, columns: Iterable[str]) -> set[str]:
+    """The values of these columns, each as the key of a plate or a map of that name."""
+    return {plate_key(text) for name in columns for text in text_codes(table[name])[1]}
 
 
 def _guessed_encoding(file: Path, options: ReadOptions) -> str | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -56,27 +56,30 @@ def is_source(column: str) -> bool:
 
 def transfer_rows(rows: Grid) -> Grid | None:
     """The transfers of all sections under one header, or None if this is no transfer list."""
-    header: list[str] = []
-    transfers: list[dict[str, str]] = []
-    section, follows_gap = "", False
-    for row in rows:
-        filled = [cell for cell in row if cell]
-        if len(filled) == 1 and re.fullmatch(r"\[.+\]", filled[0]):
-            section, header = filled[0].upper(), []
-        elif len(filled) > 1 and destination_columns(row):
-            header, follows_gap = unique_names(row), False
-        elif not filled:
-            follows_gap = True
-        elif header:
-            transfer = dict(zip(header, row, strict=False))
-            if section == "[EXCEPTIONS]":
-                transfer[FAILED] = "yes"
-            if len(filled) > CELLS_OF_A_REMARK or not _is_remark(filled, follows_gap):
-                transfers.append(transfer)
+    transfers = list(_transfers(rows))
     if not transfers:
         return None
     names = list(dict.fromkeys(name for transfer in transfers for name in transfer))
     return [names, *([transfer.get(name, "") for name in names] for transfer in transfers)]
+
+
+def _transfers(rows: Grid) -> Iterator[dict[str, str]]:
+    """An Echo report has sections such as [EXCEPTIONS] and [DETAILS], each with its header."""
+    header: list[str] = []
+    section, follows_gap = "", False
+    for row in rows:
+        filled = [cell for cell in row if cell]
+        if not filled:
+            follows_gap = True
+        elif len(filled) == 1 and re.fullmatch(r"\[.+\]", filled[0]):
+            section, header = filled[0].upper(), []
+        elif len(filled) > 1 and destination_columns(row):
+            header, follows_gap = unique_names(row), False
+        elif header and (len(filled) > CELLS_OF_A_REMARK or not _is_remark(filled, follows_gap)):
+            transfer = dict(zip(header, row, strict=False))
+            if section == "[EXCEPTIONS]":
+                transfer[FAILED] = "yes"
+            yield transfer
 
 
 def _is_remark(cells: list[str], follows_gap: bool) -> bool:
@@ -95,8 +98,8 @@ def one_line_per_well(transfers: pd.DataFrame, where: str, warnings: list[Notice
         by_well.setdefault(well, []).append(transfer)
     names = substance_columns(transfers.columns)
     sources = [name for name in transfers.columns if is_source(name)]
-    contents = {well: _without_backfill(own, names, sources) for well, own in by_well.items()}
-    if mixed := [well for well, own in contents.items() if not _are_alike(own, names, sources)]:
+    contents = {well: _without_backfill(lines, names, sources) for well, lines in by_well.items()}
+    if mixed := [well for well, lines in contents.items() if not _are_alike(lines, names, sources)]:
         raise InputError(
             f"The transfer list {where} fills well {listing(mixed)} more than once, and "
             "not plainly with one sample and its backfill. Combinations need one row "
@@ -105,7 +108,7 @@ def one_line_per_well(transfers: pd.DataFrame, where: str, warnings: list[Notice
             "different plates, name the plate column.",
             Setting("map_plate"),
         )
-    repeated = listing(well for well, own in by_well.items() if len(own) > 1)
+    repeated = listing(well for well, lines in by_well.items() if len(lines) > 1)
     warnings.append(
         note(
             "map",
@@ -113,7 +116,7 @@ def one_line_per_well(transfers: pd.DataFrame, where: str, warnings: list[Notice
             "one sample are added, and other values are kept where its transfers agree.",
         )
     )
-    return pd.DataFrame([_summed(own) for own in contents.values()], list(contents))
+    return pd.DataFrame([_summed(lines) for lines in contents.values()], list(contents))
 
 
 def substance_columns(columns: Iterable[str]) -> list[str]:
@@ -143,36 +146,36 @@ def _texts(transfer: _Transfer, columns: list[str]) -> tuple[str, ...]:
 
 
 def _without_backfill(
-    own: list[_Transfer], names: list[str], sources: list[str]
+    transfers: list[_Transfer], names: list[str], sources: list[str]
 ) -> list[_Transfer]:
     """In a well that gets nothing else, the vehicle is the sample."""
     for pattern in (_BACKFILL.search, _VEHICLE.fullmatch):
         others = []
-        for transfer in own:
+        for transfer in transfers:
             labels = _texts(transfer, names)
             if not any(map(pattern, labels if any(labels) else _texts(transfer, sources))):
                 others.append(transfer)
-        own = others or own
-    return own
+        transfers = others or transfers
+    return transfers
 
 
-def _are_alike(own: list[_Transfer], names: list[str], sources: list[str]) -> bool:
+def _are_alike(transfers: list[_Transfer], names: list[str], sources: list[str]) -> bool:
     """Transfers with no name hold the same if they come from the same well."""
-    if len(own) == 1:
+    if len(transfers) == 1:
         return True
-    is_named = any(any(_texts(transfer, names)) for transfer in own)
+    is_named = any(any(_texts(transfer, names)) for transfer in transfers)
     columns = names if is_named else sources
     if not columns:
-        columns = [name for name in own[0] if not _VOLUME.fullmatch(plain_name(name))]
-    return len({_texts(transfer, columns) for transfer in own}) == 1
+        columns = [name for name in transfers[0] if not _VOLUME.fullmatch(plain_name(name))]
+    return len({_texts(transfer, columns) for transfer in transfers}) == 1
 
 
-def _summed(own: list[_Transfer]) -> _Transfer:
-    if len(own) == 1:
-        return own[0]
+def _summed(transfers: list[_Transfer]) -> _Transfer:
+    if len(transfers) == 1:
+        return transfers[0]
     line: _Transfer = {}
-    for name in own[0]:
-        values = [transfer[name] for transfer in own]
+    for name in transfers[0]:
+        values = [transfer[name] for transfer in transfers]
         if _VOLUME.fullmatch(plain_name(name)):
             line[name] = pd.to_numeric(pd.Series(values), errors="coerce").sum(skipna=False)
         else:
