@@ -6,13 +6,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from napari_ssmd.io.names.schemes import NameParts, by_pattern
-from napari_ssmd.io.names.wells import MOST, MOST_CHANNELS, find_wells
+from napari_ssmd.io.names.wells import AGREEING_SHARE, MOST_CHANNELS, find_wells
 
 MASK_ENDING = re.compile(r"[_ .-]+(?:cp_)?(?:masks?|seg|segmentation|labels?)(?:\.ome)?$", re.I)
 # Fiji goes on after it with the region and the slice.
 _EXTENSION = re.compile(r"(\.ome)?\.(tiff?|png|bmp|jpe?g|czi|nd2|lif|flex|c01|dib)(:[^/]*)?$", re.I)
 SEPARATORS = "_-/ ."
-WAVELENGTHS = range(340, 801)  # nm
+WAVELENGTHS = range(340, 801)  # nm, from ultraviolet excitation to far-red emission
+# Up to this many values are never taken for serial numbers. A rule of thumb: with fewer, channels
+# that differ between wells are lost; with more, the serial numbers of a small folder pass.
 FEW_VALUES = 12
 _ROLE_OF = {
     **dict.fromkeys(("s", "f", "site", "field", "fld", "fov", "pos", "position", "xy"), "site"),
@@ -28,6 +30,7 @@ _GUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.I)
 # Incucyte writes the time elapsed, or the date.
 _CLOCK = re.compile(r"(?:(\d{4})y(\d\d)m)?(\d+)d_?(\d\d)h(\d\d)m")
 _PLATE_LIKE = re.compile(r"plate|barcode|\d{5}|^(?:p|rep|run)[ _-]?\d+$", re.I)
+_NUMBERED_PLATE = re.compile(r"plate.{1,4}$", re.I)
 
 
 @dataclass
@@ -154,7 +157,7 @@ def _take_marked(names: list[ImageName], role: str) -> None:
         values = [token[2] for token in tokens if token]
         # A stain may be called C3, and an experiment C57.
         is_a_title = role == "channel" and side == "before" and len(set(values)) == 1
-        if len(values) >= MOST * len(names) and not is_a_title:
+        if len(values) >= AGREEING_SHARE * len(names) and not is_a_title:
             for name, token in zip(names, tokens, strict=True):
                 if token:
                     name.take(role, token[2])
@@ -164,11 +167,11 @@ def _take_marked(names: list[ImageName], role: str) -> None:
 
 
 def _peel_numbers(texts: list[str], pattern: str) -> list[list[str]]:
-    """Remove numbers from one end of the texts, for as long as most have one."""
+    """Remove numbers from one end of the texts, in place, for as long as most have one."""
     columns: list[list[str]] = []
     while True:
         found = [re.search(pattern, text) for text in texts]
-        if sum(map(bool, found)) < MOST * len(texts):
+        if sum(map(bool, found)) < AGREEING_SHARE * len(texts):
             return columns
         columns.append([one[1] if one else "" for one in found])
         texts[:] = [re.sub(pattern, "", text).strip(SEPARATORS) for text in texts]
@@ -177,13 +180,7 @@ def _peel_numbers(texts: list[str], pattern: str) -> list[list[str]]:
 def _take_endings(names: list[ImageName], has_sites: bool) -> list[str]:
     """Words after the well name channels. Returns what plain numbers were taken for."""
     stems = [MASK_ENDING.sub("", name.after) for name in names]
-    words = [stem.strip(SEPARATORS) for stem in stems]
-    numbers = _peel_numbers(words, r"^([0-9]+)(?![^\W_])")
-    numbers += reversed(_peel_numbers(words, r"[_/-]([0-9]+)$"))
-    words = [
-        (word + name.after.removeprefix(stem)).strip(SEPARATORS)
-        for word, name, stem in zip(words, names, stems, strict=True)
-    ]
+    words, numbers = _words_and_numbers(names, stems)
     if len(set(words)) == 1 and not _is_known(names, "channel"):
         _take(names, "channel", words)
     else:
@@ -194,15 +191,35 @@ def _take_endings(names: list[ImageName], has_sites: bool) -> list[str]:
             _take_if_needed(names, "channel", values)
         else:
             counters.append(values)
-    guesses = []
+    guesses = _take_counters(names, counters, has_sites)
+    if not _is_known(names, "site") and all(re.fullmatch(r"-[0-9]{1,2}", stem) for stem in stems):
+        _take(names, "site", counters[0])
+    return guesses
+
+
+def _words_and_numbers(
+    names: list[ImageName], stems: list[str]
+) -> tuple[list[str], list[list[str]]]:
+    """Each ending without its plain numbers, and those as columns. `stems` lack `_mask`."""
+    words = [stem.strip(SEPARATORS) for stem in stems]
+    numbers = _peel_numbers(words, r"^([0-9]+)(?![^\W_])")
+    numbers += reversed(_peel_numbers(words, r"[_/-]([0-9]+)$"))
+    words = [
+        (word + name.after.removeprefix(stem)).strip(SEPARATORS)
+        for word, name, stem in zip(words, names, stems, strict=True)
+    ]
+    return words, numbers
+
+
+def _take_counters(names: list[ImageName], counters: list[list[str]], has_sites: bool) -> list[str]:
+    """Returns the roles that the counters were given."""
+    roles = []
     for at, values in enumerate(counters):
         if _tells_apart(names, values):
             is_site = has_sites or at + 1 < len(counters) or len(set(values)) > MOST_CHANNELS
-            guesses.append(_role_of_number(names, is_site))
-            _take(names, guesses[-1], values)
-    if not _is_known(names, "site") and all(re.fullmatch(r"-[0-9]{1,2}", stem) for stem in stems):
-        _take(names, "site", counters[0])
-    return list(dict.fromkeys(guesses))
+            roles.append(_role_of_number(names, is_site))
+            _take(names, roles[-1], values)
+    return list(dict.fromkeys(roles))
 
 
 def _role_of_number(names: list[ImageName], is_site: bool) -> str:
@@ -216,23 +233,37 @@ def _role_of_number(names: list[ImageName], is_site: bool) -> str:
 
 def _take_beginnings(names: list[ImageName]) -> None:
     """Folders and words before the well name plates, or channels if nothing else does."""
-    texts = [name.before for name in names]
-    if len({name.numbers.get("site") for name in names}) > 1:
-        repeats = [rf"[_-]+0*{name.numbers.get('site')}(?=/)" for name in names]
-        if all(map(re.search, repeats, texts)):  # as in BR1-C02-1/C02_s1
-            texts = [re.sub(one, "", text) for one, text in zip(repeats, texts, strict=True)]
-    folders = [text.split("/") for text in texts]
-    if len(set(map(len, folders))) > 1:
-        folders = [[text] for text in texts]
-    columns = [[text.strip(SEPARATORS) for text in own] for own in zip(*folders, strict=True)]
-    for values in columns:
+    for values in _folder_levels(_beginnings_without_site(names)):
         distinct = set(values)
         # Plates need not share a well.
-        are_plates = len(distinct) > 1 and all(re.match(r"plate.{1,4}$", v, re.I) for v in distinct)
+        are_plates = len(distinct) > 1 and all(map(_NUMBERED_PLATE.match, distinct))
         if are_plates and not any(name.plate for name in names):
             _take(names, "plate", values)
         elif _tells_apart(names, values):
-            is_plate = any(name.channel[:1].isdigit() for name in names)
-            is_plate |= len({name.channel for name in names}) > 1
-            is_plate |= all(map(_PLATE_LIKE.search, distinct))
+            is_plate = _has_channels(names) or all(map(_PLATE_LIKE.search, distinct))
             _take(names, "plate" if is_plate else "channel", values)
+
+
+def _beginnings_without_site(names: list[ImageName]) -> list[str]:
+    """A folder per site repeats the site, as in BR1-C02-1/C02_s1."""
+    texts = [name.before for name in names]
+    sites = [name.numbers.get("site") for name in names]
+    if len(set(sites)) > 1:
+        repeats = [rf"[_-]+0*{site}(?=/)" for site in sites]
+        if all(map(re.search, repeats, texts)):
+            return [re.sub(repeat, "", text) for repeat, text in zip(repeats, texts, strict=True)]
+    return texts
+
+
+def _folder_levels(texts: list[str]) -> list[list[str]]:
+    """A column for each level of the paths. Paths of unequal depth stay whole."""
+    paths = [text.split("/") for text in texts]
+    if len(set(map(len, paths))) > 1:
+        paths = [[text] for text in texts]
+    return [[text.strip(SEPARATORS) for text in level] for level in zip(*paths, strict=True)]
+
+
+def _has_channels(names: list[ImageName]) -> bool:
+    """Channels are numbered or differ. One word that ends every name may be anything."""
+    channels = {name.channel for name in names}
+    return len(channels) > 1 or any(channel[:1].isdigit() for channel in channels)
