@@ -19,15 +19,17 @@ from napari_ssmd.io.images.files import (
     series_wells,
 )
 from napari_ssmd.io.images.matching import ImageFile
-from napari_ssmd.io.images.plate import Channel, Plane
+from napari_ssmd.io.images.plate import Channel, Field, Plane
 from napari_ssmd.table.values import natural_key
 
+# A rule of thumb: with fewer, a few empty wells hide the colours; with more, a blank channel is
+# slow to open.
 MOST_BLANK_PROBES = 16
 
 
 def channels_of(files: Sequence[ImageFile], is_labels: bool) -> list[Channel]:
-    files = [one for own in _by_channel(files) for one in _with_series(own)]
-    return [channel for own in _by_channel(files) for channel in _colours(own, is_labels)]
+    files = [file for group in _by_channel(files) for file in _with_series(group)]
+    return [channel for group in _by_channel(files) for channel in _colours(group, is_labels)]
 
 
 def _by_channel(files: Sequence[ImageFile]) -> Iterator[list[ImageFile]]:
@@ -35,13 +37,12 @@ def _by_channel(files: Sequence[ImageFile]) -> Iterator[list[ImageFile]]:
         yield sorted((file for file in files if file.channel == name), key=lambda file: file.z)
 
 
-def _with_series(files: list[ImageFile]) -> Iterator[ImageFile]:
-    """The series of an OME-TIFF are sites, or channels where the names give the sites."""
+def _with_series(files: list[ImageFile]) -> list[ImageFile]:
+    """An entry for each series of an OME-TIFF, and other files as they are."""
     first = files[0]
     wells = series_wells(first.path)
     if not wells and not first.path.stem.lower().endswith(".ome"):
-        yield from files
-        return
+        return files
     # Each file may describe thousands of others, so that is read only where it can matter.
     layout = layouts(file.path for file in files)
     plain = layout[first.path] if len(wells) == 1 and first.field.well else None
@@ -49,23 +50,29 @@ def _with_series(files: list[ImageFile]) -> Iterator[ImageFile]:
         file: [""] if layout[file.path] == plain else series_wells(file.path) or [""]
         for file in files
     }
-    has_sites = any(file.field.site for file in files)
-    if first.field.well and all(len(own) == 1 for own in series.values()):
-        yield from files
-        return
-    sites: Counter[object] = Counter()
-    for file, own in series.items():
-        for at, well in enumerate(own):
-            if file.field.well and len(set(own)) == 1:
-                well = file.field.well
-            one = file._replace(field=file.field._replace(well=well), series=at)
-            sites[place := (one.field, one.z)] += 1
+    if first.field.well and all(len(in_file) == 1 for in_file in series.values()):
+        return files
+    return list(_placed_series(series))
+
+
+def _placed_series(series: dict[ImageFile, list[str]]) -> Iterator[ImageFile]:
+    """Series in one well are sites, or channels where the names give the sites."""
+    has_sites = any(file.field.site for file in series)
+    seen: Counter[tuple[Field, int]] = Counter()
+    for file, wells in series.items():
+        if file.field.well and len(set(wells)) == 1:  # the name overrules the metadata
+            wells = [file.field.well] * len(wells)
+        for at, well in enumerate(wells):
+            if not well:  # an overview of the plate lies in none
+                continue
+            field, channel = file.field._replace(well=well), file.channel
+            seen[field, file.z] += 1
+            number = seen[field, file.z]
             if not has_sites:
-                one = one._replace(field=one.field._replace(site=sites[place]))
-            elif sites[place] > 1:
-                one = one._replace(channel=f"{one.channel} series {sites[place]}".strip())
-            if well:  # an overview of the plate lies in none
-                yield one
+                field = field._replace(site=number)
+            elif number > 1:
+                channel = f"{channel} series {number}".strip()
+            yield file._replace(field=field, channel=channel, series=at)
 
 
 class _Axes(NamedTuple):
@@ -93,13 +100,15 @@ def _colours(files: list[ImageFile], is_labels: bool) -> Iterator[Channel]:
     stored = _stored_names(files[0], colours, is_labels)
     for colour, title in enumerate(_titles(files[0].channel, stored, colours, is_labels)):
         channel = Channel(title, np.result_type(*dtypes), probe.values.shape[3:])
-        for file, own in zip(files, axes, strict=True):
-            read = partial(_plane, file, own, is_labels, colour if colours > 1 else None, stored)
-            number = file.z if own.depth == 1 else None
-            for time in range(own.times):
+        for file, file_axes in zip(files, axes, strict=True):
+            read = partial(
+                _plane, file, file_axes, is_labels, colour if colours > 1 else None, stored
+            )
+            number = file.z if file_axes.depth == 1 else None
+            for time in range(file_axes.times):
                 field = file.field._replace(time=file.field.time + time)
                 channel.stacks.setdefault(field, []).extend(
-                    Plane(partial(read, time, z), file.path, number) for z in range(own.depth)
+                    Plane(partial(read, time, z), file.path, number) for z in range(file_axes.depth)
                 )
         yield channel
 
@@ -113,9 +122,9 @@ def _axes_and_types(
     for file in files:
         alike.setdefault(layout[file.path], []).append(file)
     axes, dtypes = dict.fromkeys(alike, _Axes.of(probe)), [probe.values.dtype]
-    for key, own in alike.items() if len(alike) > 1 else ():
+    for key, group in alike.items() if len(alike) > 1 else ():
         with suppress(InputError):
-            pixels = _probe(own, is_labels)
+            pixels = _probe(group, is_labels)
             axes[key] = _Axes.of(pixels)._replace(colours=axes[key].colours)
             dtypes.append(pixels.values.dtype)
     return [axes[layout[file.path]] for file in files], dtypes
@@ -131,7 +140,7 @@ def _stored_names(file: ImageFile, colours: int, is_labels: bool) -> list[str]:
 
 def _titles(name: str, stored: list[str], colours: int, is_labels: bool) -> list[str]:
     if stored:
-        return [f"{name} {own}".strip() for own in stored]
+        return [f"{name} {colour_name}".strip() for colour_name in stored]
     titles = [f"{name} {colour + 1}".strip() for colour in range(colours)]
     if colours == 1:
         titles = [name or ("labels" if is_labels else "image")]
@@ -172,22 +181,20 @@ def _plane(
 ) -> Array:
     """Without a `colour` the channel is grey, and a coloured file shows its brightest colour."""
     pixels = cached_image(file.path, is_labels, file.series)
-    own = _Axes(*pixels.values.shape[:3])
+    actual = _Axes(*pixels.values.shape[:3])
     if pixels.is_rgb:
-        own = own._replace(colours=axes.colours)
-    if own != axes:
+        actual = actual._replace(colours=axes.colours)
+    if actual != axes:
         raise ValueError(
             "it has {} frames, {} channels and {} planes, where others like it have {}, {} and "
-            "{}".format(*own, *axes)
+            "{}".format(*actual, *axes)
         )
     colours = pixels.values[time, :, z, ::step, ::step]
     if colour is not None:
-        if names and any(own_names := channel_names(file.path, file.series)):
-            if names[colour] not in own_names:
-                raise ValueError(
-                    f"it has the channels {listing(own_names)}, and no {names[colour]}"
-                )
-            colour = own_names.index(names[colour])
+        if names and any(stored := channel_names(file.path, file.series)):
+            if names[colour] not in stored:
+                raise ValueError(f"it has the channels {listing(stored)}, and no {names[colour]}")
+            colour = stored.index(names[colour])
         return colours[colour]
     if not pixels.is_rgb:
         return colours[0]

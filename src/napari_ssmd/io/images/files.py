@@ -17,6 +17,8 @@ from napari_ssmd.io.images.ome_tiff import own_series, read_pages
 TIFF_SUFFIXES = {".tif", ".tiff"}
 IMAGE_SUFFIXES = {*TIFF_SUFFIXES, ".png", ".bmp"}
 AXES = "tczyx"
+# A rule of thumb: room for 16 images of 2048² 16-bit pixels. With less, a file is decoded again
+# for each chunk that it lies in.
 CACHE_BYTES = 128 << 20
 
 
@@ -106,8 +108,8 @@ def _read_tiff(path: Path, series: int) -> tuple[Array, str]:
     import tifffile
 
     with tifffile.TiffFile(path) as file:
-        if own := own_series(file, path):
-            return read_pages(file, own[series].pages)
+        if described := own_series(file, path):
+            return read_pages(file, described[series].pages)
         if not file.is_ome:
             return file.series[0].asarray(), file.series[0].axes.lower()
     # The metadata is about other files, as after renaming.
@@ -115,32 +117,39 @@ def _read_tiff(path: Path, series: int) -> tuple[Array, str]:
         return file.series[0].asarray(), file.series[0].axes.lower()
 
 
+def _read_bitmap(path: Path, is_labels: bool) -> tuple[Array, str]:
+    from PIL import Image
+
+    with Image.open(path) as image:
+        # In a label image the palette index is the id; in any other it stands for a colour.
+        has_colour_palette = image.mode == "P" and not is_labels
+        pixels = np.asarray(image.convert("RGB") if has_colour_palette else image)
+    return pixels, "yxs"[: pixels.ndim]
+
+
 def read_image(path: Path, is_labels: bool, series: int = 0) -> Pixels:
-    """A stack that does not name its axis is taken for z."""
     if path.suffix.lower() in TIFF_SUFFIXES:
         pixels, axes = _read_tiff(path, series)
     else:
-        from PIL import Image
-
-        with Image.open(path) as image:
-            # In a label image the palette index is the id; in any other it stands for a colour.
-            pixels = np.asarray(
-                image.convert("RGB") if image.mode == "P" and not is_labels else image
-            )
-        axes = "yxs"[: pixels.ndim]
+        pixels, axes = _read_bitmap(path, is_labels)
     is_rgb, is_grey = axes.endswith("s"), False
     if is_rgb:
-        pixels = pixels[..., : 3 if pixels.shape[-1] > 2 else 1]
+        pixels = pixels[..., : 3 if pixels.shape[-1] > 2 else 1]  # without the alpha
         is_grey = bool((pixels == pixels[..., :1]).all())
     elif is_labels:
         axes = axes.replace("s", "q")  # tifffile stores three or four planes as colours
-    axes = axes.replace("s", "c")
+    return Pixels(_with_all_axes(pixels, axes.replace("s", "c")), is_rgb, is_grey)
+
+
+def _with_all_axes(pixels: Array, axes: str) -> Array:
+    """In the order of AXES. An unnamed axis is taken for z, a further one for t, and then c."""
     for unknown in reversed([axis for axis in axes if axis not in AXES]):
         at = axes.rindex(unknown)
-        axes = axes[:at] + next(axis for axis in "ztc" if axis not in axes) + axes[at + 1 :]
+        free = next(axis for axis in "ztc" if axis not in axes)
+        axes = axes[:at] + free + axes[at + 1 :]
     pixels = pixels.reshape(pixels.shape + (1,) * (len(AXES) - len(axes)))
     axes += "".join(axis for axis in AXES if axis not in axes)
-    return Pixels(pixels.transpose([axes.index(axis) for axis in AXES]), is_rgb, is_grey)
+    return pixels.transpose([axes.index(axis) for axis in AXES])
 
 
 def write_tiff(path: Path, pixels: Any) -> None:

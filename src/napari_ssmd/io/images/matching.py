@@ -1,10 +1,11 @@
 """Which image file belongs to which plate, well, site, time and channel."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache, partial
+from operator import attrgetter
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -31,6 +32,9 @@ class ImageFile(NamedTuple):
     prefix: str = ""
 
 
+_place = attrgetter("plate", "field", "channel", "z")
+
+
 class Hints(NamedTuple):
     """What is known besides the names. `has_sites` says that wells have several."""
 
@@ -47,22 +51,9 @@ class Matched(NamedTuple):
 
 
 def match_files(folder: Path, paths: list[Path], hints: Hints) -> Matched:
-    scheme, files = "the table's FileName columns", []
-    if hints.table is not None and not hints.pattern:
-        files = _by_table(paths, hints.table)
-    if not files:
-        scheme, files = _by_name(folder, paths, hints)
-    if not files and not hints.pattern and len(paths) == 1 and any(series_wells(paths[0])):
-        scheme = "the plate in the OME metadata"
-        plate = known_plate(folder, hints.plates, paths[0].name)
-        files = [ImageFile(paths[0], plate, Field("", 0, 0), "", 0)]
-    if not files:
-        raise InputError(
-            f"No well was found in names such as {paths[0].name}. Give a pattern, as in "
-            f"{EXAMPLE_PATTERN}."
-        )
-    places = Counter(file[1:5] for file in files)
-    if twins := [file.path.name for file in files if places[file[1:5]] > 1]:
+    scheme, files = _by_first_scheme(folder, paths, hints)
+    places = Counter(map(_place, files))
+    if twins := [file.path.name for file in files if places[_place(file)] > 1]:
         raise InputError(
             f"Several images in {folder} show the same well, site and channel "
             f"({listing(twins, 2)}). "
@@ -72,6 +63,23 @@ def match_files(folder: Path, paths: list[Path], hints: Hints) -> Matched:
     if unmatched := sorted({*paths} - {file.path for file in files}):
         notes.append(f"Not matched: {listing((path.name for path in unmatched), 3)}.")
     return Matched(files, scheme, notes)
+
+
+def _by_first_scheme(folder: Path, paths: list[Path], hints: Hints) -> tuple[str, list[ImageFile]]:
+    """By the table, else by the names, else by a lone file's metadata. A pattern stands alone."""
+    if hints.table is not None and not hints.pattern and (files := _by_table(paths, hints.table)):
+        return "the table's FileName columns", files
+    scheme, files = _by_name(folder, paths, hints)
+    if files:
+        return scheme, files
+    if not hints.pattern and len(paths) == 1 and any(series_wells(paths[0])):
+        plate = known_plate(folder, hints.plates, paths[0].name)
+        whole_plate = ImageFile(paths[0], plate, Field("", 0, 0), channel="", z=0)
+        return "the plate in the OME metadata", [whole_plate]
+    raise InputError(
+        f"No well was found in names such as {paths[0].name}. Give a pattern, as in "
+        f"{EXAMPLE_PATTERN}."
+    )
 
 
 def known_plate(folder: Path, plates: Iterable[str], text: str = "") -> str:
@@ -88,31 +96,40 @@ def _whole_number(value: object) -> int:
 
 
 def _by_table(paths: list[Path], table: pd.DataFrame) -> list[ImageFile]:
-    columns = [
-        name
-        for name in table.columns
-        if "file_name_" in words(name) and "illum" not in name.lower()
-    ]
+    """By CellProfiler's FileName columns."""
+    columns = [name for name in table.columns if _names_image_files(name)]
     if not columns or WELL not in table:
         return []
     by_name: dict[str, list[Path]] = {}
     for path in paths:
         by_name.setdefault(path.name, []).append(path)
-    keys = [name for name in (PLATE, WELL, SITE, TIME) if name in table]
-    files, has_plates = [], PLATE in table and table[PLATE].nunique() > 1
-    for row in table[[*keys, *columns]].drop_duplicates(keys).to_dict("records"):
-        plate, place = (
-            as_text(row.get(PLATE)),
-            Field(row[WELL], _whole_number(row.get(SITE)), _whole_number(row.get(TIME))),
-        )
-        for column in columns if parse_well(place.well) else ():
+    has_plates = PLATE in table and table[PLATE].nunique() > 1
+    files = []
+    for plate, field, row in _fields_in(table, columns):
+        for column in columns:
             found = by_name.get(as_text(row[column]), [])
             # The same name on several plates is settled by the folder.
             if len(found) > 1 or has_plates:
                 found = [path for path in found if plate_named_in(str(path), {plate_key(plate)})]
             if len(found) == 1:
-                files.append(ImageFile(found[0], plate, place, column.split("FileName_")[-1], 0))
+                files.append(ImageFile(found[0], plate, field, column.split("FileName_")[-1], 0))
     return files
+
+
+def _names_image_files(column: str) -> bool:
+    """An illumination function has such a column too, but shows no field."""
+    return "file_name_" in words(column) and "illum" not in column.lower()
+
+
+def _fields_in(
+    table: pd.DataFrame, columns: list[str]
+) -> Iterator[tuple[str, Field, dict[str, Any]]]:
+    """Each field that has a place, with its plate and its first row."""
+    keys = [name for name in (PLATE, WELL, SITE, TIME) if name in table]
+    for row in table[[*keys, *columns]].drop_duplicates(keys).to_dict("records"):
+        if parse_well(row[WELL]):
+            field = Field(row[WELL], _whole_number(row.get(SITE)), _whole_number(row.get(TIME)))
+            yield as_text(row.get(PLATE)), field, row
 
 
 def _by_name(folder: Path, paths: list[Path], hints: Hints) -> tuple[str, list[ImageFile]]:

@@ -17,7 +17,7 @@ def zarr_plate(path: Path, label_name: str | None) -> PlateImages:
     unreadable, misfits, pixel_size = [], [], None
     places, named = ome_zarr.plate_fields(path), ome_zarr.AcquisitionNames()
     label_images = ome_zarr.label_images(places)
-    label_sets = list(dict.fromkeys(name for own in label_images.values() for name in own.values()))
+    label_sets = list(dict.fromkeys(n for names in label_images.values() for n in names.values()))
     label_name = label_name or _default_labels(label_images)
     for place in places:
         try:
@@ -27,22 +27,17 @@ def zarr_plate(path: Path, label_name: str | None) -> PlateImages:
             pixel_size = pixel_size or in_micrometres(image.pixel_width, image.unit)
             for folder, name in label_images[place].items():
                 if name == label_name:
-                    own = ome_zarr.open_image(place.path / "labels" / folder)
-                    if not _covers(own, image):
+                    mask = ome_zarr.open_image(place.path / "labels" / folder)
+                    if not _covers(mask, image):
                         misfits.append(place.path.relative_to(path).as_posix())
                         continue
-                    _add_zarr(labels, own._replace(channels=[name]), image, place)
+                    _add_zarr(labels, mask._replace(channels=[name]), image, place)
         except (OSError, KeyError, ValueError):
             unreadable.append(place.path.relative_to(path).as_posix())
     if not channels:
         raise InputError(f"No image of {path} can be read. Copy or export it again.")
-    notes = [f"Unreadable: {listing(unreadable)}."] if unreadable else []
-    if misfits:
-        notes.append(
-            f"The labels of {listing(misfits)} are left out: by their size and scale they do not "
-            "cover their image. Save them again with the right scale."
-        )
-    elif label_name and not labels:
+    notes = _left_out(unreadable, misfits)
+    if label_name and not labels and not misfits:
         notes.append(no_such_labels(label_name, label_sets))
     return PlateImages(
         ome_zarr.plate_name(path),
@@ -54,21 +49,31 @@ def zarr_plate(path: Path, label_name: str | None) -> PlateImages:
     )
 
 
+def _left_out(unreadable: list[str], misfits: list[str]) -> list[str]:
+    notes = [f"Unreadable: {listing(unreadable)}."] if unreadable else []
+    if misfits:
+        notes.append(
+            f"The labels of {listing(misfits)} are left out: by their size and scale they do not "
+            "cover their image. Save them again with the right scale."
+        )
+    return notes
+
+
 def _covers(labels: ome_zarr.ZarrImage, image: ome_zarr.ZarrImage) -> bool:
     """Labels from a coarse level may have lost or gained one of their pixels to rounding."""
     coarseness = labels.pixel_width / image.pixel_width
     sizes = zip(labels.levels[0].shape[-2:], image.levels[0].shape[-2:], strict=True)
-    return all(abs(own - full / coarseness) <= 1 for own, full in sizes)
+    return all(abs(coarse - full / coarseness) <= 1 for coarse, full in sizes)
 
 
 def _default_labels(label_images: dict[ome_zarr.ZarrField, dict[str, str]]) -> str | None:
     """Before a table is read: the first set that some table measures, or else the first."""
-    for place, own in label_images.items():
+    for place, names in label_images.items():
         for attributes in ome_zarr.feature_tables(place).values():
-            if (name := ome_zarr.measured_labels(attributes, own)) in own.values():
+            if (name := ome_zarr.measured_labels(attributes, names)) in names.values():
                 return name
-        if own:
-            return next(iter(own.values()))
+        if names:
+            return next(iter(names.values()))
     return None
 
 
@@ -78,10 +83,9 @@ def _add_zarr(
     grid: ome_zarr.ZarrImage,
     place: ome_zarr.ZarrField,
 ) -> None:
-    sizes, shape = (
-        dict(zip(image.axes, image.levels[0].shape, strict=True)),
-        grid.levels[0].shape[-2:],
-    )
+    """Add the planes of `image`, to be read at the size of `grid`."""
+    sizes = dict(zip(image.axes, image.levels[0].shape, strict=True))
+    shape = grid.levels[0].shape[-2:]
     for colour, name in enumerate(image.channels):
         channel = channels.setdefault(name, Channel(name, image.levels[0].dtype, shape))
         channel.shape = (max(channel.shape[0], shape[0]), max(channel.shape[1], shape[1]))
