@@ -50,9 +50,8 @@ def files_below(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[
     for place, folders, files in os.walk(folder):
         yield from (Path(place, name) for name in files)
         for link in filter(Path.is_symlink, (Path(place, name) for name in folders)):
-            if not any(
-                own.is_relative_to(link.resolve()) for own in (*above, Path(place).resolve())
-            ):
+            visited = (*above, Path(place).resolve())
+            if not any(path.is_relative_to(link.resolve()) for path in visited):
                 yield from files_below(link, above)
 
 

@@ -17,12 +17,14 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.io.images.plate import Channel, Field, PlateImages
 from napari_ssmd.table.well_names import parse_well, plate_shape, well_name
 
+# All five are rules of thumb for how soon a view appears.
 # From this step on a view spans too many files to read at once, so it uses kept thumbnails.
 THUMBNAIL_STEP = 8
+# A larger plate fills in from the background: the first view would take too long to wait for.
 MOST_PIXELS_READ_AT_ONCE = 48_000_000
-COARSEST_SIZE = 1024
-CHUNK = 384
-PAUSE_SECONDS = 1
+COARSEST_SIZE = 1024  # pixels: about a canvas, so that the whole plate is one chunk
+CHUNK = 384  # pixels: larger chunks read files outside the view, smaller ones add Dask tasks
+PAUSE_SECONDS = 1  # shorter competes with a user who is still panning, longer delays thumbnails
 
 ReadPlane = Callable[[Field, int, int], Array | None]  # field, z, step
 
@@ -58,24 +60,25 @@ class Geometry:
         self.depth = max(channel.depth for channel in layers)
         self.tile = np.max([channel.shape for channel in layers], axis=0)
         across = math.ceil(math.sqrt(len(self.sites)))
-        self._site_grid = np.array([-(-len(self.sites) // across), across])
+        self._site_grid = np.array([math.ceil(len(self.sites) / across), across])
         self._site_pitch = self._aligned(self.tile + (len(self.sites) > 1))
         self.well_size = self._site_pitch * (self._site_grid - 1) + self.tile
-        self._well_pitch = self._aligned(self.well_size + max(self.well_size) // 12)
+        gap = max(self.well_size) // 12  # sets the wells apart to the eye
+        self._well_pitch = self._aligned(self.well_size + gap)
         self.leading = [size for size in (len(self.times), self.depth) if size > 1]
         self.shape = (*self.leading, *map(int, self._well_pitch * plate_shape(self.wells)))
 
     @staticmethod
     def _aligned(size: Array) -> Array:
+        """Rounded up, so that every field starts on a pixel of the thumbnails."""
         return -(-size // THUMBNAIL_STEP) * THUMBNAIL_STEP
 
     def well_origin(self, well: str) -> Array:
         return self._well_pitch * np.array(parse_well(well))
 
     def origin(self, field: Field) -> Array:
-        return self.well_origin(field.well) + self._site_pitch * divmod(
-            self.sites.index(field.site), self._site_grid[1]
-        )
+        row_and_column = divmod(self.sites.index(field.site), self._site_grid[1])
+        return self.well_origin(field.well) + self._site_pitch * row_and_column
 
     def position(self, field: Field, zyx: Array) -> Array:
         """Mosaic coordinates of points given as rows of z, y, x within a field."""
@@ -85,10 +88,8 @@ class Geometry:
     def fields_in(self, low: Array, high: Array, time: int) -> Iterator[Field]:
         """The fields that overlap a box of y and x."""
         rows, columns = plate_shape(self.wells)
-        first, last = (
-            np.maximum(low // self._well_pitch, 0).astype(int),
-            (high // self._well_pitch).astype(int),
-        )
+        first = np.maximum(low // self._well_pitch, 0).astype(int)
+        last = (high // self._well_pitch).astype(int)
         for row, column, site in itertools.product(
             range(first[0], min(last[0] + 1, rows)),
             range(first[1], min(last[1] + 1, columns)),
@@ -115,13 +116,10 @@ class ChannelReader:
         except Exception as error:  # each codec has errors of its own
             self.problems[f"{plane.origin.name} cannot be read ({error})."] = None
             return None
-        if any(
-            (own - 1) * step >= size
-            for own, size in zip(pixels.shape, self.channel.shape, strict=True)
-        ):
-            self.problems[
-                f"{plane.origin.name} is larger than the other images and is not shown."
-            ] = None
+        sizes = zip(pixels.shape, self.channel.shape, strict=True)
+        if any((read - 1) * step >= expected for read, expected in sizes):
+            problem = f"{plane.origin.name} is larger than the other images and is not shown."
+            self.problems[problem] = None
             return None
         return pixels
 
@@ -195,17 +193,13 @@ class _Level:
 
     def __init__(self, mosaic: Mosaic, step: int) -> None:
         self.mosaic, self.step, self.dtype = mosaic, step, mosaic.dtype
-        self.shape = (
-            *mosaic.geometry.leading,
-            *(-(-size // step) for size in mosaic.geometry.shape[-2:]),
-        )
+        geometry = mosaic.geometry
+        self.shape = (*geometry.leading, *(math.ceil(size / step) for size in geometry.shape[-2:]))
         self.ndim = len(self.shape)
         self._last: tuple[object, Array] = None, np.empty(0)
         self._fields = list(mosaic.fields)
-        self._origins = np.array([mosaic.geometry.origin(field) for field in self._fields]).reshape(
-            -1, 2
-        )
-        self._times = np.array([mosaic.geometry.times.index(field.time) for field in self._fields])
+        self._origins = np.array([geometry.origin(field) for field in self._fields]).reshape(-1, 2)
+        self._times = np.array([geometry.times.index(field.time) for field in self._fields])
 
     def lazy(self) -> da.Array:
         size = CHUNK if max(self.shape[-2:]) > COARSEST_SIZE else COARSEST_SIZE
@@ -229,36 +223,29 @@ class _Level:
         geometry = self.mosaic.geometry
         for at in np.ndindex(block.shape[:-2]) if block.size else ():
             indices = [int(pick[i]) for pick, i in zip(leading, at, strict=True)]
-            time, z = (
-                indices[0] if len(geometry.times) > 1 else 0,
-                indices[-1] if geometry.depth > 1 else 0,
-            )
+            time = indices[0] if len(geometry.times) > 1 else 0
+            z = indices[-1] if geometry.depth > 1 else 0
             self._fill(block[at], rows * self.step, columns * self.step, time, z)
         return block.reshape([size for pick in picks for size in np.shape(pick)])
 
     def _fill(self, block: Array, rows: Array, columns: Array, time: int, z: int) -> None:
-        tile, stored = self.mosaic.geometry.tile, min(self.step, THUMBNAIL_STEP)
-        starts = [
-            np.searchsorted(axis, self._origins[:, i]) for i, axis in enumerate((rows, columns))
-        ]
-        stops = [
-            np.searchsorted(axis, self._origins[:, i] + tile[i])
-            for i, axis in enumerate((rows, columns))
-        ]
-        stride = [
-            int(axis[1] - axis[0]) // stored if len(axis) > 1 else 1 for axis in (rows, columns)
-        ]
-        for at in np.flatnonzero(
-            (starts[0] < stops[0]) & (starts[1] < stops[1]) & (self._times == time)
-        ).tolist():
+        """Paste in the fields. `rows` and `columns` are the block's pixels at full resolution."""
+        height, width = self.mosaic.geometry.tile
+        field_y, field_x = self._origins.T
+        tops, bottoms = np.searchsorted(rows, [field_y, field_y + height])
+        lefts, rights = np.searchsorted(columns, [field_x, field_x + width])
+        tile_step = min(self.step, THUMBNAIL_STEP)
+        stride_y, stride_x = (
+            int(axis[1] - axis[0]) // tile_step if len(axis) > 1 else 1 for axis in (rows, columns)
+        )
+        is_in_block = (tops < bottoms) & (lefts < rights) & (self._times == time)
+        for at in np.flatnonzero(is_in_block).tolist():
             pixels = self.mosaic.tile(self._fields[at], z, self.step)
-            if pixels is not None:
-                y, x = starts[0][at], starts[1][at]
-                top, left = (
-                    (rows[y] - self._origins[at, 0]) // stored,
-                    (columns[x] - self._origins[at, 1]) // stored,
-                )
-                part = pixels[top :: stride[0], left :: stride[1]][
-                    : stops[0][at] - y, : stops[1][at] - x
-                ]
-                block[y : y + part.shape[0], x : x + part.shape[1]] = part
+            if pixels is None:
+                continue
+            top, left = tops[at], lefts[at]
+            first_y = (rows[top] - field_y[at]) // tile_step
+            first_x = (columns[left] - field_x[at]) // tile_step
+            part = pixels[first_y::stride_y, first_x::stride_x]
+            part = part[: bottoms[at] - top, : rights[at] - left]
+            block[top : top + part.shape[0], left : left + part.shape[1]] = part

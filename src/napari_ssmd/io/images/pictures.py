@@ -51,12 +51,15 @@ def well_pictures(
     crops: dict[int, dict[str, Array]] = {}
     for at in wells:
         images = by_plate.get(result.wells[PLATE][at])
-        if images and (own := _crops(images, result.wells[WELL][at])):
-            crops[at] = own
-    pictures = {at: np.zeros((*next(iter(own.values())).shape, 3)) for at, own in crops.items()}
-    names = list(dict.fromkeys(name for own in crops.values() for name in own))
+        if images and (by_channel := _crops(images, result.wells[WELL][at])):
+            crops[at] = by_channel
+    pictures = {
+        at: np.zeros((*next(iter(by_channel.values())).shape, 3))
+        for at, by_channel in crops.items()
+    }
+    names = list(dict.fromkeys(name for by_channel in crops.values() for name in by_channel))
     for name, colour in zip(names, channel_colours(names), strict=True):
-        planes = {at: own[name] for at, own in crops.items() if name in own}
+        planes = {at: by_channel[name] for at, by_channel in crops.items() if name in by_channel}
         low, high = np.nanquantile(np.concatenate(list(planes.values()), axis=None), SHOWN_RANGE)
         for at, plane in planes.items():
             levels = np.nan_to_num((plane - low) / ((high - low) or 1)).clip(0, 1)
@@ -66,9 +69,12 @@ def well_pictures(
 
 def _crops(images: PlateImages, well: str) -> dict[str, Array]:
     field = min((field for field in images.fields if field.well == well), default=None)
-    side, crops = min(SIDE, *(size for one in images.channels for size in one.shape)), {}
-    for channel in images.channels if field else ():
-        plane = field and ChannelReader(channel, {})(field, channel.depth // 2, 1)
+    if field is None:
+        return {}
+    side = min(SIDE, *(size for channel in images.channels for size in channel.shape))
+    crops = {}
+    for channel in images.channels:
+        plane = ChannelReader(channel, problems={})(field, z=channel.depth // 2, step=1)
         if plane is not None and min(plane.shape) >= side:
             top, left = ((size - side) // 2 for size in plane.shape)
             crops[channel.name] = plane[top : top + side, left : left + side].astype(float)

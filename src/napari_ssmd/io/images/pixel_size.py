@@ -19,7 +19,7 @@ MICROMETRES_IN = {
 }
 TIFF_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 # Programs fill the resolution tags with a screen's or printer's 72 to 1200 dots per inch.
-FINEST_PRINTED_DOT = 21.0
+FINEST_PRINTED_DOT = 21.0  # µm, just under an inch / 1200
 
 
 def in_micrometres(size: float, unit: str | None) -> float | None:

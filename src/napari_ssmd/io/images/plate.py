@@ -69,17 +69,14 @@ class PlateImages:
 
     def pair_planes(self) -> None:
         """Stacks with a file for each plane line up by the files' numbers."""
-        numbers = [
-            {plane.number for stack in layer.stacks.values() for plane in stack}
-            for layer in self.layers
-        ]
-        numbered = [
-            (layer, own)
-            for layer, own in zip(self.layers, numbers, strict=True)
-            if layer.depth > 1 and None not in own
-        ]
-        for layer, _ in numbered:
-            layer.numbers = sorted({number or 0 for _, own in numbered for number in own})
+        numbered, all_numbers = [], set()
+        for layer in self.layers:
+            numbers = {plane.number for stack in layer.stacks.values() for plane in stack}
+            if layer.depth > 1 and None not in numbers:
+                numbered.append(layer)
+                all_numbers |= {number for number in numbers if number is not None}
+        for layer in numbered:
+            layer.numbers = sorted(all_numbers)
 
     @property
     def layers(self) -> list[Channel]:
