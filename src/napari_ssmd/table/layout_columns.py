@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -150,7 +151,7 @@ def _suspects(table: pd.DataFrame, features: Sequence[str], position: Array) -> 
     is_even = np.isclose(steps, steps[:1], rtol=1e-6, atol=0).all(axis=0)
     is_even |= _rises_evenly(values, position[::step])
     is_suspect = is_whole | is_even | ((steps == 0).mean(axis=0) >= REPEATING)
-    return [features[at] for at in np.flatnonzero(is_suspect)]
+    return list(compress(features, is_suspect))
 
 
 def _combined(*codes: Array) -> Array:
