@@ -34,7 +34,7 @@ def plate_map() -> pd.DataFrame:
 def analyse(images: Path, out: Path) -> ns.Result:
     out.mkdir(parents=True, exist_ok=True)
     plate_map().to_csv(out / "platemap.csv", index=False)
-    cells = ns.measure(images, find_nuclei="ch2", masks=out / "masks")
+    cells = ns.measure(images, find_nuclei="ch2", masks=out / "masks", overwrite=True)
     cells.to_csv(out / "bbbc013.csv", index=False)
     analysis = ns.Analysis(
         tables=[out / "bbbc013.csv"],

@@ -143,6 +143,7 @@ def measure(
     diameter: float | None = None,
     threshold: float = 1,
     masks: PathLike | None = None,
+    overwrite: bool = False,
     ring_width: int = DEFAULT_RING_WIDTH,
     pattern: str | None = None,
     label_set: str | None = None,
@@ -167,7 +168,9 @@ def measure(
     diameter, threshold : float, optional
         As for `find_nuclei`. One diameter serves all fields, and is in ``attrs["diameter"]``.
     masks : str or Path, optional
-        A folder in which to save the nuclei that were found.
+        A folder in which to save the nuclei that were found, and the settings that found them.
+    overwrite : bool, default False
+        Replace the masks that an earlier run saved there.
     ring_width : int, default 3
         Of the ring around each object, in pixels.
     pattern, label_set : str, optional
@@ -197,6 +200,9 @@ def measure(
     from napari_ssmd.measuring.request import plan_request
     from napari_ssmd.measuring.run import Measurement
 
+    folder = None if masks is None else Path(masks)
+    if folder and any(folder.glob("*")) and not overwrite:
+        raise InputError(f"{folder} exists. Choose another folder, or give overwrite=True.")
     plan = plan_request(
         images,
         labels,
@@ -211,7 +217,6 @@ def measure(
         channel_axis=channel_axis,
         progress=progress,
     )
-    folder = None if masks is None else Path(masks)
     return Measurement(plan, ring_width, scheduler, progress, folder).table()
 
 
@@ -248,7 +253,7 @@ def find_nuclei(image: Any, diameter: float | None = None, *, threshold: float =
     if pixels.ndim != 2 or min(pixels.shape) < 2 or pixels.dtype.kind not in "fiub":
         raise InputError(
             f"The image has the shape {pixels.shape} and holds {pixels.dtype}. Give one plane of "
-            "one channel as numbers; for a stack, its projection image.max(axis=0)."
+            "one channel as numbers; of a stack, its maximum along z."
         )
     nuclei.check_settings(diameter, threshold)
     diameter = diameter or nuclei.estimate_diameter(pixels)

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,7 +48,7 @@ def test_an_empty_field_has_no_nuclei(kind, diameter):
         "flat": np.full(y.shape, 7),
         "missing": np.full(y.shape, np.nan),
         "noise": rng.normal(100, 5, y.shape),
-        "vignette": rng.poisson(300 - np.hypot(y - 150, x - 200) ** 2 / 1000),
+        "vignette": rng.poisson(100 + 5000 * np.exp(-((np.hypot(y - 150, x - 200) / 250) ** 2))),
         "hot pixels": rng.poisson(100, y.shape) + 60_000 * (rng.random(y.shape) < 1e-4),
         "dark": rng.poisson(0.05, y.shape),
     }[kind]
@@ -56,7 +58,7 @@ def test_an_empty_field_has_no_nuclei(kind, diameter):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda: ns.find_nuclei(np.zeros((3, 9, 9))), "projection"),
+        (lambda: ns.find_nuclei(np.zeros((3, 9, 9))), "one plane"),
         (lambda: ns.find_nuclei(discs(), -5), "diameter is -5"),
         (lambda: ns.measure({"DNA": discs()}, find_nuclei="GFP"), "Choose one of DNA"),
         (lambda: ns.measure({"DNA": np.ones((50, 50))}, find_nuclei="DNA"), "No nuclei stand out"),
@@ -67,6 +69,28 @@ def test_an_empty_field_has_no_nuclei(kind, diameter):
 def test_refusals_name_their_cause(call, cause):
     with pytest.raises(ns.InputError, match=cause):
         call()
+
+
+def test_bright_debris_does_not_hide_the_nuclei():
+    scene = discs() * 1.0
+    scene[100:116, 20:36] = 25
+    labels = ns.find_nuclei(photographed(scene))
+    assert len({labels[centre] for centre in CENTRES} - {0}) == len(CENTRES)
+
+
+def test_a_sheet_of_touching_nuclei_is_parted():
+    y, x = np.indices((200, 200)) % 20
+    assert ns.find_nuclei(photographed(np.hypot(y - 9.5, x - 9.5) < 10.2)).max() in range(98, 103)
+
+
+def test_the_masks_of_stacks_can_be_measured_again(tmp_path):
+    images = write(tmp_path / "images", {"B02_w1.tif": photographed(np.stack([discs()] * 2))})
+    found = ns.measure(images, find_nuclei="ch1", diameter=20, masks=tmp_path / "masks")
+    assert ns.measure(images, tmp_path / "masks").equals(found)
+    settings = json.loads((tmp_path / "masks" / "finder.json").read_text())
+    assert settings == {"channel": "ch1", "diameter": 20, "threshold": 1, "ring_width": 3}
+    with pytest.raises(ns.InputError, match="overwrite=True"):
+        ns.measure(images, find_nuclei="ch1", masks=tmp_path / "masks")
 
 
 def test_a_treatment_does_not_change_its_own_ruler(tmp_path):

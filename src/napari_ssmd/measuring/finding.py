@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,21 +11,14 @@ from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.images.pictures import NUCLEAR_STAIN
 from napari_ssmd.measuring import nuclei
 from napari_ssmd.measuring.field import FieldImages, LazyStack, Unreadable, read_stack
-from napari_ssmd.measuring.plan import Plan, plain_prefix
+from napari_ssmd.measuring.plan import Finder, Plan, plain_prefix
 from napari_ssmd.notices import Setting
 from napari_ssmd.progress import Progress, quiet
 from napari_ssmd.table.columns import PLATE, SITE, TIME, WELL
 
 SAMPLED_FIELDS = 9  # enough for a median that a few odd wells do not move
-MASK_ENDING = "_nuclei_mask.tif"
-
-
-class Finder(NamedTuple):
-    """`channel` is named as in the table. Without a `diameter`, it is estimated."""
-
-    channel: str
-    diameter: float | None = None
-    threshold: float = 1
+LABEL_SET = "nuclei_mask"  # which ends the names of the saved masks
+SETTINGS_FILE = "finder.json"
 
 
 def with_found_nuclei(plan: Plan, finder: Finder, progress: Progress = quiet) -> Plan:
@@ -36,16 +28,27 @@ def with_found_nuclei(plan: Plan, finder: Finder, progress: Progress = quiet) ->
         return plan
     channel = _channel_named(finder.channel, list(plan.fields[0].channels))
     diameter = finder.diameter or plate_diameter(plan, channel, progress)
-    fields = []
-    for field in plan.fields:
-        flat = {name: _projection(stack) for name, stack in field.channels.items()}
-        find = partial(_found, flat[channel], diameter, finder.threshold)
-        labels = LazyStack(flat[channel].name, find)
-        fields.append(field._replace(channels=flat, labels=labels, is_volume=False))
-    notes = plan.notes
+    flat, fields = projected(plan), []
+    for field in flat.fields:
+        stain = field.channels[channel]
+        find = partial(_found, stain, diameter, finder.threshold)
+        fields.append(field._replace(labels=LazyStack(stain.name, find)))
+    return Plan(fields, flat.notes, Finder(channel, diameter, finder.threshold))
+
+
+def projected(plan: Plan) -> Plan:
+    """With each channel as its maximum along z."""
+    fields = [
+        field._replace(
+            channels={name: _projection(stack) for name, stack in field.channels.items()},
+            is_volume=False,
+        )
+        for field in plan.fields
+    ]
+    notes = list(plan.notes)
     if any(field.is_volume for field in plan.fields):
-        notes = [*notes, "The stacks are measured as their maximum projections along z."]
-    return Plan(fields, notes, diameter)
+        notes.append("The stacks are measured as their maximum projections along z.")
+    return Plan(fields, notes)
 
 
 def plate_diameter(plan: Plan, channel: str, progress: Progress = quiet) -> float:
@@ -124,7 +127,8 @@ def masks_beside(table: Path) -> Path:
 def check_own_masks(folder: Path) -> None:
     """Only what an earlier run wrote is ever replaced."""
     files = [path for path in folder.rglob("[!.]*") if not path.is_dir()]
-    if folder.is_file() or any(not path.name.endswith(MASK_ENDING) for path in files):
+    endings = (f"_{LABEL_SET}.tif", SETTINGS_FILE)
+    if folder.is_file() or any(not path.name.endswith(endings) for path in files):
         raise InputError(f"{folder} holds other files than found nuclei. Choose another name.")
 
 
@@ -133,4 +137,4 @@ def mask_name(field: FieldImages) -> Path:
     keys = field.keys
     parts = [str(keys.get(WELL, "field"))]
     parts += [f"{letter}{keys[key]}" for key, letter in ((SITE, "s"), (TIME, "t")) if key in keys]
-    return Path(str(keys.get(PLATE, "")), "_".join(parts) + MASK_ENDING)
+    return Path(str(keys.get(PLATE, "")), "_".join([*parts, f"{LABEL_SET}.tif"]))

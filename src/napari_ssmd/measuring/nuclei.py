@@ -20,6 +20,8 @@ NEAREST_CENTRES = 1 / 3  # two peaks of the distance map that lie closer are one
 SMALLEST_DIAMETER = 0.4  # anything smaller is debris; a mitotic or apoptotic nucleus is larger
 
 NOISE_FLOOR = 2  # in SDs of one pixel, which are seven or more of the smoothed image
+UNEVENNESS_LEFT = 0.5  # of the background's spread; a vignette's crown stays under it
+BRIGHTEST = 2  # times the upper quartile of the bright pixels; beyond it lies debris
 ROUNDING_NOISE = 12**-0.5  # the SD of rounding to whole numbers, which a dark frame hides
 FIRST_GUESSES = 16  # the first diameter that is tried fits this often across the field
 REFINEMENTS = 2  # a third changes the estimate by under a pixel
@@ -38,8 +40,11 @@ def check_settings(diameter: float | None, threshold: float) -> None:
 def find(image: Array, diameter: float, threshold: float = 1) -> Array:
     """Labels from 1 for the nuclei of a y, x image. `threshold` scales the automatic one."""
     mask, height = _foreground(image, diameter, threshold)
-    labels = _split(mask, height, diameter) if mask.any() else np.zeros(mask.shape, np.int32)
-    is_debris = np.bincount(labels.ravel()) < np.pi / 4 * (SMALLEST_DIAMETER * diameter) ** 2
+    if not mask.any():
+        return np.zeros(mask.shape, np.int32)
+    least_area = np.pi / 4 * (SMALLEST_DIAMETER * diameter) ** 2
+    labels = _split(_filled(mask, least_area), height, diameter)
+    is_debris = np.bincount(labels.ravel()) < least_area
     labels[is_debris[labels]] = 0
     return relabel_sequential(labels)[0].astype(np.int32)
 
@@ -86,10 +91,21 @@ def _foreground(image: Array, diameter: float, threshold: float) -> tuple[Array,
     smooth = ndimage.gaussian_filter(
         _without_hot_pixels(pixels), max(1, IMAGE_SMOOTHING * diameter)
     )
-    height = smooth - _background(smooth, BACKGROUND_WIDTH * diameter)
-    level = threshold * threshold_li(height[::2, ::2], tolerance=np.ptp(height) / 1000 or None)
+    background = _background(smooth, BACKGROUND_WIDTH * diameter)
+    height = smooth - background
     noise = max(_noise(pixels), ROUNDING_NOISE if image.dtype.kind in "iu" else 0)
-    return _filled(height > max(level, NOISE_FLOOR * noise)), height
+    unevenness = np.ptp(np.quantile(background[::4, ::4], [0.25, 0.75]))
+    floor = max(NOISE_FLOOR * noise, UNEVENNESS_LEFT * unevenness)
+    return height > max(threshold * _li_level(height[::2, ::2], floor), floor), height
+
+
+def _li_level(heights: Array, floor: float) -> float:
+    """Li's threshold follows the mean of the bright pixels, so the very brightest are capped."""
+    bright = heights[heights > max(floor, heights.mean())]
+    if not len(bright):
+        return np.inf
+    capped = np.minimum(heights, BRIGHTEST * np.quantile(bright, 0.75))
+    return float(threshold_li(capped, tolerance=np.ptp(capped) / 1000 or None))
 
 
 def _without_hot_pixels(pixels: Array) -> Array:
@@ -112,11 +128,10 @@ def _noise(pixels: Array) -> float:
     return float(np.sqrt(np.pi / 2) * np.abs(curvature).mean() / 6) if curvature.size else 0.0
 
 
-def _filled(mask: Array) -> Array:
-    holes, count = ndimage.label(~mask)
-    is_hole = np.ones(count + 1, bool)
-    is_hole[np.concatenate([holes[0], holes[-1], holes[:, 0], holes[:, -1]])] = False
-    return mask | is_hole[holes]
+def _filled(mask: Array, largest_hole: float) -> Array:
+    """Nucleoli leave small holes. A larger one is the gap between nuclei that touch."""
+    holes = ndimage.label(~mask)[0]
+    return mask | (np.bincount(holes.ravel()) < largest_hole)[holes]
 
 
 def _split(mask: Array, height: Array, diameter: float) -> Array:

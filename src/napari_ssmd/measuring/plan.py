@@ -11,12 +11,24 @@ from napari_ssmd.table.columns import LABEL, dose_column
 from napari_ssmd.table.features import detect_features
 
 
+class Finder(NamedTuple):
+    """`channel` is named as in the table. Without a `diameter`, it is estimated."""
+
+    channel: str
+    diameter: float | None = None
+    threshold: float = 1
+
+
 class Plan(NamedTuple):
-    """`diameter` is given where the nuclei are found."""
+    """`finder` is given, with its diameter, where the nuclei are found."""
 
     fields: list[FieldImages]
     notes: list[str]
-    diameter: float | None = None
+    finder: Finder | None = None
+
+    @property
+    def diameter(self) -> float | None:
+        return self.finder.diameter if self.finder else None
 
 
 def plain_prefix(channel: str) -> str:

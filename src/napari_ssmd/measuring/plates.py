@@ -17,6 +17,7 @@ from napari_ssmd.errors import InputError, counted, listing
 from napari_ssmd.io.formats.ome_zarr import LABEL_SET, is_zarr
 from napari_ssmd.io.images.folders import find_images
 from napari_ssmd.io.images.plate import Channel, Field, Plane, PlateImages, no_such_labels
+from napari_ssmd.measuring import finding
 from napari_ssmd.measuring.field import FieldImages, LazyStack
 from napari_ssmd.measuring.plan import Plan, column_prefixes
 from napari_ssmd.notices import Setting
@@ -48,12 +49,14 @@ def plan_plates(
     if not is_zarr(folder):
         for plate in plates:
             _drop_label_channels(plate, nuclei_of.get(plate.name))
-    return _plan(plates, nuclei_of, notes)
+    plan = _plan(plates, nuclei_of, notes)
+    were_found = all(plate.labels and plate.labels.name == finding.LABEL_SET for plate in plates)
+    return finding.projected(plan) if were_found else plan
 
 
-def plan_images(images: PathLike, pattern: str | None = None) -> Plan:
+def plan_images(images: PathLike, pattern: str | None = None, labels: Path | None = None) -> Plan:
     """The fields without any masks that they may have, for `with_found_nuclei`."""
-    return plan_without_masks(_find(Path(images).absolute(), None, pattern, None))
+    return plan_without_masks(_find(Path(images).absolute(), labels, pattern, None))
 
 
 def plan_without_masks(plates: Sequence[PlateImages]) -> Plan:

@@ -4,9 +4,9 @@ import os
 from typing import Any
 
 from napari_ssmd.errors import InputError
-from napari_ssmd.measuring.finding import Finder, with_found_nuclei
+from napari_ssmd.measuring.finding import with_found_nuclei
 from napari_ssmd.measuring.layers import plan_layers
-from napari_ssmd.measuring.plan import Plan
+from napari_ssmd.measuring.plan import Finder, Plan
 from napari_ssmd.measuring.plates import plan_images, plan_plates
 from napari_ssmd.notices import Setting
 from napari_ssmd.progress import Progress, quiet

@@ -1,5 +1,6 @@
 """Measuring all fields of a plan, into a table or a file."""
 
+import json
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
@@ -14,7 +15,7 @@ from napari_ssmd.io.writers import write_table
 from napari_ssmd.measuring import DEFAULT_RING_WIDTH
 from napari_ssmd.measuring.doubts import Doubt
 from napari_ssmd.measuring.field import FieldImages, measure_field
-from napari_ssmd.measuring.finding import check_own_masks, mask_name
+from napari_ssmd.measuring.finding import SETTINGS_FILE, check_own_masks, mask_name
 from napari_ssmd.measuring.plan import Plan
 from napari_ssmd.progress import Progress, quiet
 
@@ -67,6 +68,9 @@ class Measurement:
         check_own_masks(self._masks)
         with staged(self._masks.absolute()) as scratch:
             scratch.mkdir()
+            finder = self._plan.finder._asdict() if self._plan.finder else {}
+            settings = json.dumps(finder | {"ring_width": int(self._ring_width)}, default=float)
+            (scratch / SETTINGS_FILE).write_text(settings + "\n", encoding="utf-8")
             yield [one._replace(mask_file=scratch / mask_name(one)) for one in self._plan.fields]
 
     def _pieces(self, fields: list[FieldImages]) -> Generator[pd.DataFrame, None, None]:

@@ -17,8 +17,9 @@ from napari_ssmd.gui.controllers.outlines import Outlines
 from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.layers.marks import placement, users_layers
 from napari_ssmd.gui.model.loaded_table import Origin
-from napari_ssmd.measuring.finding import Finder, masks_beside, with_found_nuclei
-from napari_ssmd.measuring.plates import plan_plates
+from napari_ssmd.measuring.finding import masks_beside, with_found_nuclei
+from napari_ssmd.measuring.plan import Finder
+from napari_ssmd.measuring.plates import plan_images, plan_plates
 from napari_ssmd.measuring.run import Measurement
 from napari_ssmd.progress import Progress
 from napari_ssmd.table.columns import CLASS, LABEL, SCORE
@@ -73,7 +74,7 @@ class Measurer:
     ) -> None:
         workspace, choice = self.workspace, self.workspace.images.choice
         platemap = workspace.opener.origin.platemap or workspace.state.experiment.platemap
-        masks, without_masks = masks_beside(path) if finder else None, Outlines(workspace).planner()
+        masks = masks_beside(path) if finder else None
         if masks and not self._may_write(masks):
             return
 
@@ -81,7 +82,8 @@ class Measurer:
             assert choice.images is not None
             check_replaceable([path], platemap)
             if finder:
-                plan = with_found_nuclei(without_masks(), finder, progress)
+                plan = plan_images(choice.images, choice.pattern, choice.labels)
+                plan = with_found_nuclei(plan, finder, progress)
             else:
                 plan = plan_plates(
                     choice.images, choice.labels, nuclei, choice.pattern, choice.label_set

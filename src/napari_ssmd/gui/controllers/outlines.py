@@ -14,9 +14,9 @@ from napari_ssmd.gui.layers.marks import keeping_selection, mark, marked, placem
 from napari_ssmd.gui.layers.removal import remove_layers
 from napari_ssmd.io.images.plate import Field
 from napari_ssmd.measuring.field import Unreadable, read_stack
-from napari_ssmd.measuring.finding import Finder, likely_channel, with_found_nuclei
+from napari_ssmd.measuring.finding import likely_channel, with_found_nuclei
 from napari_ssmd.measuring.layers import plan_layers
-from napari_ssmd.measuring.plan import Plan, column_prefixes
+from napari_ssmd.measuring.plan import Finder, Plan, column_prefixes
 from napari_ssmd.measuring.plates import plan_without_masks
 from napari_ssmd.progress import Progress
 from napari_ssmd.table.columns import PLATE, SITE, TIME, WELL

@@ -19,7 +19,7 @@ from napari_ssmd.gui.widgets.common import (
     text_label,
 )
 from napari_ssmd.measuring import DEFAULT_RING_WIDTH
-from napari_ssmd.measuring.finding import Finder
+from napari_ssmd.measuring.plan import Finder
 
 _FIRST_AXIS = {"zyx": "depth (z)", "tyx": "time"}
 THE_MASKS = ()  # among the objects to measure, which are otherwise layers and names of channels
