@@ -9,7 +9,6 @@ from scipy import special
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats.inference.fixed import unbiasing_factor
 from napari_ssmd.stats.robust import robust_spread
-from napari_ssmd.stats.roots import root_between
 
 EFFECT_CLASSES = {
     "extremely strong": 5,
@@ -76,7 +75,7 @@ def moderated_variances(variances: Array, freedom: Array) -> tuple[Array, Array]
     # Few plates cannot show that they are all alike, so the prior never outweighs half of them.
     prior = freedom[known].sum() / 2
     if excess > special.polygamma(1, prior / 2):
-        prior = 2 * root_between(
+        prior = 2 * scipy.optimize.brentq(
             lambda x: special.polygamma(1, x) - excess, LEAST_HALF_PRIOR, prior / 2
         )
     typical = np.exp(logs.mean() + special.digamma(prior / 2) - np.log(prior / 2))

@@ -121,7 +121,7 @@ def _normal_interval(ssmd: float, variance: float, confidence: float) -> Interva
 
 
 def t_interval(ssmd: float, size: float, freedom: float, confidence: float) -> Interval:
-    if not np.isfinite(ssmd):
+    if not (np.isfinite(ssmd) and np.isfinite(size)):
         return Interval(np.nan, np.nan)
     root = float(np.sqrt(size))
     low, high = t_limits(ssmd * root, freedom, confidence)

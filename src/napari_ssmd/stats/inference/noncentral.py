@@ -8,10 +8,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads `scipy.optimize` on first use
 from scipy import special
 
 from napari_ssmd.errors import InputError
-from napari_ssmd.stats.roots import root_between
 
 LARGEST_SERIES = 1e7  # beyond this the series is slow, and the numerator is normal to 1e-7
 SURELY_POSITIVE_T = 10  # from this noncentrality on, P(t < 0) = Φ(-10) is below 1e-23
@@ -68,7 +68,8 @@ def f_limits(value: float, first: float, second: float, confidence: float) -> In
 
         if excess(0) <= 0:
             return 0.0
-        return root_between(excess, 0, _beyond(excess, np.sqrt(value * first) + 1)) ** 2
+        high = _beyond(excess, np.sqrt(value * first) + 1)
+        return scipy.optimize.brentq(excess, 0, high) ** 2
 
     return Interval(limit(1 - tail(confidence)), limit(tail(confidence)))
 
@@ -87,7 +88,7 @@ def t_limits(value: float, freedom: float, confidence: float) -> Interval:
 def falling_root(function: Callable[[float], float], size: float) -> float:
     """The zero of a decreasing function, searched outwards from ±size."""
     low = -_beyond(lambda x: -function(-x), size)
-    return root_between(function, low, _beyond(function, size))
+    return scipy.optimize.brentq(function, low, _beyond(function, size))
 
 
 def _beyond(function: Callable[[float], float], start: float) -> float:
