@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+import scipy  # which loads `scipy.stats` on first use
 from scipy import special
 
 from napari_ssmd.arrays import Array
@@ -45,14 +46,17 @@ def roc_curve(positive: ArrayLike, negative: ArrayLike) -> RocCurve:
     InputError
         If a group is empty or holds a missing or infinite value.
     """
+    from sklearn import metrics
+
     positive, negative = as_score_groups(positive, negative)
-    values = np.unique(np.concatenate([positive, negative]))[::-1]
-    thresholds = np.concatenate([[np.inf], (values[1:] + values[:-1]) / 2, [-np.inf]])
-    rates = [
-        np.append(0, 1 - np.searchsorted(np.sort(group), values) / len(group))
-        for group in (negative, positive)
-    ]
-    return RocCurve(thresholds, *rates)
+    is_positive = np.repeat([True, False], [len(positive), len(negative)])
+    false_positive_rate, true_positive_rate, cuts = metrics.roc_curve(
+        is_positive, np.concatenate([positive, negative]), drop_intermediate=False
+    )
+    # After +∞, scikit-learn cuts at each distinct score. A cutoff belongs between two of them.
+    scores = cuts[1:]
+    thresholds = np.concatenate([[np.inf], (scores[1:] + scores[:-1]) / 2, [-np.inf]])
+    return RocCurve(thresholds, false_positive_rate, true_positive_rate)
 
 
 def auroc(positive: ArrayLike, negative: ArrayLike) -> float:
@@ -81,9 +85,9 @@ def auroc(positive: ArrayLike, negative: ArrayLike) -> float:
     0.875
     """
     positive, negative = as_score_groups(positive, negative)
-    ordered, probes = np.sort(negative), np.sort(positive)
-    below = np.searchsorted(ordered, probes, "left") + np.searchsorted(ordered, probes, "right")
-    return float(below.mean() / (2 * len(negative)))
+    # The p-value is not used, and the exact one is slow.
+    test = scipy.stats.mannwhitneyu(positive, negative, method="asymptotic")
+    return float(test.statistic / (len(positive) * len(negative)))
 
 
 def paired_auroc(differences: Array) -> float:
