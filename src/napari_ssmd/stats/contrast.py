@@ -15,6 +15,9 @@ from napari_ssmd.stats.moments import Moments
 
 Design = Literal["unequal", "equal", "paired"]
 RANK_TOLERANCE = 1e-11  # eigenvalues below this share of the largest are rounding error
+# A spread below this share of a feature's size is what rounding leaves of a constant: a float
+# holds 16 digits, and long sums lose a few.
+LEAST_RELATIVE_SPREAD = 1e-13
 NORMAL_KURTOSIS = 3.0
 TINY = 1e-300  # a floor for divisors, so that 0 / 0 gives 0
 
@@ -99,7 +102,11 @@ class Contrast:
 
     @cached_property
     def parts(self) -> list[tuple[Moments, float]]:
-        """The covariance of the difference is the sum of `weight * scatter` over these."""
+        """Σ is the sum of `weight * scatter` over these.
+
+        The weight is 1 / (n − 1) for each group or for the pairs' differences, and
+        2 / (n₁ + n₂ − 2) for pooled groups (section 2 of the paper).
+        """
         first, second = self.positive, self.negative
         if self.design == "paired":
             assert first.deviations is not None
@@ -140,7 +147,7 @@ class Contrast:
         return self.difference / self.scale
 
     def root(self, shares: list[float] | None = None) -> Array:
-        """R with RᵀR equal to `correlation(shares)`, one row per row of data."""
+        """R with RᵀR equal to `correlation(shares)`: the centred rows, weighted and scaled."""
         blocks = []
         for (group, weight), share in zip(self.parts, shares or [1, 1], strict=False):
             assert group.deviations is not None
@@ -148,38 +155,46 @@ class Contrast:
         return np.vstack(blocks)
 
     def correlation(self, shares: list[float] | None = None) -> Array:
-        """The covariance of the difference on the unit scale, each part taken by its share."""
+        """Σ scaled to a unit diagonal. Shrinkage counts each of `parts` by a share below 1."""
         pairs = zip(self.parts, shares or [1, 1], strict=False)
         total = sum(weight * share * group.scatter for (group, weight), share in pairs)
         return total / np.outer(self.scale, self.scale)
 
     @cached_property
     def eigen(self) -> tuple[Array, Array]:
-        """The non-zero eigenvalues of `correlation()`, descending, and their vectors as columns."""
+        """The non-zero eigenvalues of `correlation()`, descending, and their vectors as columns.
+
+        For wide data the smaller RRᵀ is decomposed: where it has λ and u, RᵀR has λ and Rᵀu / √λ.
+        """
         root = self.root() if self.is_wide else None
         values, vectors = np.linalg.eigh(self.correlation() if root is None else root @ root.T)
         kept = np.flatnonzero(values > values[-1] * RANK_TOLERANCE)[::-1]
         values, vectors = values[kept], vectors[:, kept]
-        return values, vectors if root is None else root.T @ (vectors / np.sqrt(values))
+        if root is not None:
+            vectors = root.T @ (vectors / np.sqrt(values))
+        return values, vectors
 
     @property
     def condition_number(self) -> float:
-        """Of `correlation()`; infinite where that is singular."""
+        """The largest eigenvalue of `correlation()` over the least; infinite if singular."""
         if self.is_wide:
             return np.inf
         low, high = np.linalg.eigvalsh(self.correlation())[[0, -1]]
         return float(high / low) if low > high * RANK_TOLERANCE else np.inf
 
     def score_variance(self, weights: Array) -> Array:
-        """Variance of the difference between a positive and a negative score."""
+        """wᵀΣw, the variance of the difference between a positive and a negative score."""
         return np.asarray(sum(w * group.score_squares(weights) for group, w in self.parts))
 
     def ssmd(self, weights: Array) -> float:
-        """The signed SSMD of the score with these weights, one per feature."""
+        """wᵀm / √(wᵀΣw), the signed SSMD of the score with these weights, one per feature."""
         return float(self.difference @ weights / np.sqrt(self.score_variance(weights)))
 
     def kurtosis(self) -> float:
-        """Mean over the features, each part counting as it does in Var(s²); 3 without rows."""
+        """The mean of n Σd⁴ / (Σd²)² over features and parts, d being deviations; 3 without rows.
+
+        Var(s²) ≈ (kurtosis − 1) σ⁴ / n, so each part counts by its squared share of the variance.
+        """
         weighted, total = 0.0, 0.0
         for group, weight in self.parts:
             varies = group.sums_of_squares > 0

@@ -20,9 +20,8 @@ def fit_comparator(name: str, training_set: RowTrainingSet) -> LinearModel:
     usable = np.flatnonzero(has_spread(contrast))
     contrast = contrast.select(usable)
     middle = (contrast.positive.mean + contrast.negative.mean) / 2
-    rows = (
-        np.where(np.isfinite(training_set.rows), training_set.rows, fill)[:, usable] - middle
-    ) / contrast.scale
+    filled = np.where(np.isfinite(training_set.rows), training_set.rows, fill)
+    rows = (filled[:, usable] - middle) / contrast.scale
     direction, intercept = _fitted(name, rows, training_set.is_positive, contrast)
     spread = np.std(rows @ direction) or 1.0  # a common scale, so that folds can be pooled
     weights = np.zeros(len(fill))
@@ -31,6 +30,10 @@ def fit_comparator(name: str, training_set: RowTrainingSet) -> LinearModel:
 
 
 def _fitted(name: str, rows: Array, labels: Array, contrast: Contrast) -> tuple[Array, float]:
+    """The weights and the intercept, on rows that are centred midway between the groups.
+
+    LDA's intercept would take the group sizes for priors, so 0 stands for it.
+    """
     from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
     from sklearn.linear_model import LogisticRegression
     from sklearn.svm import LinearSVC
@@ -51,6 +54,6 @@ def _fitted(name: str, rows: Array, labels: Array, contrast: Contrast) -> tuple[
 
 
 def angle(first: Array, second: Array) -> float:
-    """Degrees between two directions."""
+    """Degrees between two directions: the arccosine of aᵀb / (|a| |b|)."""
     cosine = first @ second / (np.linalg.norm(first) * np.linalg.norm(second) or 1)
     return float(np.degrees(np.arccos(np.clip(cosine, -1, 1))))

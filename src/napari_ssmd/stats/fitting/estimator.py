@@ -127,12 +127,12 @@ class MaxSSMD(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin
     def _training_set(
         self, rows: Array, is_positive: Array, groups: ArrayLike | None
     ) -> RowTrainingSet:
+        """The rows with their inner folds, sorted by unit so that pairs line up."""
         names = np.argsort(canonical_order(rows)) if groups is None else np.asarray(groups)
         _, first, unit = np.unique(names, return_index=True, return_inverse=True)
         paired = self.design == "paired"
-        if paired and any(
-            (np.bincount(unit, side) != 1).any() for side in (is_positive, ~is_positive)
-        ):
+        rows_per_class = np.array([np.bincount(unit, is_positive), np.bincount(unit, ~is_positive)])
+        if paired and (rows_per_class != 1).any():
             raise InputError("A paired design needs groups= with one row of each class per pair.")
         strata = np.zeros(len(first), bool) if paired else is_positive[first]
         fold = deal_folds(strata, INNER_FOLDS, self.seed)[unit]

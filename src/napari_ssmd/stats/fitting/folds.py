@@ -3,9 +3,9 @@
 import numpy as np
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.stats.contrast import LEAST_RELATIVE_SPREAD
 from napari_ssmd.stats.fitting.gaps import observed_means
 
-LEAST_RELATIVE_SPREAD = 1e-12  # less is what rounding leaves of a constant feature
 SCRAMBLING_FREQUENCY = 1e3  # arbitrary, but another value would deal other folds
 
 
@@ -21,9 +21,10 @@ def deal_folds(strata: Array, folds: int, seed: int) -> Array:
 
 def canonical_order(rows: Array) -> Array:
     """An order for rows without names that no unit, offset, row or column order changes."""
-    centred = np.where(np.isfinite(rows), rows - observed_means(rows)[0], 0)
+    means, _ = observed_means(rows)
+    centred = np.where(np.isfinite(rows), rows - means, 0)
     spread = np.sqrt((centred**2).mean(axis=0))
-    varies = spread > LEAST_RELATIVE_SPREAD * np.abs(observed_means(rows)[0])
+    varies = spread > LEAST_RELATIVE_SPREAD * np.abs(means)
     units = centred[:, varies] / spread[varies]
     # Distance from the centre, scrambled so that neighbours in the order are unrelated.
     distance = np.sqrt((units**2).sum(axis=1))

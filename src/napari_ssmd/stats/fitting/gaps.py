@@ -58,11 +58,13 @@ class GapMoments:
 
     @property
     def observed(self) -> Array:
+        """Each feature's number of values: n times 1 minus the mean of its indicator."""
         counts = np.full(self.features, float(self.joint.count))
         counts[self.gappy] *= 1 - self.joint.mean[self.features :]
         return counts.round()
 
     def filled(self, fill: Array) -> Moments:
+        """The moments of the features with their gaps at `fill`."""
         if not len(self.gappy):
             return self.joint
         return self._refilled(fill, self.gappy).select(np.arange(self.features))
@@ -74,6 +76,7 @@ class GapMoments:
         return GapMoments(joint, np.searchsorted(columns, self.gappy[kept]))
 
     def __add__(self, other: GapMoments) -> GapMoments:
+        """Move the gaps of both to their common observed mean, and merge the moments."""
         gappy = np.union1d(self.gappy, other.gappy)
         if not len(gappy):
             return GapMoments(self.joint + other.joint, gappy)
@@ -82,7 +85,10 @@ class GapMoments:
         return GapMoments(self._refilled(mean, gappy) + other._refilled(mean, gappy), gappy)
 
     def _refilled(self, fill: Array, gappy: Array) -> Moments:
-        """The joint moments with gaps at `fill`, widened to the indicators of `gappy`."""
+        """The joint moments with gaps at `fill`, widened to the indicators of `gappy`.
+
+        Adding step · indicator to a feature is a linear map A, so the scatter becomes A S Aᵀ.
+        """
         size = self.features + len(gappy)
         indicators = self.features + np.searchsorted(gappy, self.gappy)
         places = np.concatenate([np.arange(self.features), indicators])

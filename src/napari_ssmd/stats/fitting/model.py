@@ -9,10 +9,9 @@ from typing import Literal
 import numpy as np
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.stats.contrast import TINY, Contrast
+from napari_ssmd.stats.contrast import LEAST_RELATIVE_SPREAD, TINY, Contrast
 from napari_ssmd.stats.fitting.gaps import too_empty
 from napari_ssmd.stats.fitting.shrinkage import (
-    adaptive_direction,
     adaptive_problem,
     ledoit_wolf_direction,
     plain_problem,
@@ -23,13 +22,15 @@ from napari_ssmd.stats.fitting.tuning_paths import PATHS
 from napari_ssmd.stats.fitting.two_level import ControlMeans, two_level_direction
 
 Regularization = Literal["auto", "none", "adaptive", "ledoit-wolf", "ridge", "sparse", "pca"]
-MOST_GAPS = 0.25  # a feature that lacks a larger share of either group gets no weight
-# Rules of thumb for when "auto" needs no shrinkage.
+# A feature that lacks a larger share of either group gets no weight. A rule of thumb: less drops
+# features for a few failed measurements, and more fits the filled values and not the data.
+MOST_GAPS = 0.25
+# Rules of thumb for when "auto" needs no shrinkage. Laxer ones let Σ⁻¹ amplify sampling noise;
+# stricter ones shrink where the paper's exact direction would do.
 ROWS_PER_FEATURE = 10
 WORST_CONDITION = 1000
-INNER_FOLDS = 5
-LEAST_RELATIVE_SPREAD = 1e-13  # less is what rounding leaves of a constant feature
-LOSS_DECIMALS = 6
+INNER_FOLDS = 5  # the customary number; each costs a fit of the whole path
+LOSS_DECIMALS = 6  # losses that agree this far are tied, so that rounding cannot choose a setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,8 @@ def fit_model(
     """Fit a score that is 0 midway between the groups, with a total SD of 1 over both.
 
     The total spread is steady from fold to fold, which the in-sample spread within groups is
-    not, so the scores of different folds can be pooled.
+    not, so the scores of different folds can be pooled. With `wells`, the rows are cells and
+    the SSMD per well is maximised.
     """
     training = training_set.training(robust=robust)
     usable, contrast = _usable(training)
@@ -96,30 +98,43 @@ def fit_model(
     if not len(usable):
         return LinearModel(weights, 0.0, training.fill)
     method = _choose(contrast) if regularization == "auto" else regularization
-    amount, factors = None, 0
     if wells is not None and len(usable) > 1:
         problem = adaptive_problem(contrast) if method == "adaptive" else plain_problem(contrast)
         means = np.where(np.isfinite(wells.means), wells.means, training.fill)
         filled = wells._replace(means=means[:, usable])
         direction, factors = two_level_direction(contrast, problem, filled)
         amount = problem.intensity or None
-    elif method == "none":
-        direction = unshrunk_direction(contrast)
-    elif method == "adaptive":
-        direction, amount = adaptive_direction(contrast)
-    elif method == "ledoit-wolf":
-        direction, amount = ledoit_wolf_direction(contrast)
     else:
-        path, settings = PATHS[method]
-        best = _tune(training_set, path, len(settings), robust)
-        direction, amount = path(contrast)[:, best], float(settings[best])
-    groups = (contrast.positive, contrast.negative)
-    within = np.mean([group.score_squares(direction) / max(group.count - 1, 1) for group in groups])
-    total = np.sqrt(within + (contrast.difference @ direction) ** 2 / 4)
-    weights[usable] = direction / total if total > 0 else 0
-    middle = (groups[0].mean + groups[1].mean) / 2
+        direction, amount = _direction(method, contrast, training_set, robust)
+        factors = 0
+    total_sd = _total_sd(contrast, direction)
+    weights[usable] = direction / total_sd if total_sd > 0 else 0
+    middle = (contrast.positive.mean + contrast.negative.mean) / 2
     intercept = -float(middle @ weights[usable])
     return LinearModel(weights, intercept, training.fill, method, amount, factors)
+
+
+def _direction(
+    method: Regularization, contrast: Contrast, training_set: TrainingSet, robust: bool
+) -> tuple[Array, float | None]:
+    """The method's estimate of Σ⁻¹m, and its shrinkage intensity or tuned setting."""
+    if method == "none":
+        return unshrunk_direction(contrast), None
+    if method == "adaptive":
+        problem = adaptive_problem(contrast)
+        return problem.solve(problem.effects) / contrast.scale, problem.intensity
+    if method == "ledoit-wolf":
+        return ledoit_wolf_direction(contrast)
+    path, settings = PATHS[method]
+    best = _tune(training_set, path, len(settings), robust)
+    return path(contrast)[:, best], float(settings[best])
+
+
+def _total_sd(contrast: Contrast, weights: Array) -> float:
+    """The SD of the score in an even mixture of the groups: √((s₁² + s₂²) / 2 + gap² / 4)."""
+    groups = (contrast.positive, contrast.negative)
+    within = np.mean([group.score_squares(weights) / max(group.count - 1, 1) for group in groups])
+    return float(np.sqrt(within + (contrast.difference @ weights) ** 2 / 4))
 
 
 def fit_folds(
@@ -142,12 +157,14 @@ def fit_folds(
 
 
 def _usable(training: Training) -> tuple[Array, Contrast]:
+    """The positions of the features that vary and have few gaps, and their contrast."""
     contrast = training.contrast
     usable = np.flatnonzero(has_spread(contrast) & (training.gap_share <= MOST_GAPS))
     return usable, contrast if len(usable) == contrast.features else contrast.select(usable)
 
 
 def _choose(contrast: Contrast) -> Regularization:
+    """What "auto" stands for: no shrinkage where Σ is well determined, else "adaptive"."""
     smallest = min(contrast.positive.count, contrast.negative.count)
     is_ample = smallest >= ROWS_PER_FEATURE * contrast.features
     if contrast.features == 1 or (is_ample and contrast.condition_number < WORST_CONDITION):
@@ -158,23 +175,32 @@ def _choose(contrast: Contrast) -> Regularization:
 def _tune(
     training_set: TrainingSet, path: Callable[[Contrast], Array], settings: int, robust: bool
 ) -> int:
-    """The setting with the least squared error in predicting the class (±1) of unseen folds."""
+    """The setting with the least squared error in predicting the class (±1) of unseen folds.
+
+    Tuning on the observed SSMD would reward overfitting. One fold gives the middle of the path.
+    """
     folds = training_set.folds
     if len(folds) < 2:
         return settings // 2
     loss = np.zeros(settings)
     for start in range(min(INNER_FOLDS, len(folds))):
-        held = set(folds[start::INNER_FOLDS])
-        training = training_set.only(set(folds) - held).training(robust=robust)
+        held_folds = set(folds[start::INNER_FOLDS])
+        training = training_set.only(set(folds) - held_folds).training(robust=robust)
         usable, contrast = _usable(training)
         if len(usable):
-            held_out = training_set.only(held).training(training.fill).contrast.select(usable)
-            loss += _squared_error(path(contrast), contrast, held_out)
+            held_out = training_set.only(held_folds).training(training.fill).contrast
+            loss += _squared_error(path(contrast), contrast, held_out.select(usable))
     # Rounding settles ties in favour of the simpler setting.
     return int(np.argmin((loss / max(loss.min(), TINY)).round(LOSS_DECIMALS)))
 
 
 def _squared_error(weights: Array, seen: Contrast, held_out: Contrast) -> Array:
+    """For each column of weights, the error of its held-out scores against the classes ±1.
+
+    With g = wᵀm and v = wᵀΣw, the score times c has the mean squared error (cg/2 − 1)² + c²v/2,
+    which is least at c = 2g / (g² + 2v). A group's squared errors are its sum of squares plus n
+    times its squared bias. The two scores of a pair should differ by 2.
+    """
     gap = seen.difference @ weights
     # The least-squares scale on the training rows: weak directions predict close to 0.
     weights = weights * 2 * gap / np.maximum(gap**2 + 2 * seen.score_variance(weights), TINY)

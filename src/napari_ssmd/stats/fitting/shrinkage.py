@@ -14,19 +14,21 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.moments import Moments
 
-# Chosen on real and simulated contrasts; benchmarks/signature_quality.py measures the outcome.
-RESIDUAL_POWER = 1.5
-TARGET_WEIGHT = 0.5
-MEAN_SHRINKAGE_POWER = 0.5
-BORROWED_ROWS = 2
+# Chosen together on real and simulated contrasts, and not derived. benchmarks/signature_quality.py
+# measures the outcome.
+RESIDUAL_POWER = 1.5  # how closely the target follows the residual shares; 0 ignores them
+TARGET_WEIGHT = 0.5  # of the diagonal that the intensities would add
+MEAN_SHRINKAGE_POWER = 0.5  # 0 leaves the mean differences, and 1 takes their posterior means
+PRIOR_ROWS = 2  # of the mean variance, so that a feature constant in one group still has a target
 
 # Guards against rounding error.
-LEAST_INTENSITY = 1e-6
-LEAST_RESIDUAL_SHARE = 1e-9
-LEAST_RELATIVE_DISTANCE = 1e-12
-CLEAR_PIVOT = 1e-3
+LEAST_INTENSITY = 1e-6  # keeps the added diagonal invertible
+LEAST_RESIDUAL_SHARE = 1e-9  # keeps its logarithm finite
+LEAST_RELATIVE_DISTANCE = 1e-12  # a scatter this near its target is the target
+CLEAR_PIVOT = 1e-3  # a smaller Cholesky pivot means that others all but determine a feature
 
-# The mixture prior of `_signal_share` is fitted on a grid by expectation-maximisation.
+# The grid and the steps that fit the prior of `_signal_share`. Rules of thumb: more of either
+# costs time in every fold, and fewer steps leave the prior near its flat start.
 MIXTURE_COMPONENTS = 12
 MIXTURE_STEPS = 20
 
@@ -44,12 +46,17 @@ def unshrunk_direction(contrast: Contrast) -> Array:
 
 
 def ledoit_wolf_direction(contrast: Contrast) -> tuple[Array, float]:
-    """Shrink each group towards its own diagonal (Ledoit and Wolf 2004)."""
+    """Σ⁻¹m with each group's S shrunk to (1 − ρ) S + ρ diag(S), and the mean ρ.
+
+    The intensity ρ is that of Ledoit and Wolf (2004), on standardised features.
+    """
     intensities, diagonal = [], np.zeros(contrast.features)
     for group, weight in contrast.parts:
-        own = weight * group.sums_of_squares
-        intensities.append(_intensities(group, np.where(own > 0, own, contrast.scale**2))[0])
-        diagonal += intensities[-1] * own / contrast.scale**2
+        variances = weight * group.sums_of_squares
+        target = np.where(variances > 0, variances, contrast.scale**2)
+        intensity, _ = _intensities(group, target)
+        intensities.append(intensity)
+        diagonal += intensity * variances / contrast.scale**2
     system = _System(contrast, intensities)
     return system.solve(diagonal, contrast.effects) / contrast.scale, float(np.mean(intensities))
 
@@ -63,16 +70,12 @@ class Problem(NamedTuple):
 
 
 def plain_problem(contrast: Contrast) -> Problem:
+    """Σ⁻¹m without shrinkage."""
     return Problem(partial(np.linalg.solve, contrast.correlation()), contrast.effects, 0.0)
 
 
-def adaptive_direction(contrast: Contrast) -> tuple[Array, float]:
-    problem = adaptive_problem(contrast)
-    return problem.solve(problem.effects) / contrast.scale, problem.intensity
-
-
 def adaptive_problem(contrast: Contrast) -> Problem:
-    """Shrink each group by its own amount, towards what the features do not share.
+    """Shrink each group by its variances amount, towards what the features do not share.
 
     A feature whose noise is mostly shared with others is, once that is cancelled, more precise
     than its variance suggests. The target therefore follows each feature's residual share, as in
@@ -80,25 +83,26 @@ def adaptive_problem(contrast: Contrast) -> Problem:
     """
     intensities, diagonal = _adaptive_target(contrast)
     system = _System(contrast, intensities)
-    residual = np.log(system.residual_share(diagonal))
-    diagonal *= TARGET_WEIGHT * np.exp(RESIDUAL_POWER * (residual - residual.mean()))
-    solve = partial(system.solve, diagonal)
-    return Problem(solve, _shrunk_effects(contrast), float(np.mean(intensities)))
+    log_share = np.log(system.residual_share(diagonal))
+    diagonal *= TARGET_WEIGHT * np.exp(RESIDUAL_POWER * (log_share - log_share.mean()))
+    effects = contrast.effects * _signal_share(contrast) ** MEAN_SHRINKAGE_POWER
+    return Problem(partial(system.solve, diagonal), effects, float(np.mean(intensities)))
 
 
 def _adaptive_target(contrast: Contrast) -> tuple[list[float], Array]:
+    """Each group's intensity ρ, and the diagonal Σ ρ · target that shrinkage adds.
+
+    A target is the group's variances, moved a little towards their mean. Of the two estimates of
+    ρ, the larger is taken.
+    """
     intensities, diagonal = [], np.zeros(contrast.features)
     for group, weight in contrast.parts:
-        own = weight * group.sums_of_squares / contrast.scale**2
-        borrowed = BORROWED_ROWS * max(own.mean(), LEAST_INTENSITY)
-        target = (group.count * own + borrowed) / (group.count + BORROWED_ROWS)
+        variances = weight * group.sums_of_squares / contrast.scale**2
+        prior = PRIOR_ROWS * max(variances.mean(), LEAST_INTENSITY)
+        target = (group.count * variances + prior) / (group.count + PRIOR_ROWS)
         intensities.append(max(_intensities(group, target * contrast.scale**2)))
         diagonal += intensities[-1] * target
     return intensities, diagonal
-
-
-def _shrunk_effects(contrast: Contrast) -> Array:
-    return contrast.effects * _signal_share(contrast) ** MEAN_SHRINKAGE_POWER
 
 
 class _System:
@@ -110,11 +114,13 @@ class _System:
         self.matrix = contrast.root(shares) if self.wide else contrast.correlation(shares)
 
     def _inner(self, diagonal: Array) -> Array:
+        """The matrix to invert: C + D, or I + R D⁻¹Rᵀ for wide data, where C = RᵀR."""
         if self.wide:
             return np.eye(len(self.matrix)) + (self.matrix / diagonal) @ self.matrix.T
         return self.matrix + np.diag(diagonal)
 
     def solve(self, diagonal: Array, right: Array) -> Array:
+        """(C + D)⁻¹ right. By Woodbury's identity that is D⁻¹ − D⁻¹Rᵀ(I + R D⁻¹Rᵀ)⁻¹R D⁻¹."""
         if not self.wide:
             return np.linalg.solve(self._inner(diagonal), right)
         shared = np.linalg.solve(self._inner(diagonal), self.matrix @ (right.T / diagonal).T)
@@ -133,10 +139,13 @@ class _System:
 
 
 def _intensities(group: Moments, target: Array) -> tuple[float, float]:
-    """Ledoit-Wolf and oracle-approximating (Chen et al. 2010) intensities towards `target`.
+    """Two estimates of the best intensity for shrinking the scatter towards diag(`target`).
 
-    Ledoit-Wolf needs fourth moments, which merged moments lack; the second, its counterpart
-    for normal data, then stands in.
+    With the rows x and their scatter S in units of the target, both divide the sampling variance
+    of S by its squared distance from a multiple of the identity, tr(S²) − tr(S)² / k. That
+    variance is Σ|x|⁴ − tr(S²) / n for Ledoit and Wolf (2004), and (tr(S²) + tr(S)²) / n for
+    normal data, as in the oracle-approximating form of Chen et al. (2010). Merged moments lack
+    the fourth moments of the first, so the second then stands in.
     """
     rows = None if group.deviations is None else group.deviations / np.sqrt(target)
     if rows is not None and len(rows) < len(target):
@@ -147,16 +156,22 @@ def _intensities(group: Moments, target: Array) -> tuple[float, float]:
     distance = squares - trace**2 / len(target)
     if distance <= LEAST_RELATIVE_DISTANCE * squares:
         return 1 - LEAST_INTENSITY, 1 - LEAST_INTENSITY
-    normal = (squares + trace**2) / (group.count * distance)
-    general = normal
+    oracle = (squares + trace**2) / (group.count * distance)
+    ledoit_wolf = oracle
     if rows is not None:
-        general = ((np.einsum("ij,ij->i", rows, rows) ** 2).sum() - squares / len(rows)) / distance
-    first, second = np.clip([general, normal], LEAST_INTENSITY, 1 - LEAST_INTENSITY)
-    return float(first), float(second)
+        fourth_powers = (np.einsum("ij,ij->i", rows, rows) ** 2).sum()
+        ledoit_wolf = (fourth_powers - squares / len(rows)) / distance
+    ledoit_wolf, oracle = np.clip([ledoit_wolf, oracle], LEAST_INTENSITY, 1 - LEAST_INTENSITY)
+    return float(ledoit_wolf), float(oracle)
 
 
 def _signal_share(contrast: Contrast) -> Array:
-    """Posterior share of signal in each mean difference, under a fitted normal mixture prior."""
+    """The posterior share of signal in each mean difference, by empirical Bayes.
+
+    If signal has r times the variance of noise, a feature's t is N(0, 1 + r), and r / (1 + r) of
+    it is expected to be signal. The prior over a grid of r is fitted to all features by
+    expectation-maximisation.
+    """
     noise = sum(group.variances / group.count for group, _ in contrast.parts)
     t_squared = contrast.difference**2 / noise
     # Variance ratios of signal to noise; the cube puts most of them near 0.

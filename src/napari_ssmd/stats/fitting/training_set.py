@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
@@ -16,8 +16,11 @@ from napari_ssmd.stats.fitting.gaps import GapMoments, observed_means
 from napari_ssmd.stats.moments import Moments
 from napari_ssmd.stats.robust import typical_rows
 
+# A rule of thumb. Rows give the fourth moments that shrinkage uses, but every fold multiplies them
+# anew, which is slow for many.
 MOST_ROWS_KEPT = 5000
-SHORTEST_QUICK_RUN = 500  # rows of one fold and group in a row; shorter runs count as scattered
+# Shorter runs of one fold and group count as scattered. This affects speed only.
+SHORTEST_QUICK_RUN = 500
 
 
 class Training(NamedTuple):
@@ -28,13 +31,14 @@ class Training(NamedTuple):
     gap_share: Array
 
 
-def _neutral_fill(means: list[Array], observed: list[Array]) -> Array:
+def _neutral_fill(means: Sequence[Array], observed: Sequence[Array]) -> Array:
     """Midway between the groups, so that a gap argues for neither."""
     is_seen = np.array(observed) > 0
     return np.where(is_seen, means, 0).sum(axis=0) / np.maximum(is_seen.sum(axis=0), 1)
 
 
-def _gap_share(observed: list[Array], counts: list[int]) -> Array:
+def _gap_share(observed: Sequence[Array], counts: list[int]) -> Array:
+    """Each feature's share of missing values, in the group that lacks more."""
     return 1 - np.minimum(observed[0] / max(counts[0], 1), observed[1] / max(counts[1], 1))
 
 
@@ -67,9 +71,9 @@ class RowTrainingSet:
         return replace(self, rows=self.rows[:, columns])
 
     def training(self, fill: Array | None = None, robust: bool = False) -> Training:
+        """The contrast with gaps filled, midway by default; if `robust`, of typical rows only."""
         groups = [self.rows[self.is_positive], self.rows[~self.is_positive]]
-        summaries = [observed_means(group) for group in groups]
-        means, observed = [mean for mean, _ in summaries], [count for _, count in summaries]
+        means, observed = zip(*map(observed_means, groups), strict=True)
         gap_share = _gap_share(observed, [len(group) for group in groups])
         fill = _neutral_fill(means, observed) if fill is None else fill
         if gap_share.any():
@@ -130,20 +134,23 @@ class MomentTrainingSet:
         return replace(self, blocks={k: v.select(columns) for k, v in self.blocks.items()})
 
     def training(self, fill: Array | None = None, robust: bool = False) -> Training:
+        """The contrast of the merged folds with gaps filled, midway by default."""
         assert not robust, "robust estimates need the rows"
+        positive, negative = self._merged(is_positive=True), self._merged(is_positive=False)
+        observed = [positive.observed, negative.observed]
+        if fill is None:
+            fill = _neutral_fill([positive.mean, negative.mean], observed)
+        contrast = Contrast(positive.filled(fill), negative.filled(fill), self.design)
+        gap_share = _gap_share(observed, [positive.joint.count, negative.joint.count])
+        return Training(contrast, fill, gap_share)
+
+    def _merged(self, is_positive: bool) -> GapMoments:
+        """One group over all folds, added in a fixed order so that rounding is repeatable."""
+        blocks = [self.blocks[key] for key in sorted(self.blocks) if key[1] == is_positive]
+        if blocks:
+            return reduce(add, blocks)
         features = next(iter(self.blocks.values())).features
-        nothing = GapMoments.of(np.empty((0, features)), np.empty(0, int))
-        groups = [
-            reduce(
-                add,
-                [self.blocks[key] for key in sorted(self.blocks) if key[1] == side] or [nothing],
-            )
-            for side in (True, False)
-        ]
-        observed = [group.observed for group in groups]
-        fill = _neutral_fill([group.mean for group in groups], observed) if fill is None else fill
-        contrast = Contrast(groups[0].filled(fill), groups[1].filled(fill), self.design)
-        return Training(contrast, fill, _gap_share(observed, [g.joint.count for g in groups]))
+        return GapMoments.of(np.empty((0, features)), np.empty(0, int))
 
 
 TrainingSet = RowTrainingSet | MomentTrainingSet

@@ -8,13 +8,16 @@ import numpy as np
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats.contrast import TINY, Contrast
 
-RIDGE_PENALTIES = np.logspace(2, -4, 19)
+# Each grid runs in even ratios from the simplest fit to one that is all but free. Their steps are
+# rules of thumb: finer ones cost time, and coarser ones may miss the best setting.
+RIDGE_PENALTIES = np.logspace(2, -4, 19)  # against eigenvalues whose mean is 1
 COMPONENTS = np.unique(np.geomspace(1, 2000, 34).round().astype(int))
 SPARSE_PENALTIES = np.geomspace(0.9, 0.02, 10)  # shares of the penalty that keeps no feature
 L1_RATIO = 0.5  # half lasso, half ridge, so that correlated features enter together
 
 
 def ridge_path(contrast: Contrast) -> Array:
+    """(C + λI)⁻¹ effects for each λ, from one decomposition of the correlation C."""
     values, vectors = contrast.eigen
     along = vectors.T @ contrast.effects
     outside = contrast.effects - vectors @ along
@@ -36,7 +39,11 @@ def pca_path(contrast: Contrast) -> Array:
 
 
 def sparse_path(contrast: Contrast) -> Array:
-    """Elastic net on wᵀΣw + (mᵀw - 1)², whose unpenalised minimum lies along Σ⁻¹m."""
+    """The elastic net (Zou and Hastie 2005) on wᵀΣw + (mᵀw − 1)².
+
+    Without a penalty its minimum lies along Σ⁻¹m. It is least squares on a root of Σ with m as
+    one more row.
+    """
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import enet_path
 
