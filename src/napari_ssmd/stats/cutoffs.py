@@ -12,7 +12,7 @@ from napari_ssmd.stats.roc import roc_curve
 
 ROUNDING = 1e-12  # relative differences below this are rounding error
 LEAST_VARIANCE = 1e-24  # stands in where all scores are equal
-FAR_SDS = 8  # a threshold this far beyond both means calls one class only
+FAR_SDS = 8  # Φ(−8) is 6e-16, so a threshold this far beyond both means calls one class only
 
 
 class BayesCutoff(NamedTuple):
@@ -130,24 +130,31 @@ def bayes_cutoff(
         raise InputError(f"The cost ratio {cost_ratio} must be a number above 0, as in 1.")
     gap = means[0] - means[1]
     floor = ROUNDING * max(*variances, gap**2) or LEAST_VARIANCE
-    v1, v2 = max(variances[0], floor), max(variances[1], floor)
-    miss, alarm = prior, (1 - prior) * cost_ratio
-    # The weighted densities cross at these distances above the negative mean.
-    constant = np.log(miss / alarm) - np.log(v1 / v2) / 2 - gap**2 / (2 * v1)
-    curvature = 0.0 if np.isclose(v1, v2, rtol=ROUNDING, atol=0) else 1 / (2 * v2) - 1 / (2 * v1)
-    roots = np.roots([curvature, gap / v1, constant])
-    reach = FAR_SDS * np.sqrt(max(v1, v2))
-    candidates = np.append(roots[np.isreal(roots)].real, [min(gap, 0) - reach, max(gap, 0) + reach])
-    log_risk = np.logaddexp(
-        np.log(miss) + special.log_ndtr((candidates - gap) / np.sqrt(v1)),
-        np.log(alarm) + special.log_ndtr(-candidates / np.sqrt(v2)),
-    )
-    best = float(candidates[np.argmin(log_risk)])
+    v1, v2 = np.maximum(variances, floor)
+    best = _least_risk(gap, v1, v2, miss_weight=prior, alarm_weight=(1 - prior) * cost_ratio)
     return BayesCutoff(float(means[1] + best), bool(0 <= best <= gap))
 
 
+def _least_risk(gap: float, v1: float, v2: float, miss_weight: float, alarm_weight: float) -> float:
+    """The best threshold between positives from N(gap, v1) and negatives from N(0, v2).
+
+    The risk is stationary where the weighted densities cross, and equating their logarithms
+    gives a quadratic. Its roots compete with calling every row one class.
+    """
+    quadratic = 0.0 if np.isclose(v1, v2, rtol=ROUNDING, atol=0) else 1 / (2 * v2) - 1 / (2 * v1)
+    constant = np.log(miss_weight / alarm_weight) - np.log(v1 / v2) / 2 - gap**2 / (2 * v1)
+    roots = np.roots([quadratic, gap / v1, constant])
+    reach = FAR_SDS * np.sqrt(max(v1, v2))
+    candidates = np.append(roots[np.isreal(roots)].real, [min(gap, 0) - reach, max(gap, 0) + reach])
+    log_risk = np.logaddexp(
+        np.log(miss_weight) + special.log_ndtr((candidates - gap) / np.sqrt(v1)),
+        np.log(alarm_weight) + special.log_ndtr(-candidates / np.sqrt(v2)),
+    )
+    return float(candidates[np.argmin(log_risk)])
+
+
 def youden_cutoff(positive: ArrayLike, negative: ArrayLike) -> float:
-    """The cutoff that maximises Youden's index, sensitivity + specificity − 1.
+    """The cutoff that maximises sensitivity + specificity − 1, the index of Youden (1950).
 
     Parameters
     ----------

@@ -13,8 +13,9 @@ NULL_SPACE_TOLERANCE = 1e-8
 COPY_EFFECT_TOLERANCE = 1e-7
 COPY_CORRELATION_TOLERANCE = 1e-12
 
-# Rules of thumb for a shape that is worth a warning.
-FEWEST_SCORES_FOR_SHAPE = 8
+# Rules of thumb for a shape that is worth a warning. With lower limits, thousands of cells would
+# be warned of departures that do no harm; with higher ones, a misleading Φ(SSMD) would go unsaid.
+FEWEST_SCORES_FOR_SHAPE = 8  # third and fourth moments of fewer say next to nothing
 MOST_SKEWNESS = 1
 MOST_EXCESS_KURTOSIS = 3
 CHANCE_STANDARD_ERRORS = 3.3  # the normal quantile for a two-sided p of 0.001
@@ -86,6 +87,7 @@ def copied_features(contrast: Contrast) -> dict[int, int]:
 
 
 def _is_copy(contrast: Contrast, first: int, second: int) -> bool:
+    """Whether the two correlate perfectly within the groups and have the same SSMD."""
     pair = contrast.select(np.array([first, second]))
     correlation = pair.correlation()[0, 1]
     same_effect = np.isclose(
@@ -95,7 +97,11 @@ def _is_copy(contrast: Contrast, first: int, second: int) -> bool:
 
 
 def score_correlations(contrast: Contrast, weights: Array) -> Array:
-    """Each feature's correlation with the score over both groups, weighted equally."""
+    """Each feature's correlation with the score over both groups, weighted equally.
+
+    An even mixture of the groups has the covariance T = (S₁ + S₂) / 2 + mmᵀ / 4, so feature j
+    has the correlation (Tw)ⱼ / √(Tⱼⱼ wᵀTw).
+    """
     groups = (contrast.positive, contrast.negative)
     covariance = sum(group.scatter_times(weights) / (group.count - 1) for group in groups) / 2
     covariance = covariance + contrast.difference * (contrast.difference @ weights) / 4
@@ -104,7 +110,7 @@ def score_correlations(contrast: Contrast, weights: Array) -> Array:
 
 
 def far_from_normal(scores: Array) -> bool:
-    """Skewness beyond 1 or excess kurtosis beyond 3, and beyond what chance gives."""
+    """Whether the skewness m₃ / m₂^1.5 or the kurtosis m₄ / m₂² is large, and beyond chance."""
     centred = scores - scores.mean()
     squares = centred * centred
     variance = squares.mean()

@@ -25,6 +25,7 @@ def as_rows(values: ArrayLike, name: str) -> Array:
 
 
 def as_finite_rows(values: ArrayLike, name: str) -> Array:
+    """An n x k array of floats without gaps."""
     rows = as_rows(values, name)
     if not np.isfinite(rows).all():
         raise InputError(f"The {name} hold missing or infinite values. Fill or remove them first.")

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats.inputs import as_finite_rows
 
+# These three affect speed and rounding only.
 BLOCK_ROWS = 2500  # not a power of two, which would make columns collide in the cache
 LEAST_BLOCK_ROWS_PER_FEATURE = 3  # so that a block's product outweighs adding its k x k result
 ROWS_FOR_SHIFT = 32  # the shift need only lie near the mean
@@ -123,7 +124,7 @@ class Moments:
         return self.deviations.T @ (self.deviations @ weights)
 
     def score_squares(self, weights: Array) -> Array:
-        """Sum of squared deviations of the scores, for one weight vector or each column of many."""
+        """wᵀ scatter w, the sum of squares of the scores, for a vector w or for each column."""
         if self.deviations is None:
             return (weights * (self.scatter @ weights)).sum(axis=0).clip(min=0)
         return ((self.deviations @ weights) ** 2).sum(axis=0)
@@ -136,7 +137,10 @@ class Moments:
         return Moments(self.count, self.mean[columns], self.deviations[:, columns])
 
     def __add__(self, other: Moments) -> Moments:
-        """The pairwise update of Chan, Golub and LeVeque."""
+        """The pairwise update of Chan, Golub and LeVeque.
+
+        With δ the step between the means, the scatter is S₁ + S₂ + δδᵀ n₁n₂ / (n₁ + n₂).
+        """
         if not self.count:
             return other
         if not other.count:

@@ -19,13 +19,17 @@ MISLEADING_SHARE_OF_WINDOW = 0.2
 
 MOST_PAIRED = 100  # values of a group; their pairs grow with the square, and more add little
 
-# Rules of thumb for `typical_rows`.
-FEWEST_ROWS_TO_TRIM = 5
-MCD_ROWS_PER_FEATURE = 5
-MCD_SPARE_ROWS = 20
-NORMAL_SHARE_TRIMMED = 0.005
-OUTLYING_SPREADS = 3
+# Rules of thumb for `typical_rows`. Trimming more takes sound rows and understates the spread;
+# trimming less leaves wild rows in the fit.
+FEWEST_ROWS_TO_TRIM = 5  # the MAD of fewer is too unsteady to judge a row by
+# The minimum covariance determinant fits about half of the rows, which must well outnumber the
+# features.
+MCD_ROWS_PER_FEATURE, MCD_SPARE_ROWS = 5, 20
+NORMAL_SHARE_TRIMMED = 0.005  # what clean data lose to the χ² limit
+OUTLYING_SPREADS = 3  # the customary three SDs, of the rows' distances
 LEAST_MARGIN = 0.25  # of the median distance, for rows whose distances are all alike
+
+POLISH_SWEEPS = 4  # a rule of thumb: median polish need not converge, but soon changes little
 
 
 def outlier_limit(spread: float, window: float, share: float = OUTLYING_SHARE_OF_WINDOW) -> float:
@@ -47,13 +51,17 @@ def nan_median(values: Array, axis: int = 0) -> Array:
     ordered = np.sort(values, axis=axis)  # NaN sorts last; far quicker than np.nanmedian
     count = np.expand_dims((~np.isnan(values)).sum(axis=axis), axis)
     low = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis)
-    return ((low + np.take_along_axis(ordered, count // 2, axis)) / 2).squeeze(axis)
+    high = np.take_along_axis(ordered, count // 2, axis)
+    return ((low + high) / 2).squeeze(axis)
 
 
-def median_polish(grid: Array, sweeps: int = 4) -> Array:
-    """Row plus column effects of a rows x columns x features grid with NaN in unused wells."""
+def median_polish(grid: Array) -> Array:
+    """Row plus column effects of a rows x columns x features grid with NaN in unused wells.
+
+    This is the median polish of Tukey (1977). The plate's overall level is no part of the effects.
+    """
     effects = np.zeros_like(grid)
-    for _ in range(sweeps):
+    for _ in range(POLISH_SWEEPS):
         for axis in (1, 0):
             medians = nan_median(grid - effects, axis)
             effects += np.expand_dims(np.nan_to_num(medians - nan_median(medians)), axis)
@@ -63,8 +71,9 @@ def median_polish(grid: Array, sweeps: int = 4) -> Array:
 def typical_rows(rows: Array) -> Array:
     """Mask of the rows that a robust covariance keeps.
 
-    With enough rows this is the reweighted minimum covariance determinant. That does not exist
-    for few rows, which are judged by their distance from the median in robust units instead.
+    With enough rows this is the reweighted minimum covariance determinant (Rousseeuw and Van
+    Driessen 1999), with a χ² limit on the squared distances. That does not exist for few rows,
+    which are judged by their distance from the median in robust units instead.
     """
     spread = robust_spread(rows)
     if len(rows) < FEWEST_ROWS_TO_TRIM or not spread.any():
@@ -79,7 +88,7 @@ def typical_rows(rows: Array) -> Array:
             distances = MinCovDet(random_state=0).fit(units).mahalanobis(units)
         limit = special.chdtri(features, NORMAL_SHARE_TRIMMED)
         return distances <= max(limit, np.median(distances))
-    distances = np.cbrt((units**2).mean(axis=1))  # the cube root makes a chi-square symmetric
+    distances = np.cbrt((units**2).mean(axis=1))  # makes a χ² nearly normal (Wilson-Hilferty)
     centre = np.median(distances)
     margin = max(OUTLYING_SPREADS * float(robust_spread(distances)), LEAST_MARGIN * centre)
     return distances <= centre + margin
@@ -93,15 +102,18 @@ def paired_spread(values: Array, groups: Array | None = None) -> float:
     """
     distances = [np.empty(0)]
     for members in _members(len(values), groups):
-        own = values[members[:: math.ceil(len(members) / MOST_PAIRED)]]
-        distances.append(np.abs(own[:, None] - own)[np.triu_indices(len(own), 1)])
-    if not len(every := np.concatenate(distances)):
+        used = values[members[:: math.ceil(len(members) / MOST_PAIRED)]]
+        distances.append(np.abs(used[:, None] - used)[np.triu_indices(len(used), 1)])
+    pooled = np.concatenate(distances)
+    if not len(pooled):
         return np.nan
-    quartile = np.sqrt(2) * special.ndtri(0.5 + 0.25 / 2)  # of the distance of two normal values
-    return float(np.quantile(every, 0.25) / quartile)
+    # Two standard normal values differ by √2 Z, and a quarter of |Z| lies below Φ⁻¹(5/8).
+    normal_quartile = np.sqrt(2) * special.ndtri(5 / 8)
+    return float(np.quantile(pooled, 0.25) / normal_quartile)
 
 
 def _members(count: int, groups: Array | None) -> list[Array]:
+    """The positions of each group. Without groups, all values are one."""
     if groups is None:
         return [np.arange(count)] if count else []
     return list(pd.Series(groups).groupby(groups).indices.values())

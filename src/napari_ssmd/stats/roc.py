@@ -91,7 +91,7 @@ def auroc(positive: ArrayLike, negative: ArrayLike) -> float:
 
 
 def paired_auroc(differences: Array) -> float:
-    """P(difference > 0), with ties counted half."""
+    """P(difference > 0), with ties counted half, which is the AUROC of a paired design."""
     return float((np.sign(as_values(differences, "differences")).mean() + 1) / 2)
 
 

@@ -10,6 +10,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.stats.inference.fixed import unbiasing_factor
 from napari_ssmd.stats.robust import robust_spread
 
+# The least |SSMD| of each class, by the convention of Zhang (2011).
 EFFECT_CLASSES = {
     "extremely strong": 5,
     "very strong": 3,
@@ -22,7 +23,7 @@ EFFECT_CLASSES = {
     "very weak": 0.25,
     "extremely weak": 0,
 }
-FEWEST_PLATES_TO_MODERATE = 3
+FEWEST_PLATES_TO_MODERATE = 3  # the prior has two parameters, which two plates would just fit
 LEAST_HALF_PRIOR = 1e-6  # the lower end of a root search; the trigamma function is infinite at 0
 
 
@@ -38,6 +39,11 @@ class Trend(NamedTuple):
 
 
 def separation(positive: Array, negative: Array) -> Separation:
+    """The robust SSMD, Z′ and the robust Z′ of two groups of scores; NaN where undefined.
+
+    Z′ = 1 − 3 (s₁ + s₂) / |μ₁ − μ₂| (Zhang, Chung and Oldenburg 1999). The robust forms have
+    medians for the means and scaled MADs for the SDs.
+    """
     gap, robust_gap = positive.mean() - negative.mean(), np.median(positive) - np.median(negative)
     spreads = robust_spread(positive), robust_spread(negative)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -51,20 +57,26 @@ def separation(positive: Array, negative: Array) -> Separation:
 
 def effect_classes(ssmd: Array) -> Array:
     """The name of each SSMD's size, or None where it is missing."""
-    weaker = (np.abs(ssmd)[:, None] < list(EFFECT_CLASSES.values())).sum(axis=1)
-    return np.array([*EFFECT_CLASSES, None], object)[np.where(np.isnan(ssmd), -1, weaker)]
+    limits_missed = (np.abs(ssmd)[:, None] < list(EFFECT_CLASSES.values())).sum(axis=1)
+    names = np.array([*EFFECT_CLASSES, None], object)
+    return names[np.where(np.isnan(ssmd), -1, limits_missed)]
 
 
 def replicate_ssmd(mean: Array, spread: Array, replicates: Array) -> Array:
-    """The unbiased SSMD of three or more differences from their plates' negatives."""
+    """The unbiased SSMD of three or more differences from their plates' negatives.
+
+    This is the paired UMVUE: mean / SD, times `unbiasing_factor` on replicates − 1.
+    """
     factors = np.array([unbiasing_factor(count - 1) for count in replicates])
     return factors * mean / np.where(spread > 0, spread, np.nan)
 
 
 def moderated_variances(variances: Array, freedom: Array) -> tuple[Array, Array]:
-    """Let plates share what they agree on about the negatives' variance (Smyth 2004).
+    """Each plate's posterior variance and its degrees of freedom, as in Smyth (2004).
 
-    Returns each plate's posterior variance and its degrees of freedom.
+    True variances are taken to be s₀² d₀ / χ²(d₀). Then log s² on d degrees of freedom has the
+    variance ψ′(d/2) + ψ′(d₀/2), which gives d₀, and its mean gives s₀². The posterior is
+    (d₀ s₀² + d s²) / (d₀ + d), on d₀ + d degrees of freedom.
     """
     known = (freedom > 0) & (variances > 0)
     if known.sum() < FEWEST_PLATES_TO_MODERATE:
@@ -73,18 +85,21 @@ def moderated_variances(variances: Array, freedom: Array) -> tuple[Array, Array]
     logs = np.log(variances[known]) - special.digamma(half) + np.log(half)
     excess = logs.var(ddof=1) - special.polygamma(1, half).mean()
     # Few plates cannot show that they are all alike, so the prior never outweighs half of them.
-    prior = freedom[known].sum() / 2
-    if excess > special.polygamma(1, prior / 2):
-        prior = 2 * scipy.optimize.brentq(
-            lambda x: special.polygamma(1, x) - excess, LEAST_HALF_PRIOR, prior / 2
+    prior_freedom = freedom[known].sum() / 2
+    if excess > special.polygamma(1, prior_freedom / 2):
+        prior_freedom = 2 * scipy.optimize.brentq(
+            lambda x: special.polygamma(1, x) - excess, LEAST_HALF_PRIOR, prior_freedom / 2
         )
-    typical = np.exp(logs.mean() + special.digamma(prior / 2) - np.log(prior / 2))
-    posterior_freedom = prior + freedom
-    posterior = (prior * typical + freedom * np.nan_to_num(variances)) / posterior_freedom
+    half_prior = prior_freedom / 2
+    prior_variance = np.exp(logs.mean() + special.digamma(half_prior) - np.log(half_prior))
+    posterior_freedom = prior_freedom + freedom
+    squares = prior_freedom * prior_variance + freedom * np.nan_to_num(variances)
+    posterior = squares / posterior_freedom
     return posterior, posterior_freedom
 
 
 def two_sided_p(t: Array, freedom: Array) -> Array:
+    """P(|T| ≥ |t|) under Student's t distribution."""
     return 2 * special.stdtr(freedom, -np.abs(t))
 
 
