@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,9 +20,10 @@ Statistic = Callable[[Array], Array]  # how often each unit is drawn (B x units)
 BATCH_VALUES = 4_000_000  # 32 MB of floats
 MOST_STORED_VALUES = 5 * BATCH_VALUES  # for the k x k sums of all units
 REFITS_PER_BATCH = 20  # progress is reported, and a fit can be cancelled, between batches
+# A resample with too few distinct rows is singular; this makes its SSMD huge, not an error.
 SINGULAR_RIDGE = 1e-12
-JACKKNIFE_GROUPS = 200  # more units than this are left out in groups
-MOST_RESAMPLES = 1_000_000
+JACKKNIFE_GROUPS = 200  # each costs a refit, so more units than this are left out in groups
+MOST_RESAMPLES = 1_000_000  # far more than any interval needs; larger counts would not finish
 
 
 def check_resamples(count: int) -> None:
@@ -109,7 +110,10 @@ def resample_interval(
     robust: bool = False,
     step: Callable[[float], None] = lambda share: None,
 ) -> Interval:
-    """Interval for the in-sample SSMD. Without `regularization` the one column is a fixed score."""
+    """Quantiles of the in-sample SSMD over resamples of whole units (Efron 1987).
+
+    Without `regularization` the one column is a fixed score.
+    """
     check_resamples(resamples)
     if method not in ("percentile", "bca"):
         raise InputError(f"Unknown bootstrap {method!r}. Use percentile or bca.")
@@ -144,6 +148,7 @@ def resample_interval(
 
 
 def _draw(strata: Array, resamples: int, random: np.random.Generator) -> Array:
+    """Resamples x units: how often each is drawn, with replacement within its stratum."""
     picks = []
     for stratum in np.unique(strata):
         members = np.flatnonzero(strata == stratum)
@@ -155,17 +160,21 @@ def _draw(strata: Array, resamples: int, random: np.random.Generator) -> Array:
 def _corrected_levels(
     levels: Array, drawn: Array, statistic: Statistic, units: int, batch: int
 ) -> Array:
-    """Efron's bias correction and acceleration; NaN if all resamples lie on one side."""
+    """The BCa levels Φ(z₀ + (z₀ + z) / (1 − a (z₀ + z))) of Efron (1987).
+
+    The bias z₀ is Φ⁻¹ of the share of resamples below the estimate, and the acceleration a is a
+    sixth of the skewness Σu³ / (Σu²)^1.5 of the jackknife's influence values u. NaN if all
+    resamples lie on one side.
+    """
     below = np.mean(drawn < statistic(np.ones((1, units)))[0])
     if below in (0, 1):
         return np.full_like(levels, np.nan)
     bias = special.ndtri(below)
     groups = np.arange(min(units, JACKKNIFE_GROUPS))
+    group_of_unit = np.arange(units) % len(groups)
+    batches = np.array_split(groups, math.ceil(len(groups) / batch))
     left_out = np.concatenate(
-        [
-            statistic((np.arange(units) % len(groups) != part[:, None]).astype(float))
-            for part in np.array_split(groups, math.ceil(len(groups) / batch))
-        ]
+        [statistic((group_of_unit != omitted[:, None]).astype(float)) for omitted in batches]
     )
     acceleration = 0.0
     if np.isfinite(left_out).all() and np.ptp(left_out) > 0:
@@ -175,44 +184,61 @@ def _corrected_levels(
     return special.ndtr(bias + shifted / (1 - acceleration * shifted))
 
 
+class _UnitSums(NamedTuple):
+    """Per unit, of one group's rows x: their number, Σx, and Σxxᵀ flattened."""
+
+    count: Array
+    total: Array
+    products: Array
+
+    @classmethod
+    def of(cls, rows: Array, unit_of_row: Array, units: int) -> "_UnitSums":
+        features = rows.shape[1]
+        total, products = np.zeros((units, features)), np.zeros((units, features, features))
+        order = np.argsort(unit_of_row, kind="stable")
+        for members in np.split(order, np.flatnonzero(np.diff(unit_of_row[order])) + 1):
+            unit, block = unit_of_row[members[0]], rows[members]
+            total[unit], products[unit] = block.sum(axis=0), block.T @ block
+        return cls(np.bincount(unit_of_row, minlength=units), total, products.reshape(units, -1))
+
+
 def _batched(training_set: RowTrainingSet, unit: Array, signed: bool) -> Statistic:
-    """All resamples at once: their moments are a matrix product of counts and per-unit sums."""
+    """The plug-in SSMD of all resamples at once: √(mᵀΣ⁻¹m), or m / √Σ if `signed`.
+
+    A group's scatter is Σxxᵀ − n x̄x̄ᵀ, and a resample's sums are a matrix product of its counts
+    and the units' sums. Rows are centred and scaled first, so the subtraction keeps its digits.
+    """
     contrast = training_set.training().contrast
     scale = np.where(contrast.scale > 0, contrast.scale, 1)
-    units, features = unit.max() + 1, contrast.features
-    sums = []
-    for (group, _), side in zip(contrast.parts, (True, False), strict=False):
-        assert group.deviations is not None
-        rows, owner = group.deviations / scale, unit[training_set.is_positive == side]
-        total, square = np.zeros((units, features)), np.zeros((units, features, features))
-        order = np.argsort(owner, kind="stable")
-        for members in np.split(order, np.flatnonzero(np.diff(owner[order])) + 1):
-            block = rows[members]
-            total[owner[members[0]]], square[owner[members[0]]] = block.sum(axis=0), block.T @ block
-        sums.append((np.bincount(owner, minlength=units), total, square.reshape(units, -1)))
-    all_squares = sum(square for _, _, square in sums)
+    features = contrast.features
+    groups = []  # the positive and the negative rows, or only the pairs' differences
+    for (moments, _), side in zip(contrast.parts, (True, False), strict=False):
+        assert moments.deviations is not None
+        unit_of_row = unit[training_set.is_positive == side]
+        groups.append(_UnitSums.of(moments.deviations / scale, unit_of_row, unit.max() + 1))
+    products = sum(group.products for group in groups)
+    is_in_first = groups[0].count > 0
 
     def statistic(counts: Array) -> Array:
-        sizes = [counts @ size for size, _, _ in sums]
+        sizes = [counts @ group.count for group in groups]
         weights = [1 / np.maximum(size - 1, 1) for size in sizes]
         if training_set.design == "equal":
             weights = [2 / (sizes[0] + sizes[1] - 2)] * 2
-        means = [counts @ total / n[:, None] for (_, total, _), n in zip(sums, sizes, strict=True)]
-        unit_weights = np.where(sums[0][0] > 0, weights[0][:, None], weights[-1][:, None])
-        spread = ((counts * unit_weights) @ all_squares).reshape(-1, features, features)
-        shifts = np.stack(
-            [m * np.sqrt(n * w)[:, None] for m, n, w in zip(means, sizes, weights, strict=True)], 2
-        )
-        spread -= shifts @ shifts.transpose(0, 2, 1).copy()
-        # A resample with too few distinct rows is singular; this makes its SSMD huge, not an error.
+        means, weighted_means = [], []
+        for group, size, weight in zip(groups, sizes, weights, strict=True):
+            means.append(counts @ group.total / size[:, None])
+            weighted_means.append(means[-1] * np.sqrt(size * weight)[:, None])
+        unit_weights = np.where(is_in_first, weights[0][:, None], weights[-1][:, None])
+        covariance = ((counts * unit_weights) @ products).reshape(-1, features, features)
+        covariance -= np.stack(weighted_means, axis=2) @ np.stack(weighted_means, axis=1)
         diagonal = np.arange(features)
-        spread[:, diagonal, diagonal] += SINGULAR_RIDGE
+        covariance[:, diagonal, diagonal] += SINGULAR_RIDGE
         difference = contrast.difference / scale + means[0]
         if training_set.design != "paired":
             difference -= means[1]
         if signed:
-            return difference[:, 0] / np.sqrt(np.abs(spread[:, 0, 0]))
-        solved = np.linalg.solve(spread, difference[:, :, None])[:, :, 0]
+            return difference[:, 0] / np.sqrt(np.abs(covariance[:, 0, 0]))
+        solved = np.linalg.solve(covariance, difference[:, :, None])[:, :, 0]
         return np.sqrt(np.abs(np.einsum("ij,ij->i", solved, difference)))
 
     return statistic
@@ -221,6 +247,8 @@ def _batched(training_set: RowTrainingSet, unit: Array, signed: bool) -> Statist
 def _refitted(
     training_set: RowTrainingSet, unit: Array, regularization: Regularization, robust: bool
 ) -> Statistic:
+    """The in-sample SSMD of a model that is fitted anew to each resample."""
+
     def refit(counts: Array) -> float:
         # Copies of a well keep its fold, so inner tuning never tests on what it trained on.
         drawn = training_set.take(np.repeat(np.arange(len(unit)), counts[unit].astype(int)))

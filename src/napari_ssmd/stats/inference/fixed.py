@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
+from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.inference.noncentral import Interval, t_limits, tail
@@ -20,6 +21,14 @@ class FixedSSMD(NamedTuple):
     umvue: float
     size: float
     freedom: float
+
+
+UNKNOWN_SSMD = FixedSSMD(np.nan, np.nan, np.nan, np.nan, np.nan)
+
+
+def satterthwaite_freedom(variances: Array, freedom: Array) -> float:
+    """The degrees of freedom of a sum of variances: (Σv)² / Σ(v² / ν) (Satterthwaite 1946)."""
+    return float(variances.sum() ** 2 / (variances**2 / freedom).sum())
 
 
 def unbiasing_factor(freedom: float) -> float:
@@ -58,7 +67,7 @@ def fixed_ssmd(scores: Contrast) -> FixedSSMD:
     counts = np.array([group.count for group, _ in scores.parts], float)
     squares = np.array([group.sums_of_squares[0] for group, _ in scores.parts])
     if not squares.any():
-        return FixedSSMD(np.nan, np.nan, np.nan, np.nan, np.nan)
+        return UNKNOWN_SSMD
     variances = squares / (counts - 1)
     mm = float(scores.effects[0])
     if scores.design == "equal":
@@ -66,7 +75,7 @@ def fixed_ssmd(scores: Contrast) -> FixedSSMD:
         mle = mm * np.sqrt(counts.sum() / freedom)
     else:  # with the one part of a paired design these are n and n - 1
         size = variances.sum() / (variances / counts).sum()
-        freedom = variances.sum() ** 2 / (variances**2 / (counts - 1)).sum()
+        freedom = satterthwaite_freedom(variances, counts - 1)
         mle = scores.difference[0] / np.sqrt((squares / counts).sum())
     return FixedSSMD(mm, float(mle), mm * unbiasing_factor(freedom), float(size), float(freedom))
 
@@ -111,16 +120,22 @@ def fixed_interval(
 
 
 def delta_interval(estimate: FixedSSMD, confidence: float) -> Interval:
+    """A normal interval by the delta method (section 4.2.3 of the paper).
+
+    The mean difference adds 1 / size to the variance, and the SD adds SSMD² / (2 freedom).
+    """
     variance = 1 / estimate.size + estimate.mm**2 / (2 * estimate.freedom)
     return _normal_interval(estimate.mm, variance, confidence)
 
 
 def _normal_interval(ssmd: float, variance: float, confidence: float) -> Interval:
+    """SSMD ± z · √variance."""
     reach = float(-special.ndtri(tail(confidence)) * np.sqrt(variance))
     return Interval(ssmd - reach, ssmd + reach)
 
 
 def t_interval(ssmd: float, size: float, freedom: float, confidence: float) -> Interval:
+    """Invert the noncentral t of SSMD · √size, whose noncentrality is the true SSMD · √size."""
     if not (np.isfinite(ssmd) and np.isfinite(size)):
         return Interval(np.nan, np.nan)
     root = float(np.sqrt(size))

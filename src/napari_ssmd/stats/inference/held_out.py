@@ -9,14 +9,19 @@ from napari_ssmd.stats.inference.noncentral import Interval
 MEAN_INFLATION = 2.0
 
 # Set by simulation and not derived; benchmarks/calibration.py measures the coverage they give.
-MOST_GAIN_TIMES_FOLDS = 1.5
-LEAST_UNSEEN_TAIL_COST = 1.25
-MOST_UNSEEN_TAIL_COST = 3
+# Less allowance lets the truth fall outside too often, and more only widens the interval.
+MOST_GAIN_TIMES_FOLDS = 1.5  # the full fit beats its folds by at most this / folds
+# Tails that the sample has not shown divide the degrees of freedom by a cost between these two,
+# which rises by 1 with so many degrees of freedom.
+LEAST_UNSEEN_TAIL_COST, MOST_UNSEEN_TAIL_COST = 1.25, 3
 FREEDOM_PER_UNIT_OF_COST = 120
 
 
 def learning_gain(features: int, rows: int, folds: int) -> float:
-    """How much better than its folds the full fit may be, for having seen all rows."""
+    """The factor by which the full fit may beat its folds, for having seen all rows.
+
+    A fold lacks 1 / folds of the rows, which matters as far as rows are few for the features.
+    """
     return 1 + MOST_GAIN_TIMES_FOLDS * min(1, features / rows) / folds
 
 
@@ -28,6 +33,7 @@ def held_out_interval(scores: Contrast, confidence: float = 0.95, gain: float = 
 def held_out_limits(
     estimate: FixedSSMD, kurtosis: float, confidence: float, gain: float
 ) -> Interval:
+    """`t_interval` with less size and freedom, and with its upper limit raised by `gain`."""
     # Var(s²) is proportional to kurtosis - 1, so heavy tails cost degrees of freedom. Tails
     # that the sample has not yet shown matter more the narrower the interval would be.
     seen_tails = max(1.0, (kurtosis - 1) / (NORMAL_KURTOSIS - 1))

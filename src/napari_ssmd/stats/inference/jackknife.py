@@ -10,6 +10,7 @@ from napari_ssmd.stats.contrast import Contrast, Design
 from napari_ssmd.stats.fitting.model import has_spread
 from napari_ssmd.stats.fitting.shrinkage import unshrunk_direction
 from napari_ssmd.stats.fitting.training_set import TrainingSet
+from napari_ssmd.stats.inference.fixed import satterthwaite_freedom
 from napari_ssmd.stats.inference.maximum import maximum_exists
 from napari_ssmd.stats.inference.noncentral import Interval, tail
 from napari_ssmd.stats.moments import Moments
@@ -20,6 +21,7 @@ class StandardError(NamedTuple):
     freedom: float
 
     def around(self, estimate: float, confidence: float) -> Interval:
+        """The estimate ± Student's t times this error."""
         reach = float(-special.stdtrit(self.freedom, tail(confidence)) * self.value)
         return Interval(estimate - reach, estimate + reach)
 
@@ -36,6 +38,7 @@ class WellScores(NamedTuple):
         return WellScores(*(part[chosen] for part in self))
 
     def contrast(self, design: Design) -> Contrast:
+        """The contrast of the cells' scores. Sums of squares add: within wells, and between."""
         groups = []
         for side in (self.is_positive, ~self.is_positive):
             count, mean = self.cells[side], self.mean[side]
@@ -47,37 +50,61 @@ class WellScores(NamedTuple):
         return Contrast(groups[0], groups[1], design)
 
 
-def jackknife_error(wells: WellScores, design: Design) -> StandardError:
-    """Standard error of the SSMD of fixed scores, leaving out one well at a time."""
-    sides = (wells.is_positive, ~wells.is_positive)
-    counts, means, squares = [], [], []
-    for side in sides:
+class _LeftOut(NamedTuple):
+    """One control's cells without each well in turn. A well of the other control takes none."""
+
+    count: Array
+    mean: Array
+    squares: Array
+
+    @classmethod
+    def of(cls, wells: WellScores, side: Array) -> "_LeftOut":
+        """By subtraction from the totals, which are taken about a centre to keep their digits."""
+
+        def without_each(terms: Array) -> Array:
+            of_control = np.where(side, terms, 0.0)
+            return of_control.sum() - of_control
+
         centre = wells.mean[side].mean()
-        n, offset = wells.cells[side], wells.mean[side] - centre
-        terms = (n, n * offset, wells.squares[side] + n * offset**2)
-        own = [np.bincount(np.flatnonzero(side), term, len(side)) for term in terms]
-        count, total, square = (part.sum() - part for part in own)
-        if count.min() < 2:
+        offset = wells.mean - centre
+        count = without_each(wells.cells)
+        total = without_each(wells.cells * offset)
+        squares = without_each(wells.squares + wells.cells * offset**2)
+        divisor = np.maximum(count, 1)
+        return cls(count, centre + total / divisor, squares - total**2 / divisor)
+
+
+def jackknife_error(wells: WellScores, design: Design) -> StandardError:
+    """The standard error of the SSMD of fixed scores, by a jackknife stratified by control.
+
+    With θᵢ the SSMD without well i, a control of n wells adds (n − 1) / n · Σ(θᵢ − mean θ)² to
+    the variance, on n − 1 degrees of freedom.
+    """
+    sides = (wells.is_positive, ~wells.is_positive)
+    groups = []
+    for side in sides:
+        groups.append(_LeftOut.of(wells, side))
+        if groups[-1].count.min() < 2:
             return StandardError(np.nan, np.nan)
-        counts.append(count)
-        means.append(centre + total / count)
-        squares.append(square - total**2 / count)
+    positive, negative = groups
     if design == "equal":
-        variance = 2 * (squares[0] + squares[1]) / (counts[0] + counts[1] - 2)
+        variance = 2 * (positive.squares + negative.squares) / (positive.count + negative.count - 2)
     else:
-        variance = squares[0] / (counts[0] - 1) + squares[1] / (counts[1] - 1)
+        variance = positive.squares / (positive.count - 1) + negative.squares / (negative.count - 1)
     if variance.min() <= 0:
         return StandardError(np.nan, np.nan)
-    left_out = (means[0] - means[1]) / np.sqrt(variance)
-    strata = [left_out[side] for side in sides]
-    freedoms = np.array([len(stratum) - 1 for stratum in strata])
-    parts = np.array([stratum.var() for stratum in strata]) * freedoms
-    freedom = parts.sum() ** 2 / (parts**2 / freedoms).sum() if parts.any() else freedoms.sum()
+    left_out = (positive.mean - negative.mean) / np.sqrt(variance)
+    freedoms = np.array([side.sum() - 1 for side in sides])
+    parts = np.array([left_out[side].var() for side in sides]) * freedoms
+    freedom = satterthwaite_freedom(parts, freedoms) if parts.any() else freedoms.sum()
     return StandardError(float(np.sqrt(parts.sum())), float(freedom))
 
 
 def jackknifed_maximum(training_set: TrainingSet, plug_in: float) -> float:
-    """The maximal SSMD less its optimism, which is estimated by leaving out each fold of wells."""
+    """The maximal SSMD less its optimism, which is estimated by leaving out each fold of wells.
+
+    Over g folds, the jackknife puts the bias of θ² at (g − 1) (mean θ² without a fold − θ²).
+    """
     folds, squares = training_set.folds, []
     for fold in folds:
         contrast = training_set.only(set(folds) - {fold}).training().contrast

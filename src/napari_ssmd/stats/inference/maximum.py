@@ -77,45 +77,80 @@ def maximal_ssmd(contrast: Contrast) -> MaximalSSMD:
             f"than degrees of freedom ({contrast.freedom}). Choose fewer, or regularise."
         )
     values, vectors = contrast.eigen
-    rank, effects = len(values), vectors.T @ contrast.effects / np.sqrt(values)
-    squared = float(effects @ effects)
-    n1, n2 = contrast.positive.count, contrast.negative.count
+    rank = len(values)
+    whitened = vectors.T @ contrast.effects / np.sqrt(values)
+    squared = float(whitened @ whitened)
     if contrast.design == "unequal":
-        # In the basis where S1 + S2 is the identity and S1 is diagonal, all terms are sums.
-        first = contrast.correlation([1, 0])
-        shares, axes = np.linalg.eigh(
-            vectors.T @ first @ vectors / np.sqrt(np.outer(values, values))
-        )
-        squares = (axes.T @ effects) ** 2
-        mean_variances = shares / n1 + (1 - shares) / n2
-        t_squared = float((squares / mean_variances).sum())
-        freedom = _matched_freedom(shares / n1 / mean_variances, n1, n2)
-        spread_freedom, noise = _matched_freedom(shares, n1, n2), float(mean_variances.sum())
-        ml_squared = (squares / (shares * (n1 - 1) / n1 + (1 - shares) * (n2 - 1) / n2)).sum()
+        terms = _unequal_terms(contrast, whitened)
     else:
-        paired = contrast.design == "paired"
-        size = n1 if paired else 2 * n1 * n2 / (n1 + n2)
-        t_squared, noise = size * squared, rank / size
-        freedom = spread_freedom = contrast.freedom
-        ml_squared = squared * (n1 if paired else n1 + n2) / freedom
-    shrink = (spread_freedom - rank - 1) / spread_freedom
-    second = freedom - rank + 1
-    direction = unshrunk_direction(contrast)
+        terms = _exact_terms(contrast, squared, rank)
+    shrink = (terms.spread_freedom - rank - 1) / terms.spread_freedom
     bias_corrected = np.nan
     if shrink > 0:
-        bias_corrected = float(np.sqrt(max(shrink * squared - noise, 0)))
+        bias_corrected = float(np.sqrt(max(shrink * squared - terms.noise, 0)))
+    direction = unshrunk_direction(contrast)
+    f_value, denominator_freedom = _as_f(terms.t_squared, rank, terms.freedom)
     return MaximalSSMD(
         plug_in=float(np.sqrt(squared)),
         bias_corrected=bias_corrected,
-        mle=float(np.sqrt(ml_squared)),
+        mle=float(np.sqrt(terms.ml_squared)),
         direction=direction / (np.linalg.norm(direction) or 1),
-        t_squared=t_squared,
-        p_value=float(special.fdtrc(rank, second, t_squared * second / (rank * freedom))),
+        t_squared=terms.t_squared,
+        p_value=float(special.fdtrc(rank, denominator_freedom, f_value)),
         rank=rank,
-        freedom=freedom,
-        spread_freedom=spread_freedom,
-        size=rank / noise,
+        freedom=terms.freedom,
+        spread_freedom=terms.spread_freedom,
+        size=rank / terms.noise,
     )
+
+
+class _DesignTerms(NamedTuple):
+    """What depends on the design. `noise` is tr(Σ⁻¹ Var m); `ml_squared` is θ² with n for n − 1."""
+
+    t_squared: float
+    freedom: float
+    spread_freedom: float
+    noise: float
+    ml_squared: float
+
+
+def _exact_terms(contrast: Contrast, squared: float, rank: int) -> _DesignTerms:
+    """In the equal and paired designs Var m is Σ / size, so that T² is size · θ̂²."""
+    n1, n2, freedom = contrast.positive.count, contrast.negative.count, contrast.freedom
+    size: float
+    if contrast.design == "paired":
+        size, rows = n1, n1
+    else:
+        size, rows = 2 * n1 * n2 / (n1 + n2), n1 + n2
+    return _DesignTerms(size * squared, freedom, freedom, rank / size, squared * rows / freedom)
+
+
+def _unequal_terms(contrast: Contrast, whitened: Array) -> _DesignTerms:
+    """T² = mᵀ(S₁/n₁ + S₂/n₂)⁻¹m, with matched degrees of freedom (section 4.1.2 of the paper).
+
+    `whitened` is m where S₁ + S₂ is the identity. Turned so that S₁ is diagonal too, with its
+    `shares` there, every term is a sum over the axes.
+    """
+    n1, n2 = contrast.positive.count, contrast.negative.count
+    values, vectors = contrast.eigen
+    first = vectors.T @ contrast.correlation([1, 0]) @ vectors / np.sqrt(np.outer(values, values))
+    shares, axes = np.linalg.eigh(first)
+    squares = (axes.T @ whitened) ** 2
+    mean_variances = shares / n1 + (1 - shares) / n2
+    ml_variances = shares * (n1 - 1) / n1 + (1 - shares) * (n2 - 1) / n2
+    return _DesignTerms(
+        t_squared=float((squares / mean_variances).sum()),
+        freedom=_matched_freedom(shares / n1 / mean_variances, n1, n2),
+        spread_freedom=_matched_freedom(shares, n1, n2),
+        noise=float(mean_variances.sum()),
+        ml_squared=float((squares / ml_variances).sum()),
+    )
+
+
+def _as_f(t_squared: float, rank: int, freedom: float) -> tuple[float, float]:
+    """Hotelling's T² (ν − k + 1) / (kν) is an F on k and ν − k + 1. Returns it and the latter."""
+    denominator_freedom = freedom - rank + 1
+    return t_squared * denominator_freedom / (rank * freedom), denominator_freedom
 
 
 def maximum_interval(
@@ -157,18 +192,19 @@ def maximum_interval(
         return Interval(max(low, 0.0), high)
     if method != "noncentral-f":
         raise InputError(f"Unknown interval {method!r}. Use noncentral-f or delta.")
-    along = fixed_ssmd(scores).freedom
+    score_freedom = fixed_ssmd(scores).freedom
     if contrast.design == "unequal":
-        along /= _tail_cost(contrast, scores)
+        score_freedom /= _tail_cost(contrast, scores)
 
     def invert(t_squared: float, freedom: float) -> Interval:
-        second = freedom - best.rank + 1
-        if second <= 0:
+        """Limits for the noncentrality, which is taken to θ² by the observed ratio θ̂² / T²."""
+        f_value, denominator_freedom = _as_f(t_squared, best.rank, freedom)
+        if denominator_freedom <= 0:
             return Interval(np.nan, np.nan)
-        value = t_squared * second / (best.rank * freedom)
         # Matched freedom averages over all directions. Where one group dominates the spread
         # along the fitted one, fewer rows decide the estimate, and the interval must be wider.
-        limits = f_limits(value, best.rank, second * min(1, along / freedom), confidence)
+        denominator_freedom *= min(1, score_freedom / freedom)
+        limits = f_limits(f_value, best.rank, denominator_freedom, confidence)
         return Interval(*(best.plug_in * float(np.sqrt(limit / t_squared)) for limit in limits))
 
     low, high = invert(best.t_squared, best.freedom)
@@ -181,8 +217,9 @@ def maximum_interval(
 def _tail_cost(contrast: Contrast, scores: Contrast) -> float:
     """By how much heavy tails inflate the variance of the spread; 1 unless they are evident.
 
-    The fitted score hides its own outliers, so the features are asked too. A sample understates
-    the kurtosis behind it, which is why the excess counts twice.
+    Var(s²) is 1 + excess kurtosis / 2 times that of normal data. A sample understates the kurtosis
+    behind it, so the excess counts twice. The fitted score hides its own outliers, so the
+    features are asked too.
     """
     rows = contrast.positive.count + contrast.negative.count
     excess = max(contrast.kurtosis(), scores.kurtosis()) - NORMAL_KURTOSIS
@@ -193,6 +230,7 @@ def _tail_cost(contrast: Contrast, scores: Contrast) -> float:
 def _matched_freedom(shares: Array, n1: int, n2: int) -> float:
     """Krishnamoorthy and Yu (2004), from the first group's share of each eigenvalue of a sum.
 
+    With Aᵢ the diagonal matrix of group i's shares, ν = (k + k²) / Σ (tr Aᵢ² + tr² Aᵢ) / (nᵢ − 1).
     Unlike the Nel-van der Merwe form, it does not depend on the units of the features.
     """
     spread = sum(

@@ -15,6 +15,7 @@ from napari_ssmd.errors import InputError
 
 LARGEST_SERIES = 1e7  # beyond this the series is slow, and the numerator is normal to 1e-7
 SURELY_POSITIVE_T = 10  # from this noncentrality on, P(t < 0) = Φ(-10) is below 1e-23
+# Gauss-Hermite quadrature, for the mean of a smooth function of a standard normal value.
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
 _NODE_WEIGHTS = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
 
@@ -25,12 +26,18 @@ class Interval(NamedTuple):
 
 
 def tail(confidence: float) -> float:
+    """The probability that a two-sided interval leaves on each side."""
     if not 0 < confidence < 1:
         raise InputError(f"The confidence level {confidence} must lie between 0 and 1, as in 0.95.")
     return (1 - confidence) / 2
 
 
 def f_cdf(value: float, first: float, second: float, noncentrality: float) -> float:
+    """P(F ≤ value) for a noncentral F on `first` and `second` degrees of freedom.
+
+    For a huge noncentrality λ, the root of the numerator's χ² is N(√(λ + first − 1), 1), which
+    leaves one integral over a normal value.
+    """
     if noncentrality <= LARGEST_SERIES:
         cdf = float(special.ncfdtr(first, second, noncentrality, value))
         # The series gives up only far out in a tail.
@@ -49,6 +56,7 @@ def f_cdf(value: float, first: float, second: float, noncentrality: float) -> fl
 
 
 def t_cdf(value: float, freedom: float, noncentrality: float) -> float:
+    """P(T ≤ value) for a noncentral t, also far out where scipy gives NaN."""
     if noncentrality < 0:
         return 1 - t_cdf(-value, freedom, -noncentrality)
     if noncentrality > SURELY_POSITIVE_T:  # the square of t is a noncentral F
@@ -60,7 +68,10 @@ def t_cdf(value: float, freedom: float, noncentrality: float) -> float:
 
 
 def f_limits(value: float, first: float, second: float, confidence: float) -> Interval:
-    """Limits for λ given an observed F; 0 where F is too small to exclude it."""
+    """Limits for λ: where the observed F cuts off either tail (section 4.1.2 of the paper).
+
+    A limit is 0 where F is too small to exclude that. The search is in √λ, the scale of an SSMD.
+    """
 
     def limit(probability: float) -> float:
         def excess(root: float) -> float:
@@ -75,7 +86,7 @@ def f_limits(value: float, first: float, second: float, confidence: float) -> In
 
 
 def t_limits(value: float, freedom: float, confidence: float) -> Interval:
-    """Limits for the noncentrality given an observed t."""
+    """Limits for the noncentrality: where the observed t cuts off either tail."""
 
     def limit(probability: float) -> float:
         return falling_root(
@@ -92,6 +103,7 @@ def falling_root(function: Callable[[float], float], size: float) -> float:
 
 
 def _beyond(function: Callable[[float], float], start: float) -> float:
+    """Double `start`, which must be above 0, until the decreasing function is not positive."""
     while function(start) > 0:
         start *= 2
     return start

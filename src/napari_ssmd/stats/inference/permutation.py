@@ -10,10 +10,10 @@ from napari_ssmd.errors import InputError
 from napari_ssmd.stats.inputs import as_rows, as_values
 from napari_ssmd.stats.robust import nan_median
 
-BATCH = 500
-LEAST_RELATIVE_SPREAD = 1e-11  # less is what rounding leaves of a constant feature
+BATCH = 500  # shuffles at a time, to bound the memory; another value would draw other shuffles
+LEAST_RELATIVE_DEVIATION = 1e-11  # less is rounding error, which ranks would blow up to full size
 TIE_TOLERANCE = 1e-7  # a shuffle that equals the labels must count, whatever the rounding
-MOST_PERMUTATIONS = 1_000_000
+MOST_PERMUTATIONS = 1_000_000  # far more than any p-value needs; larger counts would not finish
 
 
 def check_permutations(count: int) -> None:
@@ -72,33 +72,47 @@ def permutation_p_value(
     varies = length > 0
     if not labels.any() or not varies.any():
         return np.nan
-    units = centred[:, varies] / length[varies]
-    if units.shape[1] > len(units):
-        values, axes = np.linalg.eigh(units @ units.T)
-    else:
-        axes, singular, _ = np.linalg.svd(units, full_matrices=False)
-        values = singular**2
-    smoother = axes * np.sqrt(values.clip(min=0) / (values + units.shape[1] / len(units)))
-    leverage = (smoother**2).sum(axis=1)
+    hat_root = _ridge_hat_root(centred[:, varies] / length[varies])
 
-    def accuracy(shuffled: Array) -> Array:
-        held_out = ((shuffled @ smoother) @ smoother.T - shuffled * leverage) / (1 - leverage)
-        return -((held_out - shuffled) ** 2).sum(axis=1)
-
-    observed = accuracy(labels[None])[0]
+    observed = _leave_one_out_errors(labels[None], hat_root)[0]
     random, as_good = np.random.default_rng(seed), 0
     for start in range(0, permutations, BATCH):
         shuffled = np.tile(labels, (min(BATCH, permutations - start), 1))
         for members in blocks:
             shuffled[:, members] = random.permuted(shuffled[:, members], axis=1)
-        as_good += int((accuracy(shuffled) >= observed * (1 + TIE_TOLERANCE)).sum())
+        errors = _leave_one_out_errors(shuffled, hat_root)
+        as_good += int((errors <= observed * (1 + TIE_TOLERANCE)).sum())
     return (as_good + 1) / (permutations + 1)
+
+
+def _ridge_hat_root(units: Array) -> Array:
+    """A with AAᵀ = X (XᵀX + λI)⁻¹Xᵀ, the hat matrix of ridge regression on these n x k values.
+
+    The columns have length 1, so the penalty λ = k / n is the mean eigenvalue of XXᵀ.
+    """
+    wells, features = units.shape
+    if features > wells:
+        values, axes = np.linalg.eigh(units @ units.T)
+    else:
+        axes, singular, _ = np.linalg.svd(units, full_matrices=False)
+        values = singular**2
+    return axes * np.sqrt(values.clip(min=0) / (values + features / wells))
+
+
+def _leave_one_out_errors(labels: Array, hat_root: Array) -> Array:
+    """For each row of labels y, the sum of squared errors in predicting each from the others.
+
+    With the hat matrix H, the prediction without well i is ((Hy)ᵢ − Hᵢᵢ yᵢ) / (1 − Hᵢᵢ).
+    """
+    leverage = (hat_root**2).sum(axis=1)
+    held_out = ((labels @ hat_root) @ hat_root.T - labels * leverage) / (1 - leverage)
+    return ((held_out - labels) ** 2).sum(axis=1)
 
 
 def _aligned_ranks(profiles: Array, blocks: list[Array]) -> Array:
     """The ranks of each feature's deviations from the median of their block."""
     values = np.where(np.isfinite(profiles), profiles, np.nan)
-    rounding = LEAST_RELATIVE_SPREAD * np.nan_to_num(np.abs(nan_median(values)))
+    rounding = LEAST_RELATIVE_DEVIATION * np.nan_to_num(np.abs(nan_median(values)))
     for members in blocks:
         values[members] -= nan_median(values[members])
     return scipy.stats.rankdata(np.where(np.abs(values) > rounding, values, 0), axis=0)

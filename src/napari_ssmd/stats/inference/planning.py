@@ -8,6 +8,7 @@ from napari_ssmd.errors import InputError
 from napari_ssmd.stats.inference.fixed import unbiasing_factor
 from napari_ssmd.stats.inference.noncentral import falling_root, t_cdf
 
+# The search brackets the answer in these steps, up to 16,384 wells, and then bisects.
 SIZE_STEP = 4
 SIZES_TRIED = [SIZE_STEP**exponent for exponent in range(1, 8)]
 
@@ -99,4 +100,5 @@ def _check_threshold(threshold: float) -> None:
 
 
 def _critical_t(noncentrality: float, freedom: float, alpha: float) -> float:
+    """The quantile 1 − alpha of the noncentral t."""
     return falling_root(lambda t: 1 - alpha - t_cdf(t, freedom, noncentrality), noncentrality + 1)

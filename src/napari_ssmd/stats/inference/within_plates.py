@@ -10,17 +10,23 @@ import numpy as np
 from scipy import special
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.stats.inference.fixed import FixedSSMD, unbiasing_factor
+from napari_ssmd.stats.inference.fixed import (
+    UNKNOWN_SSMD,
+    FixedSSMD,
+    satterthwaite_freedom,
+    unbiasing_factor,
+)
 from napari_ssmd.stats.robust import outlier_limit, robust_spread
 from napari_ssmd.stats.screening import moderated_variances
 
-FEWEST_FOR_OWN_VARIANCE = 3
-LEAST_FREEDOM = 2
-FEWEST_PLATES_TO_TRIM = 4
-# A variance that is found as a difference is at least this share of the other control's.
+LEAST_FREEDOM = 2  # of a variance that is used alone; on 1, an SSMD has no finite mean
+FEWEST_PLATES_TO_TRIM = 4  # so that a variance still has its least freedom without a wild one
+# A variance that is found as a difference can come out at 0 or below, so it is at least this share
+# of the other control's. A rule of thumb: less flatters the SSMD, and more hides a tight control.
 LEAST_SHARE_OF_OTHER = 0.25
 MEDIAN_EFFICIENCY = 2 / np.pi  # what a value is worth to a median, against a mean
-# Moderation averages the logarithms of variances, which for two wells is this efficient.
+# Moderation averages the logarithms of variances, which for two wells is this efficient:
+# log χ²(1) has the variance π² / 2, where χ²(1) has 2.
 BORROWING_EFFICIENCY = 4 / np.pi**2
 
 
@@ -55,6 +61,7 @@ class ControlsByPlate:
     def of(
         cls, scores: Array, plate: Array, control: Array, plates: int, equal_variances: bool = False
     ) -> ControlsByPlate:
+        """From each control well's score, plate and control, the last two counted from 0."""
         shape = (plates, max(control.max(initial=0), 1) + 1)
         cell, size = plate * shape[1] + control, shape[0] * shape[1]
         count = np.bincount(cell, minlength=size)
@@ -66,8 +73,10 @@ class ControlsByPlate:
 
     def only(self, positive: int) -> ControlsByPlate:
         """With this one of the positive controls."""
-        parts = (part[:, [0, positive]] for part in (self.count, self.mean, self.squares))
-        return ControlsByPlate(next(parts), next(parts), next(parts), self.equal_variances)
+        pair = [0, positive]
+        return ControlsByPlate(
+            self.count[:, pair], self.mean[:, pair], self.squares[:, pair], self.equal_variances
+        )
 
     @cached_property
     def freedom(self) -> Array:
@@ -86,7 +95,11 @@ class ControlsByPlate:
 
     @cached_property
     def screen(self) -> Variances:
-        """Each control's variance within plates; from the gaps if it has one well a plate."""
+        """Each control's variance, pooled within plates: Σ squares / Σ freedom.
+
+        With one well a plate there is none to pool. The plates' gaps then give it, since they
+        have the variance σ₀² / n₀ + σ₁² / n₁. Two unknown variances are taken to be equal.
+        """
         freedom = self.freedom.sum(axis=0).astype(float)
         is_seen = freedom >= LEAST_FREEDOM
         value = np.where(is_seen, self.squares.sum(axis=0) / np.maximum(freedom, 1), np.nan)
@@ -99,9 +112,11 @@ class ControlsByPlate:
             if not unknown.any() or len(gaps) <= LEAST_FREEDOM:
                 continue
             # This takes differences in the window for noise, and so errs on the safe side.
-            shares, known = (1 / count[has_both]).mean(axis=0), np.nan_to_num(value[pair])
-            left = (gaps.var(ddof=1) - shares @ known) / shares[unknown].sum()
-            value[pair[unknown]] = max(left, LEAST_SHARE_OF_OTHER * known.max())
+            mean_shares = (1 / count[has_both]).mean(axis=0)
+            known = np.nan_to_num(value[pair])
+            unexplained = gaps.var(ddof=1) - mean_shares @ known
+            variance = unexplained / mean_shares[unknown].sum()
+            value[pair[unknown]] = max(variance, LEAST_SHARE_OF_OTHER * known.max())
             freedom[pair[unknown]] = (len(gaps) - 1) / unknown.sum()
         return Variances(value, freedom)
 
@@ -112,15 +127,16 @@ class ControlsByPlate:
 
     @cached_property
     def is_borrowed(self) -> Array:
-        return (self.count > 0) & (self.count < FEWEST_FOR_OWN_VARIANCE)
+        """Plates x controls: where there are wells, but too few for a variance of their own."""
+        return (self.count > 0) & (self.freedom < LEAST_FREEDOM)
 
     @cached_property
     def by_plate(self) -> Variances:
         """A plate's own variances, or where it has too few wells those that the screen lends."""
-        own = np.where(self.freedom > 0, self.squares / np.maximum(self.freedom, 1), np.nan)
-        value, freedom = own.copy(), self.freedom.astype(float)
+        observed = np.where(self.freedom > 0, self.squares / np.maximum(self.freedom, 1), np.nan)
+        value, freedom = observed.copy(), self.freedom.astype(float)
         for control in np.flatnonzero(self.is_borrowed.any(axis=0)):
-            lent, lent_freedom = moderated_variances(own[:, control], freedom[:, control])
+            lent, lent_freedom = moderated_variances(observed[:, control], freedom[:, control])
             is_moderated = lent_freedom > freedom[:, control]
             lent = np.where(is_moderated, lent, self.screen.value[control])
             lent_freedom = np.where(is_moderated, lent_freedom, self.screen.freedom[control])
@@ -129,21 +145,41 @@ class ControlsByPlate:
         return Variances(value, freedom)
 
     def plate_ssmd(self, plate: int) -> FixedSSMD:
-        count, own = self.count[plate], Variances(*(part[plate] for part in self.by_plate))
-        return self._estimate(self.gaps[plate], count, own, 1 / np.maximum(_sides(count), 1))
+        """gap / √(σ₀² + σ₁²), with size and freedom as in `fixed_ssmd` but from `by_plate`."""
+        gap, count = self.gaps[plate], self.count[plate]
+        variances = np.where(count > 0, self.by_plate.value[plate], 0)
+        freedom = np.where(count > 0, self.by_plate.freedom[plate], 0)
+        parts = _weights(count) * variances
+        if not np.isfinite(gap) or not parts.sum() > 0:
+            return UNKNOWN_SSMD
+        if self.equal_variances:
+            sides = np.full(2, np.average(variances, weights=freedom))
+            total_freedom = freedom.sum()
+        else:
+            sides = _sides(parts)
+            # An absent control has neither variance nor freedom, and must add 0 and not 0 / 0.
+            total_freedom = satterthwaite_freedom(parts, np.maximum(freedom, 1e-9))
+        ssmd = float(gap / np.sqrt(sides.sum()))
+        gap_variance = sides @ (1 / np.maximum(_sides(count), 1))
+        size = float(sides.sum() / gap_variance)
+        return FixedSSMD(ssmd, np.nan, ssmd * unbiasing_factor(total_freedom), size, total_freedom)
 
     def gap_errors(self) -> Array:
-        """The standard error of each plate's gap under the screen's variances."""
+        """The standard error √(σ₀² / n₀ + σ₁² / n₁) of each plate's gap, by `screen`."""
         weights = _weights(self.count)
         parts = np.where(self.count > 0, weights * self.screen.value, 0)
         return np.sqrt((_sides(parts) / np.maximum(_sides(self.count), 1)).sum(axis=1))
 
     def typical_ssmd(self) -> TypicalSSMD:
-        """The median plate's SSMD, with the size and the freedom of all plates' wells together."""
+        """The median plate's SSMD, with the size and the freedom of all plates' wells together.
+
+        Both are reduced to a median's efficiency, unless it is the mean of two. An SD on ν degrees
+        of freedom has the median σ √(median χ²(ν) / ν), which gives `median_factor`.
+        """
         estimates = [self.plate_ssmd(plate) for plate in range(len(self.count))]
         estimates = [estimate for estimate in estimates if np.isfinite(estimate.mm)]
         if len(estimates) < 2:
-            only = estimates[0] if estimates else FixedSSMD(*[np.nan] * 5)
+            only = estimates[0] if estimates else UNKNOWN_SSMD
             return TypicalSSMD(only, np.array([only.mm] * len(estimates)), 1.0)
         ssmds, _, unbiased, sizes, freedoms = np.array(estimates).T
         efficiency = MEDIAN_EFFICIENCY if len(estimates) > 2 else 1.0
@@ -157,24 +193,9 @@ class ControlsByPlate:
             efficiency * sizes.sum(),
             max(freedom, 1),
         )
-        own = np.median(freedoms)
-        return TypicalSSMD(typical, ssmds, float(np.sqrt(special.chdtri(own, 0.5) / own)))
-
-    def _estimate(
-        self, gap: float, count: Array, variances: Variances, mean_shares: Array
-    ) -> FixedSSMD:
-        """`mean_shares` turn the negative's and the positives' variance into that of the gap."""
-        value, freedom = (np.where(count > 0, part, 0) for part in variances)
-        parts = _weights(count) * value
-        if not np.isfinite(gap) or not parts.sum() > 0:
-            return FixedSSMD(np.nan, np.nan, np.nan, np.nan, np.nan)
-        sides = _sides(parts)
-        total_freedom = parts.sum() ** 2 / (parts**2 / np.maximum(freedom, 1e-9)).sum()
-        if self.equal_variances:
-            sides, total_freedom = np.full(2, np.average(value, weights=freedom)), freedom.sum()
-        ssmd = float(gap / np.sqrt(sides.sum()))
-        size = float(sides.sum() / (sides @ mean_shares))
-        return FixedSSMD(ssmd, np.nan, ssmd * unbiasing_factor(total_freedom), size, total_freedom)
+        plate_freedom = np.median(freedoms)
+        median_factor = np.sqrt(special.chdtri(plate_freedom, 0.5) / plate_freedom)
+        return TypicalSSMD(typical, ssmds, float(median_factor))
 
 
 def _sides(values: Array) -> Array:
@@ -198,7 +219,7 @@ def of_a_sound_plate(values: Array, largest_may_be_wild: bool) -> float:
 
 
 def _without_wild(gaps: Array) -> Array:
-    """Dead and swapped plates, and wild wells, say nothing about the noise."""
+    """The gaps that are not outlying. Dead or swapped plates say nothing about the noise."""
     if len(gaps) < FEWEST_PLATES_TO_TRIM:
         return gaps
     usual = np.median(gaps)
@@ -207,9 +228,14 @@ def _without_wild(gaps: Array) -> Array:
 
 
 def levelled(scores: Array, group: Array, side: Array) -> Array:
-    """Each group moved to the mean of its side, and widened to keep its variance unbiased."""
+    """The scores with each group moved to the mean of its side, which leaves their shape.
+
+    Deviations from the mean of n values have (n − 1) / n of the variance, so they are widened
+    to make up for it. A group of one stays where it is.
+    """
     count = np.bincount(group)[group]
-    own = np.bincount(group, scores)[group] / count
-    overall = np.where(side, *(scores[side == one].mean() for one in (True, False)))
-    deviations = (scores - own) * np.sqrt(count / np.maximum(count - 1, 1))
-    return np.where(count > 1, overall + deviations, scores)
+    group_mean = np.bincount(group, scores)[group] / count
+    is_positive = side.astype(bool)
+    side_mean = np.where(is_positive, scores[is_positive].mean(), scores[~is_positive].mean())
+    deviations = (scores - group_mean) * np.sqrt(count / np.maximum(count - 1, 1))
+    return np.where(count > 1, side_mean + deviations, scores)
