@@ -13,9 +13,9 @@ import scipy  # which loads `scipy.optimize` on first use
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.stats.doses.curve import turns_back
-from napari_ssmd.stats.doses.series import Region, Series
+from napari_ssmd.stats.doses.series import ConfidenceSet, Series
 
-HALF = 50.0
+HALF = 50.0  # percent of the positive control
 EVEN_ODDS = 0.5  # the confidence of the curves that fit about as well as the best
 POINTS = 81  # at which a band is worked out; twenty to a decade for five tenfold doses
 
@@ -50,7 +50,11 @@ def rising_part(series: Series) -> Series:
 
 
 def find_potency(series: Series, confidence: float) -> Potency:
-    """The data choose the two doses that bracket half, and the curves the place between them."""
+    """The data choose the two doses that bracket half, and the curves the place between them.
+
+    The bracket is where the isotonic regression of the means crosses half. The value is the
+    straight line's crossing in log dose, moved to within what the likely curves allow.
+    """
     if not series.is_dosed.any():
         return Potency()
     rising = rising_part(series)
@@ -58,18 +62,19 @@ def find_potency(series: Series, confidence: float) -> Potency:
         part[rising.is_dosed] for part in (rising.dose, rising.mean, rising.weight)
     )
     # The nearest sequence that never falls, so that noise cannot make it cross twice.
-    steady = scipy.optimize.isotonic_regression(mean, weights=weight).x
-    if steady[0] >= HALF:
+    monotone = scipy.optimize.isotonic_regression(mean, weights=weight).x
+    if monotone[0] >= HALF:
         return Potency(float(dose[0]), "<")
-    if steady[-1] < HALF:
+    if monotone[-1] < HALF:
         return Potency(float(series.dose[-1]), ">")
 
-    above = int(np.argmax(steady >= HALF))
+    above = int(np.argmax(monotone >= HALF))
     bracket = slice(above - 1, above + 1)
-    on_the_line = _crossing(dose[bracket], steady[bracket]) or float(dose[above])
+    on_the_line = _crossing(dose[bracket], monotone[bracket]) or float(dose[above])
     # Where no dose lies on the slope, the best curve's place is chance, and the line's is not.
     likely = _interval(rising, EVEN_ODDS)
-    value = float(np.clip(np.clip(on_the_line, *likely), *dose[bracket]))
+    nearest_likely = np.clip(on_the_line, *likely)
+    value = float(np.clip(nearest_likely, *dose[bracket]))
     low, high = _interval(rising, confidence)
     return Potency(value, "=", min(low, value), max(high, value))
 
@@ -87,19 +92,26 @@ def either(first: Potency, second: Potency) -> Potency:
 
 
 def _interval(series: Series, confidence: float) -> tuple[float, float]:
-    """Half may have been reached once the upper limit is there, and must be once the lower is."""
+    """The doses at which the confidence band includes half.
+
+    Half may have been reached once the upper limit is there, and must be once the lower is.
+    """
     band = band_of(series, confidence)
     return _first_at_half(band.dose, band.upper), _first_at_half(band.dose, band.lower)
 
 
 def _first_at_half(dose: Array, response: Array) -> float:
-    return 0.0 if response[0] >= HALF else _crossing(dose, response) or np.inf
+    """The crossing; 0 if the response starts past half, and infinite if it never gets there."""
+    if response[0] >= HALF:
+        return 0.0
+    return _crossing(dose, response) or np.inf
 
 
 def band_of(series: Series, confidence: float) -> Band:
+    """The best curve and the envelope of its confidence set, from the lowest dose to the top."""
     dosed = series.dose[series.is_dosed]
     dose = np.geomspace(dosed[0], dosed[-1], POINTS)
-    return Band(dose, series.best.at(dose), *Region.of(series, confidence).band(dose))
+    return Band(dose, series.best.at(dose), *ConfidenceSet.of(series, confidence).band(dose))
 
 
 def _crossing(dose: Array, response: Array) -> float | None:

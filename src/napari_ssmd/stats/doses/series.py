@@ -11,18 +11,23 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads `scipy.optimize` on first use
 from scipy import special
 
 from napari_ssmd.arrays import Array
 
 HILLS = np.geomspace(0.5, 8, 13)  # the slopes of real curves; a steeper one is a step at any doses
-REACH, STEPS = 1.5, 121  # the EC50 is sought this many decades beyond the doses, in so many steps
+# The EC50 is sought this many decades beyond the doses, in so many steps. Rules of thumb: further
+# out the doses see only a curve's tail, and the grid need only come near enough to be refined.
+REACH, STEPS = 1.5, 121
+POLISH_STEPS = 12  # few, since the grid starts it close and a library has thousands of series
 # How much the controls' spread counts beside a series' own residuals. Samples are often noisier
-# than controls, so it is far less than their wells would give.
+# than controls, so it is far less than their wells would give. A rule of thumb: with less,
+# single wells would leave a series next to no degrees of freedom.
 CONTROL_FREEDOM = 6
-PARAMETERS = 4
+PARAMETERS = 4  # bottom, top, EC50 and slope
 ZOOMS = 2  # finer grids over the part that fits; precise data leave only a thin ridge of it
-TINY = 1e-12
+LEAST_DIVISOR = 1e-12  # for flat shapes and for data without noise
 
 
 class Noise(NamedTuple):
@@ -53,6 +58,7 @@ class BestFit(NamedTuple):
 
 
 def logistic(dose: Array, ec50: float, hill: float, top: float, bottom: float) -> Array:
+    """The Hill equation, bottom + (top − bottom) / (1 + (EC50 / dose)^hill)."""
     with np.errstate(divide="ignore"):
         return bottom + (top - bottom) * special.expit(hill * np.log(np.divide(dose, ec50)))
 
@@ -65,7 +71,11 @@ def shapes(dose: Array, log_ec50: Array, hill: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Wells taken together by dose. The negative controls are one more group, at dose 0."""
+    """Wells taken together by dose. The negative controls are one more group, at dose 0.
+
+    `weight` is each group's number of wells, and `within` their sum of squares about its mean.
+    A curve's sum of squares is `within` plus its misfit, Σ weight · (mean − curve)².
+    """
 
     dose: Array
     mean: Array
@@ -96,23 +106,28 @@ class Series:
 
     @property
     def misfit_freedom(self) -> int:
+        """The degrees of freedom for lack of fit: the groups less the curve's parameters."""
         return max(self.groups - PARAMETERS, 0)
 
     def variance(self, misfit: float | None = None) -> tuple[float, int]:
-        """Of a well, with its degrees of freedom; with a curve's misfit counted in, if given."""
+        """The variance of a well, and its degrees of freedom.
+
+        It pools the replicates' squares, the controls' variance and, if given, a curve's misfit.
+        """
         squares = self.within + CONTROL_FREEDOM * self.noise.sd**2
         freedom = self.within_freedom + CONTROL_FREEDOM
         if misfit is not None:
             squares, freedom = squares + misfit, freedom + self.misfit_freedom
-        return max(squares / freedom, TINY), freedom
+        return max(squares / freedom, LEAST_DIVISOR), freedom
 
     def solve(self, candidates: Array) -> Solved:
-        """Weighted linear regression of the means on each shape."""
+        """Weighted regression of the means y on each shape x: the rise is Sxy / Sxx."""
         share = self.weight / self.weight.sum()
-        level, deviations = candidates @ share, self.mean - share @ self.mean
+        level = candidates @ share
+        deviations = self.mean - share @ self.mean
         centred = candidates - level[..., None]
         products = centred @ (self.weight * deviations)
-        rise = products / np.maximum(centred**2 @ self.weight, TINY)
+        rise = products / np.maximum(centred**2 @ self.weight, LEAST_DIVISOR)
         misfit = np.maximum(self.weight @ deviations**2 - rise * products, 0)
         return Solved(misfit, share @ self.mean - rise * level, rise)
 
@@ -124,13 +139,12 @@ class Series:
 
     @cached_property
     def misfits(self) -> Array:
-        """Of each candidate with each slope."""
+        """EC50s x slopes: the misfit of the best curve at each point of the grid."""
         return self.solve(shapes(self.dose, self.grid[:, None], HILLS)).misfit
 
     @cached_property
     def best(self) -> BestFit:
         """The best point of the grid, polished by least squares."""
-        from scipy.optimize import least_squares
 
         def residuals(guess: Array) -> Array:
             shape = shapes(self.dose, guess[0], guess[1])
@@ -140,12 +154,15 @@ class Series:
         row, column = np.unravel_index(self.misfits.argmin(), self.misfits.shape)
         bounds = [self.grid[0], HILLS[0]], [self.grid[-1], HILLS[-1]]
         start = [self.grid[row], HILLS[column]]
-        log_ec50, hill = least_squares(residuals, start, bounds=bounds, max_nfev=12).x
+        polished = scipy.optimize.least_squares(
+            residuals, start, bounds=bounds, max_nfev=POLISH_STEPS
+        )
+        log_ec50, hill = polished.x
         misfit, bottom, rise = map(float, self.solve(shapes(self.dose, log_ec50, hill)))
         return BestFit(float(log_ec50), float(hill), misfit, bottom, rise)
 
 
-class Region(NamedTuple):
+class ConfidenceSet(NamedTuple):
     """The EC50s and slopes that fit nearly as well as the best, by a profile F test.
 
     `slack` is the misfit that each has to spare, and `step` the spacing of the log EC50s.
@@ -158,7 +175,11 @@ class Region(NamedTuple):
     step: float
 
     @classmethod
-    def of(cls, series: Series, confidence: float) -> Region:
+    def of(cls, series: Series, confidence: float) -> ConfidenceSet:
+        """The curves whose misfit exceeds the least by no more than s² F(1, ν; confidence).
+
+        That is the profile-likelihood limit for any one quantity that is read off the curve.
+        """
         best = series.best
         variance, freedom = series.variance(best.misfit)
         allowed = best.misfit + variance * special.fdtri(1, freedom, confidence)
@@ -180,7 +201,7 @@ class Region(NamedTuple):
         )
 
     def ec50_limits(self) -> tuple[float, float]:
-        """A side that the data leave open is 0 or infinite."""
+        """The extreme EC50s of the set, one step wider. An open side is 0 or infinite."""
         low, high, grid = self.log_ec50.min(), self.log_ec50.max(), self.series.grid
         return (
             0.0 if low <= grid[0] else float(np.exp(low - self.step)),
@@ -188,15 +209,16 @@ class Region(NamedTuple):
         )
 
     def band(self, dose: Array) -> tuple[Array, Array]:
-        """The least and the greatest response at each dose, over all curves of the region.
+        """The least and the greatest response at each dose, over all curves of the set.
 
-        For one EC50 and slope this is the band of a linear regression that may use up its slack.
+        For one EC50 and slope the curve is a linear regression. Moving its value at x by d adds
+        d² / h to the misfit, with the leverage h = 1 / n + (x − x̄)² / Sxx, so d ≤ √(slack · h).
         """
         series = self.series
         at_data, at_dose = (shapes(one, self.log_ec50, self.hill) for one in (series.dose, dose))
         _, bottom, rise = series.solve(at_data)
         level = (at_data @ series.weight / series.weight.sum())[:, None]
-        spread = np.maximum((at_data - level) ** 2 @ series.weight, TINY)[:, None]
+        spread = np.maximum((at_data - level) ** 2 @ series.weight, LEAST_DIVISOR)[:, None]
         leverage = 1 / series.weight.sum() + (at_dose - level) ** 2 / spread
         fitted = bottom[:, None] + rise[:, None] * at_dose
         reach = np.sqrt(self.slack[:, None] * leverage)
