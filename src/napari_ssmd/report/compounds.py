@@ -15,7 +15,7 @@ def sample_wells(result: Result) -> pd.DataFrame:
 
     `hit` and `weak` are those of its row in `result.hits`, which is its treatment's if it has one.
     """
-    called, own = result.assessment.hits, result.well_hits
+    called, well_hits = result.assessment.hits, result.well_hits
     wells = result.wells[result.wells["role"] == "sample"]
     places = wells[WELL]
     if len(result.plates) > 1:
@@ -32,12 +32,14 @@ def sample_wells(result: Result) -> pd.DataFrame:
             "kind": result.profiles.wells.get("control", ""),
             "plate_decision": wells[PLATE].map(result.plates.set_index(PLATE)["decision"]),
             "dose": result.profiles.wells["dose"][wells.index] if called.dose else "",
-            "percent": own["percent_of_positive"].to_numpy(float),
-            "is_hit_alone": own["hit"].to_numpy(bool),
+            "percent": well_hits["percent_of_positive"].to_numpy(float),
+            "is_hit_alone": well_hits["hit"].to_numpy(bool),
             "hit": rows["hit"].to_numpy(bool),
             "weak": rows["weak"].to_numpy(bool),
             "likeness": rows["likeness"].to_numpy(),
-            "image": np.asarray(own[IMAGE_FAULT]) if IMAGE_FAULT in result.profiles.wells else "",
+            "image": np.asarray(well_hits[IMAGE_FAULT])
+            if IMAGE_FAULT in result.profiles.wells
+            else "",
             "decision": decisions_of(wells, result.decisions),
         },
         wells.index,
@@ -82,9 +84,8 @@ def potency_text(series: pd.Series, with_interval: bool = False) -> str:
     if pd.isna(series["potency"]):
         return ""
     if series["potency_relation"] != "=":
-        return (
-            f"{series['potency_relation']} {_digits(series['potency'], 3)} {series['unit']}".strip()
-        )
+        bound = _digits(series["potency"], 3)
+        return f"{series['potency_relation']} {bound} {series['unit']}".strip()
     text = f"{_digits(series['potency'])} {series['unit']}".strip()
     return f"{text} ({interval_text(series)})" if with_interval else text
 
@@ -94,10 +95,10 @@ def interval_text(series: pd.Series) -> str:
     low, high = series["potency_low"], series["potency_high"]
     if pd.isna(low):
         return ""
+    if low > 0 and np.isfinite(high):
+        return f"{_digits(low)} to {_digits(high)}"
     if low > 0:
-        return (
-            f"{_digits(low)} to {_digits(high)}" if np.isfinite(high) else f"{_digits(low)} or more"
-        )
+        return f"{_digits(low)} or more"
     return f"{_digits(high)} or less" if np.isfinite(high) else "no limits"
 
 

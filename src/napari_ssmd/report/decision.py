@@ -10,10 +10,10 @@ from napari_ssmd.screen.assessment.verdicts import RANKED, Decision
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE
 
-USUAL_Z_PRIME = 0.5
+USUAL_Z_PRIME = 0.5  # the customary limit of an excellent assay
 # Z′ is 0.5 when the gap is six times the sum of the SDs. With equal SDs the SSMD is then 12 / √2.
 SSMD_AT_USUAL_Z_PRIME = 12 / np.sqrt(2)
-MOST_NAMED = 3
+MOST_NAMED = 3  # plates, so that a point stays one line
 
 
 def key_points(result: Result) -> list[str]:

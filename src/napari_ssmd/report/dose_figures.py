@@ -1,5 +1,6 @@
 """Treatments' wells against their doses, each with its curve and confidence band."""
 
+import math
 from collections.abc import Sequence
 from itertools import cycle
 
@@ -12,6 +13,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.report.compounds import most_potent_first, potency_text
 from napari_ssmd.report.style import (
     ALERT_COLOUR,
+    GUIDE_LINE,
     ROLE_COLOURS,
     SERIES_COLOURS,
     Picker,
@@ -46,7 +48,7 @@ def overlay(figure: Figure, result: Result, chosen: Sequence[int]) -> Picker:
 
 
 def panels(figure: Figure, result: Result, groups: list[list[int]]) -> None:
-    rows = -(-len(groups) // CURVES_PER_ROW)
+    rows = math.ceil(len(groups) / CURVES_PER_ROW)
     for at, chosen in enumerate(groups):
         axes = figure.add_subplot(rows, CURVES_PER_ROW, at + 1)
         _draw(axes, result, chosen)
@@ -61,12 +63,13 @@ def _draw(axes: Axes, result: Result, chosen: Sequence[int]) -> Picker:
     x, y = _place_doses(axes, points["dose"].to_numpy(float)), points["percent"].to_numpy(float)
     is_outlying = points["outlying"].to_numpy(bool)
     for level, role in ((0, "negative"), (HALF, "sample"), (100, "positive")):
-        axes.axhline(level, color=ROLE_COLOURS[role], linewidth=0.8, linestyle=":")
+        axes.axhline(level, color=ROLE_COLOURS[role], **GUIDE_LINE)
     for at, colour in zip(chosen, cycle(SERIES_COLOURS)):
-        row, own = curves.table.iloc[at], (points["series"] == at).to_numpy() & ~is_outlying
+        row = curves.table.iloc[at]
+        is_fitted = (points["series"] == at).to_numpy() & ~is_outlying
         label = f"{plain(curves.names[at], 24)}: {plain(potency_text(row, len(chosen) == 1))}"
         # A label that starts with an underscore would be left out of the legend.
-        axes.plot(x[own], y[own], "o", color=colour, markersize=3.5, label=f" {label}")
+        axes.plot(x[is_fitted], y[is_fitted], "o", color=colour, markersize=3.5, label=f" {label}")
         _draw_curve(axes, result, at, row, colour)
     if is_outlying.any():
         axes.plot(x[is_outlying], y[is_outlying], "x", color=ALERT_COLOUR, label="outlying")
@@ -95,7 +98,7 @@ def _place_doses(axes: Axes, doses: Array) -> Array:
     given = np.unique(doses[doses > 0])
     logs = np.log10(given) if len(given) else np.zeros(1)
     zero = logs[0] - ZERO_GAP * (np.ptp(logs) or 1)
-    step = max(1, -(-len(given) // MOST_DOSE_TICKS))
+    step = max(1, math.ceil(len(given) / MOST_DOSE_TICKS))
     ticks = {np.log10(dose): cell_text(dose) for dose in given[::-step]}
     if (doses == 0).any():
         ticks[zero] = "0"

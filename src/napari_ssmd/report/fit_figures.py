@@ -1,5 +1,7 @@
 """Figures about the signature."""
 
+import math
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -12,7 +14,7 @@ from napari_ssmd.stats.roc import roc_curve
 MOST_WEIGHTS = 14
 # For names in the figures' font: half the width goes to them, and the height less the axis.
 LETTERS_PER_INCH, LINES_PER_INCH, AXIS_INCHES = 7, 7, 0.7
-MOST_SCORES_DRAWN = 200_000
+MOST_SCORES_DRAWN = 200_000  # more would cost memory and not change the look of a histogram
 
 
 def histogram(figure: Figure, result: Result) -> Line2D:
@@ -21,7 +23,7 @@ def histogram(figure: Figure, result: Result) -> Line2D:
     if result.level == "well":
         others = result.well_scores.score[result.profiles.has_role("sample")]
     else:
-        stride = -(-result.store.rows // MOST_SCORES_DRAWN)
+        stride = math.ceil(result.store.rows / MOST_SCORES_DRAWN)
         others = np.concatenate(
             [b["score"][b["side"] == 0][::stride].copy() for b in result.store.blocks()]
         )

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Callable
 from datetime import date
 from functools import partial
@@ -36,13 +37,14 @@ from napari_ssmd.screen.columns_taken import columns_taken
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE
 
+# These keep the report of a large screen short enough to read and to send.
 PLATES_PER_FIGURE = 48
 MOST_ROWS = 100
 MOST_UNFOLDED_MAPS = 12
 MOST_CURVES = 6
 MOST_TICK_STEPS = 5  # ticks take most of the time to draw a figure
 CURVE_HEIGHT = 2.7  # inches
-HALF, WHOLE = (5.2, 3.2), (10.6, 3.2)
+HALF, WHOLE = (5.2, 3.2), (10.6, 3.2)  # inches, for half of the page's width and for all of it
 _PLATE_COLUMNS = [
     PLATE, "decision", "reason", "ssmd", "low", "high", "z_prime", "grade", "robust_ssmd",
     "robust_z_prime", "auroc", "window", "flags",
@@ -100,7 +102,7 @@ def _drawings(result: Result) -> dict[str, list[Drawing]]:
     if result.wells["off_axis_distance"].notna().any():
         drawings["hits"].append(of("Likeness to the positive control", screen_figures.likeness))
     if chosen := dose_figures.leading_series(result, MOST_CURVES):
-        height = CURVE_HEIGHT * -(-len(chosen) // dose_figures.CURVES_PER_ROW)
+        height = CURVE_HEIGHT * math.ceil(len(chosen) / dose_figures.CURVES_PER_ROW)
         draw = partial(dose_figures.panels, groups=chosen)
         title = "The most potent treatments, with their confidence bands"
         drawings["doses"] = [of(title, draw, (WHOLE[0], height))]
@@ -122,7 +124,7 @@ def _heat_maps(result: Result, plates: list[str], which: str) -> list[Drawing]:
     if result.wells["cells"].nunique() > 1:
         shown.append(screen_figures.CELL_COUNT)
     columns = min(len(result.plates), 6)
-    height = 0.6 + 8.3 / columns * -(-len(plates) // columns)
+    height = 0.6 + 8.3 / columns * math.ceil(len(plates) / columns)
     size = HALF if len(plates) == 1 else (WHOLE[0], height)
     draw = partial(screen_figures.heat_maps, result=result, plates=plates, columns=columns)
     return [
@@ -140,14 +142,16 @@ def _strongest_hits(result: Result) -> pd.DataFrame:
     hits = strongest_first(result.hits[result.hits["hit"]]).head(MOST_ROWS)
     keys = result.assessment.hits.keys
     hits[result.described_by] = hits[result.described_by].map(dose_text)
-    held = [name for name in result.described_by if (hits[name] != "").any()]
+    described = [name for name in result.described_by if (hits[name] != "").any()]
     figures = [name for name in hits if name not in (*result.described_by, "hit", "weak")]
     # The control column and the dose lead; a wide plate map must not push the SSMD out of sight.
     placement = result.profiles.placement
     leading = [
-        name for name in held if name in (placement.group, result.treatment_column, placement.dose)
+        name
+        for name in described
+        if name in (placement.group, result.treatment_column, placement.dose)
     ]
-    others = [name for name in held if name not in leading]
+    others = [name for name in described if name not in leading]
     triage = [
         *result.hits.columns.difference(result.assessment.hits.table.columns),  # the decision
         "percent_of_positive",
@@ -167,9 +171,9 @@ def render_report(result: Result, step: Step) -> str:
     others = [notice for notice in result.notices if notice.weight is not Weight.HARM]
     drawings, warnings = _drawings(result), warnings_of(others, in_a_report)
     figures: dict[str, list[tuple[str, str, bool]]] = {section: [] for section in drawings}
-    for done, (section, own) in enumerate(drawings.items()):
+    for done, (section, of_section) in enumerate(drawings.items()):
         step(done / len(drawings))
-        for title, draw, size in own:
+        for title, draw, size in of_section:
             image, is_lacking = _png(draw, size)
             figures[section].append((title, image, size[0] > HALF[0]))
             if is_lacking and NO_FONT_WARNING not in warnings:

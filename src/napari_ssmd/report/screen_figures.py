@@ -1,19 +1,23 @@
 """Figures about plates, wells and hits. Each returns a way to find the well under a click."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.backend_bases import MouseEvent
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from napari_ssmd.arrays import Array
+from napari_ssmd.report.colour_scale import colour_limits
 from napari_ssmd.report.style import (
     ALERT_COLOUR,
     DECISION_COLOURS,
+    GUIDE_LINE,
     HIT_COLOUR,
     ROLE_COLOURS,
     SCORE_COLOURS,
@@ -31,11 +35,11 @@ from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.well_names import ROW_NAMES, parse_well, plate_shape
 
 SCORE, CELL_COUNT = "signature score", "cells per well"
-MOST_NAMED_PLATES = 16
-LIKENESSES = (ALIKE, OTHER)
+MOST_NAMED_PLATES = 16  # more names would overlap on the axis
 LOG_SCALE_ABOVE = 10  # a few toxic wells would flatten all the others
 NARROW_INCHES = 4.5  # a dock is narrower, and a figure of the report is wider
 LETTERS_PER_INCH = 11  # of the figures' font, with room to spare
+_MAP_MARKERS = {"excluded": "x", "negative": "_", "positive": "+"}
 _MARKERS = {"sample": ".", "negative": "v", "positive": "^", "excluded": "x", "ignored": "s"}
 
 
@@ -45,6 +49,25 @@ def well_values(result: Result, what: str) -> Array:
     if what in (SCORE, CELL_COUNT):
         return result.wells["held_out_score" if what == SCORE else "cells"].to_numpy(float)
     return profiles.means[:, profiles.features.index(what)]
+
+
+class _MapLayout(NamedTuple):
+    """Plates side by side in one image, measured in wells. `top` is the room for a title."""
+
+    rows: int
+    width: int
+    columns: int
+    top: int
+    gap: int
+
+    def shape(self, plates: int) -> tuple[int, int]:
+        height = math.ceil(plates / self.columns) * (self.rows + self.top)
+        return height, self.columns * (self.width + self.gap) - self.gap
+
+    def corner(self, plate: Array) -> tuple[Array, Array]:
+        """The y and the x of each plate's first well."""
+        row, column = np.divmod(plate, self.columns)
+        return row * (self.rows + self.top) + self.top, column * (self.width + self.gap)
 
 
 def heat_maps(
@@ -63,74 +86,88 @@ def heat_maps(
         return None
     names = list(wells[PLATE].unique() if plates is None else plates)
     rows, width = plate_shape(wells[WELL])
-    is_single, columns = len(names) == 1, min(columns, len(names))
+    is_single = len(names) == 1
     top, gap = (0, 0) if is_single else (max(2, rows // 3), max(1, width // 12))
-    index = np.full((-(-len(names) // columns) * (rows + top), columns * (width + gap) - gap), -1)
-    shown = wells[PLATE].isin(names) & places.notna()
-    slot = pd.Index(names).get_indexer(wells[PLATE][shown])
-    row, column = np.array(places[shown].tolist()).reshape(-1, 2).T
-    y, x = row + slot // columns * (rows + top) + top, column + slot % columns * (width + gap)
-    index[y, x] = np.flatnonzero(shown)
+    layout = _MapLayout(rows, width, min(columns, len(names)), top, gap)
 
-    finite = values[np.isfinite(values)]
-    low, high = np.quantile(finite, [0.005, 0.995]) if len(finite) else (0, 1)
+    shown = wells[PLATE].isin(names) & places.notna()
+    row, column = np.array(places[shown].tolist()).reshape(-1, 2).T
+    first_y, first_x = layout.corner(pd.Index(names).get_indexer(wells[PLATE][shown]))
+    y, x = first_y + row, first_x + column
+    well_at = np.full(layout.shape(len(names)), -1)
+    well_at[y, x] = np.flatnonzero(shown)
+    _colour_wells(figure, axes, result, values, well_at, label)
+
+    roles = wells["role"][shown].to_numpy()
+    for role in _MAP_MARKERS if is_single else ["excluded"]:
+        axes.scatter(
+            x[roles == role],
+            y[roles == role],
+            s=min(200 / rows, 30) / layout.columns,
+            marker=_MAP_MARKERS[role],
+            color="black",
+            linewidths=0.8,
+        )
+    if is_single:
+        _name_rows_and_columns(axes, layout, names[0])
+    else:
+        _name_plates(figure, axes, result, layout, names)
+    return _well_under_click(axes, well_at)
+
+
+def _colour_wells(
+    figure: Figure, axes: Axes, result: Result, values: Array, well_at: Array, label: str
+) -> None:
     colours: LinearSegmentedColormap | str = "viridis"
+    centre = None
     if label == SCORE:
         centre = result.signature.cutoff.value
-        reach = max(high - centre, centre - low)
-        low, high = centre - reach, centre + reach
         colours = LinearSegmentedColormap.from_list("score", SCORE_COLOURS[:: result.options.sign])
     image = axes.imshow(
-        np.where(index >= 0, values[index], np.nan),
+        np.where(well_at >= 0, values[well_at], np.nan),
         cmap=colours,
-        norm=Normalize(low, high),
+        norm=Normalize(*colour_limits(values, centre)),
         interpolation="nearest",
     )
-    is_tall = index.shape[0] > index.shape[1]
-    figure.colorbar(
+    is_tall = well_at.shape[0] > well_at.shape[1]
+    bar = figure.colorbar(
         image,
         location="top" if is_tall else "right",
         shrink=0.7,
         aspect=30,
         pad=0.02,
         fraction=0.05,
-    ).set_label(wrapped(label, int(LETTERS_PER_INCH * min(figure.get_size_inches()))))
-    role = wells["role"][shown].to_numpy()
-    for name in ("excluded", "negative", "positive") if is_single else ("excluded",):
-        marker = {"positive": "+", "negative": "_", "excluded": "x"}[name]
-        axes.scatter(
-            x[role == name],
-            y[role == name],
-            s=min(200 / rows, 30) / columns,
-            marker=marker,
-            color="black",
-            linewidths=0.8,
-        )
-    if is_single:
-        axes.set_xticks(
-            range(0, width, -(-width // 12)), map(str, range(1, width + 1, -(-width // 12)))
-        )
-        axes.set_yticks(range(0, rows, -(-rows // 16)), ROW_NAMES[: rows : -(-rows // 16)])
-        axes.set_xlabel(f"{plain(names[0])}\n+ positive   − negative   × excluded")
-    else:
-        axes.set_axis_off()
-        decisions = result.plates.set_index(PLATE)["decision"].replace("", "excluded")
-        room = int(13 * figure.get_figwidth() / columns)
-        for at, name in enumerate(names):
-            suffix = "" if decisions[name] == Decision.PASS else f" ({decisions[name]})"
-            left, above = (
-                at % columns * (width + gap) - 0.5,
-                at // columns * (rows + top) + top - 0.7,
-            )
-            axes.text(left, above, plain(name, max(room - len(suffix), 6)) + suffix, va="bottom")
+    )
+    bar.set_label(wrapped(label, int(LETTERS_PER_INCH * min(figure.get_size_inches()))))
 
+
+def _name_rows_and_columns(axes: Axes, layout: _MapLayout, plate: str) -> None:
+    columns = range(0, layout.width, math.ceil(layout.width / 12))
+    rows = range(0, layout.rows, math.ceil(layout.rows / 16))
+    axes.set_xticks(columns, [str(column + 1) for column in columns])
+    axes.set_yticks(rows, [ROW_NAMES[row] for row in rows])
+    axes.set_xlabel(f"{plain(plate)}\n+ positive   − negative   × excluded")
+
+
+def _name_plates(
+    figure: Figure, axes: Axes, result: Result, layout: _MapLayout, names: list[str]
+) -> None:
+    axes.set_axis_off()
+    decisions = result.plates.set_index(PLATE)["decision"].replace("", "excluded")
+    letters = int(13 * figure.get_figwidth() / layout.columns)
+    for name, y, x in zip(names, *layout.corner(np.arange(len(names))), strict=True):
+        suffix = "" if decisions[name] == Decision.PASS else f" ({decisions[name]})"
+        title = plain(name, max(letters - len(suffix), 6)) + suffix
+        axes.text(x - 0.5, y - 0.7, title, va="bottom")
+
+
+def _well_under_click(axes: Axes, well_at: Array) -> Picker:
     def pick(event: MouseEvent) -> int | None:
         if event.inaxes is not axes or event.xdata is None or event.ydata is None:
             return None
-        found = index[
-            min(round(event.ydata), len(index) - 1), min(round(event.xdata), index.shape[1] - 1)
-        ]
-        return int(found) if found >= 0 else None
+        y = min(round(event.ydata), well_at.shape[0] - 1)
+        x = min(round(event.xdata), well_at.shape[1] - 1)
+        return int(well_at[y, x]) if well_at[y, x] >= 0 else None
 
     return pick
 
@@ -142,20 +179,25 @@ def plate_intervals(figure: Figure, result: Result) -> Picker | None:
         return None
     x = np.arange(1, len(plates) + 1)
     for (decision, colour), marker in zip(DECISION_COLOURS.items(), "osv", strict=True):
-        if (own := (plates["decision"] == decision).to_numpy()).any():
+        if (chosen := (plates["decision"] == decision).to_numpy()).any():
             axes.vlines(
-                x[own],
-                plates["low"][own],
-                plates["high"][own],
+                x[chosen],
+                plates["low"][chosen],
+                plates["high"][chosen],
                 color=colour,
                 linewidth=1,
                 alpha=0.6,
             )
             axes.plot(
-                x[own], plates["ssmd"][own], marker, color=colour, markersize=3.5, label=decision
+                x[chosen],
+                plates["ssmd"][chosen],
+                marker,
+                color=colour,
+                markersize=3.5,
+                label=decision,
             )
     least = result.options.thresholds[1]
-    axes.axhline(least, color=ROLE_COLOURS["sample"], linewidth=0.8, linestyle=":")
+    axes.axhline(least, color=ROLE_COLOURS["sample"], **GUIDE_LINE)
     axes.set(
         ylabel=f"SSMD per well, {result.options.confidence:.0%} CI",
         xlabel="plate, in order",
@@ -177,10 +219,10 @@ def well_series(figure: Figure, result: Result) -> Picker:
     x, y = np.arange(len(wells)), wells["held_out_score"].to_numpy()
     size = float(np.clip(90 / np.sqrt(len(wells) + 1), 1.2, 4))
     for role, marker in _MARKERS.items():
-        if (own := (wells["role"] == role).to_numpy()).any():
+        if (chosen := (wells["role"] == role).to_numpy()).any():
             axes.plot(
-                x[own],
-                y[own],
+                x[chosen],
+                y[chosen],
                 marker,
                 color=ROLE_COLOURS[role],
                 markersize=size,
@@ -193,18 +235,11 @@ def well_series(figure: Figure, result: Result) -> Picker:
     return nearest(axes, x, y, x)
 
 
-def hit_of_wells(result: Result) -> pd.Series:
-    """For each sample well, by its position in `result.wells`, its position in `result.hits`."""
-    wells = result.wells.index[result.wells["role"] == "sample"]
-    return pd.Series(result.assessment.hits.row_of_well, wells)
-
-
 def hit_wells(result: Result) -> Array:
     """For each row of `result.hits` its well, or for a treatment its strongest well."""
     samples = result.wells.index[result.wells["role"] == "sample"]
     strength = pd.Series(result.well_hits["difference"].abs().fillna(0).to_numpy(), samples)
-    hits = hit_of_wells(result)
-    return strength[hits.index].groupby(hits).idxmax().to_numpy(int)
+    return strength.groupby(result.assessment.hits.row_of_well).idxmax().to_numpy(int)
 
 
 def flashlight(figure: Figure, result: Result) -> Picker | None:
@@ -214,29 +249,29 @@ def flashlight(figure: Figure, result: Result) -> Picker | None:
         say(axes, "Hits need sample wells and negative controls.")
         return None
     by_percent = hits["percent_of_positive"].notna().any()
-    x, y = (
-        hits["percent_of_positive" if by_percent else "difference"].to_numpy(),
-        hits["ssmd"].to_numpy(),
-    )
+    x = hits["percent_of_positive" if by_percent else "difference"].to_numpy()
+    y = hits["ssmd"].to_numpy()
     hit, weak, failed = (hits[name].to_numpy() for name in ("hit", "weak", "on_failed_plate"))
     size = float(np.clip(150 / np.sqrt(len(hits)), 1.5, 4))
     # A dead positive control makes percentages meaningless, so such plates do not set the range.
     trusted = x[~failed & np.isfinite(x)]
-    for own, style, colour, label in (
+    for chosen, style, colour, label in (
         (~hit & ~weak, ".", ROLE_COLOURS["sample"], "no hit"),
         (weak, ".", ROLE_COLOURS["negative"], "weak"),
         (hit & ~failed, "o", HIT_COLOUR, "hit"),
         (hit & failed, "x", ALERT_COLOUR, "hit on a failed plate"),
     ):
-        if own.any():
-            axes.plot(x[own], y[own], style, color=colour, markersize=size, label=label)
+        if chosen.any():
+            axes.plot(x[chosen], y[chosen], style, color=colour, markersize=size, label=label)
     if len(trusted) and np.ptp(trusted):
-        axes.set_xlim(trusted.min() - 0.1 * np.ptp(trusted), trusted.max() + 0.1 * np.ptp(trusted))
-    limit: dict[str, Any] = {"color": ROLE_COLOURS["sample"], "linewidth": 0.8, "linestyle": ":"}
+        margin = 0.1 * np.ptp(trusted)
+        axes.set_xlim(trusted.min() - margin, trusted.max() + margin)
     for sign in (1, -1):
-        axes.axhline(sign * result.options.hit_ssmd, **limit)
+        axes.axhline(sign * result.options.hit_ssmd, color=ROLE_COLOURS["sample"], **GUIDE_LINE)
         if by_percent:
-            axes.axvline(sign * result.options.hit_percent, **limit)
+            axes.axvline(
+                sign * result.options.hit_percent, color=ROLE_COLOURS["sample"], **GUIDE_LINE
+            )
     axes.set(
         xlabel="% of the positive control" if by_percent else "score less negative control",
         ylabel="SSMD of the sample",
@@ -268,9 +303,9 @@ def likeness(figure: Figure, result: Result) -> Picker | None:
         ("excluded", _MARKERS["excluded"], ROLE_COLOURS["excluded"]),
         ("ignored", _MARKERS["ignored"], ROLE_COLOURS["ignored"]),
     ):
-        if (own := kinds == kind).any():
-            axes.plot(x[own], y[own], marker, color=colour, markersize=size, label=kind)
-    axes.axhline(1, color=ROLE_COLOURS["negative"], linewidth=0.8, linestyle=":")
+        if (chosen := kinds == kind).any():
+            axes.plot(x[chosen], y[chosen], marker, color=colour, markersize=size, label=kind)
+    axes.axhline(1, color=ROLE_COLOURS["negative"], **GUIDE_LINE)
     axes.set(xlabel="held-out score", ylabel="off-axis distance (negatives: 1)")
     if np.nanmax(y) > LOG_SCALE_ABOVE:
         axes.set_yscale("log")

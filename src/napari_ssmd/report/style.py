@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,8 +29,9 @@ ALERT_COLOUR = DECISION_COLOURS["repeat"]
 SCORE_COLOURS = ["#0060A0", "#56B4E9", "#F0F0F0", "#E69F00", "#B34700"]
 HIT_COLOUR = "#009E73"
 SERIES_COLOURS = [HIT_COLOUR, "#CC79A7", "#56B4E9", "#E69F00", "#D55E00", "#0072B2"]
+GUIDE_LINE: dict[str, Any] = {"linewidth": 0.8, "linestyle": ":"}
 FONT_SIZE = 8
-PICK_PIXELS = 12
+PICK_PIXELS = 12  # a click need not hit a marker, which is only a few pixels wide
 _LONG_DECIMAL = re.compile(r"-?[0-9]+\.[0-9]{7,}")
 
 # From a click on a figure to the position of a well in `result.wells`.
@@ -85,9 +86,8 @@ def dose_text(value: object) -> str:
 def heading(column: str) -> str:
     known = {"z_prime": "Z′", "robust_z_prime": "robust Z′", "auroc": "AUROC", "vif": "VIF"}
     known |= {"ec50": "EC50", "ec50_low": "EC50 low", "ec50_high": "EC50 high", "hill": "Hill"}
-    return known.get(column) or column.removeprefix("Metadata_").replace("_", " ").replace(
-        "ssmd", "SSMD"
-    )
+    words = column.removeprefix("Metadata_").replace("_", " ")
+    return known.get(column) or words.replace("ssmd", "SSMD")
 
 
 def say(axes: "Axes", text: str) -> None:
@@ -115,9 +115,9 @@ def nearest(axes: "Axes", x: Array, y: Array, wells: Array) -> Picker:
     def pick(event: "MouseEvent") -> int | None:
         points = axes.transData.transform(np.column_stack([x, y]).astype(float))
         distances = np.nan_to_num(np.hypot(*(points - (event.x, event.y)).T), nan=np.inf)
-        return (
-            int(wells[distances.argmin()]) if distances.min(initial=np.inf) <= PICK_PIXELS else None
-        )
+        if distances.min(initial=np.inf) > PICK_PIXELS:
+            return None
+        return int(wells[distances.argmin()])
 
     return pick
 
