@@ -1,5 +1,7 @@
 """The result in words and in a table of estimates."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -24,6 +26,7 @@ _HIT_REFERENCES = {
     "samples": "inactive sample wells, corrected for position,",
     "negative": "negative controls",
 }
+_HIT_DIRECTIONS = {"both": "|SSMD| ≥ ", "positive": "SSMD ≥ ", "negative": "SSMD ≤ −"}
 _NORMALIZATIONS = {
     "center": "centred on the mean",
     "z": "standardised by the mean and SD",
@@ -97,88 +100,94 @@ def estimates(result: Result) -> pd.DataFrame:
 
 
 def methods_paragraph(result: Result) -> str:
-    options, signature, details = result.options, result.signature, result.details
-    recipe, count = signature.preprocessing.normalization, len(signature.features)
-    controls = [
-        listing(value or EMPTY for value in values)
-        for values in (options.positive, options.negative)
-    ]
+    """What was done, in the words of a paper's methods section."""
+    version = result.signature.versions.get("napari-ssmd", "")
     sentences = [
-        f"Data were analysed with napari-ssmd {signature.versions.get('napari-ssmd', '')}."
+        f"Data were analysed with napari-ssmd {version}.",
+        *_preprocessing_sentences(result),
+        *_signature_sentences(result),
+        *_quality_sentences(result),
+        *_exclusion_sentences(result),
+        *_hit_sentences(result),
     ]
-    if options.gates:
-        sentences.append(f"Only rows within the gates {describe_gates(options.gates)} were used.")
+    return " ".join(sentences)
+
+
+def _preprocessing_sentences(result: Result) -> Iterator[str]:
+    gates, recipe = result.options.gates, result.signature.preprocessing.normalization
+    if gates:
+        yield f"Only rows within the gates {describe_gates(gates)} were used."
     if recipe.median_polish:
-        sentences.append(
-            "Row and column effects, estimated from sample wells by median polish, were removed."
-        )
+        yield "Row and column effects, estimated from sample wells by median polish, were removed."
     if recipe.method != "none":
         reference = "negative control" if recipe.reference == "negative" else "sample"
-        sentences.append(
-            f"Features were {_NORMALIZATIONS[recipe.method]} of each plate's {reference} wells."
-        )
+        yield f"Features were {_NORMALIZATIONS[recipe.method]} of each plate's {reference} wells."
+
+
+def _signature_sentences(result: Result) -> Iterator[str]:
+    options, features, details = result.options, result.signature.features, result.details
     if details is None:
-        sentences.append(
+        yield (
             f"Each {result.level} was scored with a previously fitted linear signature of "
-            f"{counted(count, 'feature')}."
+            f"{counted(len(features), 'feature')}."
         )
-    elif count == 1:
-        sentences.append(
-            f"The single readout {signature.features[0]} was compared between {controls[0]} and "
-            f"{controls[1]}."
+        return
+    positive = listing(value or EMPTY for value in options.positive)
+    negative = listing(value or EMPTY for value in options.negative)
+    if len(features) == 1:
+        yield f"The single readout {features[0]} was compared between {positive} and {negative}."
+        return
+    factors = details.regularization.well_factors
+    robust = " after setting outlying controls aside" if options.robust else ""
+    yield (
+        f"A linear combination of {len(features):,} features was fitted to maximise the strictly "
+        f"standardized mean difference (SSMD; {options.design} design) between "
+        f"positive ({positive}) and negative ({negative}) control "
+        f"{'well' if factors else result.level}s, "
+        f"{_REGULARIZATIONS[details.regularization.method]}{robust}."
+    )
+    if factors:
+        yield (
+            "The covariance of wells was estimated from that of their cells and "
+            f"{counted(factors, 'well-level factor')}."
         )
-    else:
-        positive, negative = result.control_counts
-        factors = details.regularization.well_factors
-        robust = " after setting outlying controls aside" if options.robust else ""
-        sentences.append(
-            f"A linear combination of {count:,} features was fitted to maximise the strictly "
-            f"standardized mean difference (SSMD; {options.design} design) between "
-            f"positive ({controls[0]}) and negative ({controls[1]}) control "
-            f"{'well' if factors else result.level}s, "
-            f"{_REGULARIZATIONS[details.regularization.method]}{robust}."
-        )
-        if factors:
-            sentences.append(
-                "The covariance of wells was estimated from that of their cells and "
-                f"{counted(factors, 'well-level factor')}."
-            )
-        sentences.append(
-            f"Separation was judged on the held-out scores of {positive:,} positive and "
-            f"{negative:,} negative {result.level}s, from {details.folds}-fold cross-validation "
-            f"by {details.folds_by}, with imputation, scaling and shrinkage repeated in "
-            "each fold."
-        )
+    positive_count, negative_count = result.control_counts
+    yield (
+        f"Separation was judged on the held-out scores of {positive_count:,} positive and "
+        f"{negative_count:,} negative {result.level}s, from {details.folds}-fold cross-validation "
+        f"by {details.folds_by}, with imputation, scaling and shrinkage repeated in each fold."
+    )
+
+
+def _quality_sentences(result: Result) -> Iterator[str]:
+    options = result.options
     if len(result.plates) > 1 and options.design != "paired":
-        sentences.append(
-            "The overall SSMD is the median plate's, with an interval that resamples plates."
-        )
-    sentences.append(result.verdict().replace("CI", "confidence interval"))
+        yield "The overall SSMD is the median plate's, with an interval that resamples plates."
+    yield result.verdict().replace("CI", "confidence interval")
     if len(result.plates):
-        sentences.append(
+        yield (
             f"A plate passed if the lower {options.confidence:.0%} confidence limit of its SSMD "
             f"per well reached {options.thresholds[1]:g} and no fault was found on it."
         )
+
+
+def _exclusion_sentences(result: Result) -> Iterator[str]:
     if result.left_out:
-        sentences.append(
-            f"Plates with weak separation ({listing(result.left_out)}) were left out of the fit."
-        )
+        yield f"Plates with weak separation ({listing(result.left_out)}) were left out of the fit."
     if excluded := int(result.wells["excluded"].sum()):
-        sentences.append(f"The analyst excluded {counted(excluded, 'well')}.")
+        yield f"The analyst excluded {counted(excluded, 'well')}."
     if ignored := int((result.wells["role"] == "ignored").sum()):
-        sentences.append(
-            f"{counted(ignored, 'well')} marked {listing(options.ignore)} took no part."
-        )
-    if result.hits["ssmd"].notna().any():
-        size = {"both": "|SSMD| ≥ ", "positive": "SSMD ≥ ", "negative": "SSMD ≤ −"}[
-            options.hit_direction
-        ]
-        reference = _HIT_REFERENCES[options.hit_reference]
-        tested = counted(len(result.hits), "treatment" if options.treatment else "well")
-        sentences.append(
-            f"Hits ({result.hits['hit'].sum():,} of {tested}) "
-            f"required {options.hit_percent:g}% of the positive control's effect, "
-            f"{size}{options.hit_ssmd:g} against their plate's {reference} and a "
-            f"Benjamini-Hochberg q ≤ {options.hit_q:g}."
-        )
-    return " ".join(sentences)
+        yield f"{counted(ignored, 'well')} marked {listing(result.options.ignore)} took no part."
+
+
+def _hit_sentences(result: Result) -> Iterator[str]:
+    options, hits = result.options, result.hits
+    if hits["ssmd"].isna().all():
+        return
+    tested = counted(len(hits), "treatment" if options.treatment else "well")
+    yield (
+        f"Hits ({hits['hit'].sum():,} of {tested}) "
+        f"required {options.hit_percent:g}% of the positive control's effect, "
+        f"{_HIT_DIRECTIONS[options.hit_direction]}{options.hit_ssmd:g} against their plate's "
+        f"{_HIT_REFERENCES[options.hit_reference]} and a Benjamini-Hochberg q ≤ {options.hit_q:g}."
+    )
