@@ -105,7 +105,7 @@ class Contrast:
         """Σ is the sum of `weight * scatter` over these.
 
         The weight is 1 / (n − 1) for each group or for the pairs' differences, and
-        2 / (n₁ + n₂ − 2) for pooled groups (section 2 of the paper).
+        2 / (n₁ + n₂ − 2) for pooled groups.
         """
         first, second = self.positive, self.negative
         if self.design == "paired":

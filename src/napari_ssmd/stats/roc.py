@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 import scipy  # which loads `scipy.stats` on first use
+from numpy.typing import ArrayLike
 from scipy import special
 
 from napari_ssmd.arrays import Array

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.stats.doses.series import PARAMETERS, Noise, ConfidenceSet, Series
+from napari_ssmd.stats.doses.series import PARAMETERS, ConfidenceSet, Noise, Series
 from napari_ssmd.stats.robust import MISLEADING_SHARE_OF_WINDOW, outlier_limit
 
 Status = Literal["fitted", "inactive", "beyond range", "irregular", "too few doses"]

@@ -187,7 +187,7 @@ def _corrected_levels(
 class _UnitSums(NamedTuple):
     """Per unit, of one group's rows x: their number, Σx, and Σxxᵀ flattened."""
 
-    count: Array
+    size: Array
     total: Array
     products: Array
 
@@ -217,10 +217,10 @@ def _batched(training_set: RowTrainingSet, unit: Array, signed: bool) -> Statist
         unit_of_row = unit[training_set.is_positive == side]
         groups.append(_UnitSums.of(moments.deviations / scale, unit_of_row, unit.max() + 1))
     products = sum(group.products for group in groups)
-    is_in_first = groups[0].count > 0
+    is_in_first = groups[0].size > 0
 
     def statistic(counts: Array) -> Array:
-        sizes = [counts @ group.count for group in groups]
+        sizes = [counts @ group.size for group in groups]
         weights = [1 / np.maximum(size - 1, 1) for size in sizes]
         if training_set.design == "equal":
             weights = [2 / (sizes[0] + sizes[1] - 2)] * 2

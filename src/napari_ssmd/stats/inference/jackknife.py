@@ -53,7 +53,7 @@ class WellScores(NamedTuple):
 class _LeftOut(NamedTuple):
     """One control's cells without each well in turn. A well of the other control takes none."""
 
-    count: Array
+    cells: Array
     mean: Array
     squares: Array
 
@@ -84,13 +84,13 @@ def jackknife_error(wells: WellScores, design: Design) -> StandardError:
     groups = []
     for side in sides:
         groups.append(_LeftOut.of(wells, side))
-        if groups[-1].count.min() < 2:
+        if groups[-1].cells.min() < 2:
             return StandardError(np.nan, np.nan)
     positive, negative = groups
     if design == "equal":
-        variance = 2 * (positive.squares + negative.squares) / (positive.count + negative.count - 2)
+        variance = 2 * (positive.squares + negative.squares) / (positive.cells + negative.cells - 2)
     else:
-        variance = positive.squares / (positive.count - 1) + negative.squares / (negative.count - 1)
+        variance = positive.squares / (positive.cells - 1) + negative.squares / (negative.cells - 1)
     if variance.min() <= 0:
         return StandardError(np.nan, np.nan)
     left_out = (positive.mean - negative.mean) / np.sqrt(variance)
