@@ -86,6 +86,7 @@ class Series:
 
     @classmethod
     def of(cls, dose: Array, response: Array, noise: Noise) -> Series:
+        """The mean at each dose, and the sum of squares about those means."""
         doses, group, count = np.unique(dose, return_inverse=True, return_counts=True)
         mean = np.bincount(group, response) / count
         within = float(((response - mean[group]) ** 2).sum())
@@ -102,6 +103,7 @@ class Series:
 
     @property
     def groups(self) -> int:
+        """The number of doses with wells; 0 is one only if the bottom is tied to the negatives."""
         return int(np.count_nonzero(self.weight))
 
     @property

@@ -80,6 +80,7 @@ def wells_needed(
     _check_threshold(threshold)
 
     def suffices(wells: int) -> bool:
+        """Whether the power, P(t > critical t) under the true SSMD, is reached."""
         root, freedom = np.sqrt(wells), 2 * wells - 2
         critical = _critical_t(threshold * root, freedom, alpha)
         return 1 - t_cdf(critical, freedom, ssmd * root) >= power

@@ -80,10 +80,12 @@ class ControlsByPlate:
 
     @cached_property
     def freedom(self) -> Array:
+        """Plates x controls: the degrees of freedom of `squares`, n − 1."""
         return np.maximum(self.count - 1, 0)
 
     @cached_property
     def positives(self) -> Array:
+        """Each plate's number of positive wells, of all controls together."""
         return self.count[:, 1:].sum(axis=1)
 
     @cached_property
