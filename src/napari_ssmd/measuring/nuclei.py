@@ -20,7 +20,7 @@ NEAREST_CENTRES = 1 / 3  # two peaks of the distance map that lie closer are one
 SMALLEST_DIAMETER = 0.4  # anything smaller is debris; a mitotic or apoptotic nucleus is larger
 
 NOISE_FLOOR = 2  # in SDs of one pixel, which are seven or more of the smoothed image
-UNEVENNESS_LEFT = 0.5  # of the background's spread; a vignette's crown stays under it
+UNEVENNESS_LEFT = 0.25  # of the background's spread; a vignette's crown stays under it
 BRIGHTEST = 2  # times the upper quartile of the bright pixels; beyond it lies debris
 ROUNDING_NOISE = 12**-0.5  # the SD of rounding to whole numbers, which a dark frame hides
 FIRST_GUESSES = 16  # the first diameter that is tried fits this often across the field
@@ -61,7 +61,8 @@ def estimate_diameter(image: Array) -> float:
         if not mask.any():
             return np.nan
         diameter = max(LEAST_DIAMETER, 2 * float(np.median(_patches(mask)[0])))
-    return diameter
+    # What fills half the field is the lamp's bright middle.
+    return diameter if diameter < min(image.shape) / 2 else np.nan
 
 
 def likeness_to_nuclei(image: Array) -> float:
