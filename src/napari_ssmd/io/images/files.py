@@ -4,12 +4,12 @@ import errno
 import os
 import shutil
 import threading
-from collections import OrderedDict
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.io.images.ome_tiff import own_series, read_pages
@@ -30,24 +30,19 @@ class Pixels(NamedTuple):
     is_grey: bool  # saved as RGB, with equal colours
 
 
-_cache: OrderedDict[tuple[Path, int, bool, int], Pixels] = OrderedDict()
-_cache_lock = threading.Lock()
+def _cache_key(path: Path, is_labels: bool, series: int) -> tuple[Path, int, bool, int]:
+    return path, path.stat().st_mtime_ns, is_labels, series
 
 
+def _size_in_cache(pixels: Pixels) -> int:
+    """A stack larger than the cache is kept alone, or it would be read again for each plane."""
+    return min(pixels.values.nbytes, CACHE_BYTES)
+
+
+@cached(LRUCache(CACHE_BYTES, _size_in_cache), key=_cache_key, lock=threading.Lock())
 def cached_image(path: Path, is_labels: bool, series: int) -> Pixels:
     """`read_image`, keeping the most recently used files up to a fixed size."""
-    key = path, path.stat().st_mtime_ns, is_labels, series
-    with _cache_lock:
-        if key in _cache:
-            _cache.move_to_end(key)
-            return _cache[key]
-    pixels = read_image(path, is_labels, series)
-    with _cache_lock:
-        _cache[key] = pixels
-        size = sum(image.values.nbytes for image in _cache.values())
-        while size > CACHE_BYTES and len(_cache) > 1:
-            size -= _cache.popitem(last=False)[1].values.nbytes
-    return pixels
+    return read_image(path, is_labels, series)
 
 
 def series_wells(path: Path) -> list[str]:
