@@ -9,9 +9,10 @@ from napari_ssmd.progress import Progress, Step
 from napari_ssmd.screen.assessment.assess import Assessment
 from napari_ssmd.screen.assessment.cutoffs import choose_cutoff
 from napari_ssmd.screen.options import FitOptions, check_limits
-from napari_ssmd.screen.result import FitDetails, Result
+from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.scoring.signature import Cutoff, Preprocessing, Signature
+from napari_ssmd.screen.training.details import FitDetails
 from napari_ssmd.screen.training.in_sample import describe_regularization, estimate_in_sample
 from napari_ssmd.screen.training.prepare import Controls, read_controls, telling_gaps
 from napari_ssmd.screen.training.train import Trained, held_out_cells, train

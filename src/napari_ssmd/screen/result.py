@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,33 +24,18 @@ from napari_ssmd.screen.assessment.hits.choices import (
     with_decision,
 )
 from napari_ssmd.screen.assessment.separation import Groups, HeldOut
-from napari_ssmd.screen.assessment.verdicts import Grade
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.scoring.row_scores import RowScores
 from napari_ssmd.screen.scoring.signature import Cutoff, Signature, is_positive
 from napari_ssmd.screen.scoring.store import ScoreStore, Tallies
 from napari_ssmd.screen.summary import summarize
-from napari_ssmd.screen.training.in_sample import InSample, Regularized
-from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS, reading_warnings
+from napari_ssmd.screen.training.details import FitDetails
+from napari_ssmd.screen.wells.checks import reading_warnings
 from napari_ssmd.screen.wells.contents import with_contents
-from napari_ssmd.screen.wells.fold_plan import FoldUnit
 from napari_ssmd.screen.wells.image_faults import IMAGE_FAULT
 from napari_ssmd.screen.wells.profiles import WellProfiles
-from napari_ssmd.stats.diagnostics import Collinearity
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.source import Source
-
-
-class FitDetails(NamedTuple):
-    """What only a fit knows."""
-
-    in_sample: InSample
-    regularization: Regularized
-    collinearity: Collinearity
-    weights: pd.DataFrame
-    comparison: pd.DataFrame | None
-    folds: int
-    folds_by: FoldUnit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -303,15 +288,11 @@ class Result:
         str
             ``excellent``, ``good``, ``inferior``, ``poor`` or ``not gradable``.
         """
-        return self._grade_of(self.per_well.ssmd)
+        return self.assessment.grade.value
 
     @property
     def shown_grade(self) -> str:
-        return self._grade_of(self.per_well.low)
-
-    def _grade_of(self, ssmd: float) -> str:
-        is_gradable = self.assessment.well_groups.smallest >= FEWEST_CONTROLS
-        return Grade.of(ssmd if is_gradable else np.nan, self.options.thresholds).value
+        return self.assessment.shown_grade.value
 
     def verdict(self) -> str:
         """The result in one line.
@@ -351,7 +332,15 @@ class Result:
         dict
             Of plain values. What is undefined is None.
         """
-        return summarize(self)
+        return summarize(
+            self.assessment,
+            self.signature,
+            self.details,
+            verdict=self.verdict(),
+            cutoffs=self.cutoffs,
+            dropped=self.dropped,
+            notices=self.notices,
+        )
 
     # What the report and the docks draw from. These are internal.
 

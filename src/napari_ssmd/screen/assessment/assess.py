@@ -26,10 +26,11 @@ from napari_ssmd.screen.assessment.separation import (
     judge,
     judge_cells,
 )
-from napari_ssmd.screen.assessment.verdicts import Flag
+from napari_ssmd.screen.assessment.verdicts import Flag, Grade
 from napari_ssmd.screen.options import FitOptions, Level
 from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.scoring.store import ScoreStore, Tallies, control_moments, tally_wells
+from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
 from napari_ssmd.screen.wells.fold_plan import FoldPlan
 from napari_ssmd.screen.wells.profiles import IGNORED, NEGATIVE, POSITIVE, WellProfiles
 from napari_ssmd.stats.diagnostics import far_from_normal
@@ -160,6 +161,19 @@ class Assessment:
         else:
             figures = headline(self._control_wells, self.options, gain)
         return replace(figures, p_value=self.p_value)
+
+    @property
+    def grade(self) -> Grade:
+        return self._grade_of(self.per_well.ssmd)
+
+    @property
+    def shown_grade(self) -> Grade:
+        """The grade that the lower limit earns."""
+        return self._grade_of(self.per_well.low)
+
+    def _grade_of(self, ssmd: float) -> Grade:
+        is_gradable = self.well_groups.smallest >= FEWEST_CONTROLS
+        return Grade.of(ssmd if is_gradable else np.nan, self.options.thresholds)
 
     @cached_property
     def at_level(self) -> tuple[HeldOut, StandardError | None]:
