@@ -1,6 +1,6 @@
 """The options under which a saved signature meets another table."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.notices import Notice, Setting, doubt, harm
@@ -21,17 +21,47 @@ def reused_options(
         raise InputError(f"A saved signature fixes {listing(fixed)}. Fit again to change that.")
     columns = source.preview.columns
     fitted = with_table_spelling(fitted, columns)
-    options, warnings = carried_over(fitted, columns), []
-    if "gates" not in changes and (lacking := fitted.gates.keys() - options.gates.keys()):
+    carried, warnings = carried_over(fitted, columns), []
+    if "gates" not in changes:
+        _require_gate_columns(fitted, carried)
+    where: dict[str, list[str]] = {}
+    if "where" not in changes:
+        where, warnings = _filter_that_still_matches(fitted, carried, source)
+    if "roles" not in changes:
+        warnings += _lost_roles(fitted, carried)
+    warnings += _lost_columns(fitted, columns, changes)
+
+    options = carried.updated(
+        where=where,
+        exclude_plates=[],
+        exclude_wells=recipe.excluded,
+        # An older file may ask for more than is allowed today.
+        resamples=min(carried.resamples, MOST_RESAMPLES),
+        permutations=carried.permutations and min(carried.permutations, MOST_PERMUTATIONS),
+    )
+    options = with_table_spelling(options.updated(**changes), columns)
+    if not options.group:
+        warnings += _normalising_without_controls(fitted, recipe)
+    return options, warnings
+
+
+def _require_gate_columns(fitted: FitOptions, carried: FitOptions) -> None:
+    if lacking := fitted.gates.keys() - carried.gates.keys():
         raise InputError(
             f"The signature has a gate on {listing(map(repr, lacking))}, which the table lacks. "
             "Measure it too, or score every row.",
             Setting("gates", ""),
         )
-    where = {}
-    for column, values in () if "where" in changes else fitted.where.items():
+
+
+def _filter_that_still_matches(
+    fitted: FitOptions, carried: FitOptions, source: Source
+) -> tuple[dict[str, list[str]], list[Notice]]:
+    """The fit's filter without the conditions that no row can meet, and a warning for each."""
+    where, warnings = {}, []
+    for column, values in fitted.where.items():
         fitted_on = f"The signature was fitted on rows with {column} = {listing(values)}"
-        if column not in options.where:
+        if column not in carried.where:
             warnings.append(
                 doubt("filter", f"{fitted_on}. The table has no such column, so all rows are used.")
             )
@@ -46,31 +76,36 @@ def reused_options(
             )
         else:
             where[column] = values
-    for role, column in () if "roles" in changes else fitted.roles.items():
-        if role not in options.roles:
-            warnings.append(
-                doubt(
-                    "roles",
-                    f"The signature took the {role} from the column {column!r}, which the table "
-                    f"lacks. If the {role} is misread, name its column.",
-                    Setting("roles", f"{role}=COLUMN"),
-                )
-            )
-    named = [("treatment", column) for column in fitted.treatment_columns]
-    for option, column in [*named, ("dose", fitted.dose or ""), ("pair", fitted.pair or "")]:
-        if column and column not in columns and option not in changes:
-            warnings.append(
-                doubt("columns", f"The table lacks the signature's {option} column {column!r}.")
-            )
-    options = options.updated(
-        where=where,
-        exclude_plates=[],
-        exclude_wells=recipe.excluded,
-        resamples=min(options.resamples, MOST_RESAMPLES),
-        permutations=options.permutations and min(options.permutations, MOST_PERMUTATIONS),
-    )
-    options = with_table_spelling(options.updated(**changes), columns)
-    if not options.group and recipe.method != "none" and recipe.reference == "negative":
+    return where, warnings
+
+
+def _lost_roles(fitted: FitOptions, carried: FitOptions) -> list[Notice]:
+    return [
+        doubt(
+            "roles",
+            f"The signature took the {role} from the column {column!r}, which the table "
+            f"lacks. If the {role} is misread, name its column.",
+            Setting("roles", f"{role}=COLUMN"),
+        )
+        for role, column in fitted.roles.items()
+        if role not in carried.roles
+    ]
+
+
+def _lost_columns(
+    fitted: FitOptions, columns: Collection[str], changes: Mapping[str, object]
+) -> list[Notice]:
+    treatments = [("treatment", column) for column in fitted.treatment_columns]
+    return [
+        doubt("columns", f"The table lacks the signature's {option} column {column!r}.")
+        for option, column in [*treatments, ("dose", fitted.dose), ("pair", fitted.pair)]
+        if column and column not in columns and option not in changes
+    ]
+
+
+def _normalising_without_controls(fitted: FitOptions, recipe: Recipe) -> list[Notice]:
+    """Refuses a recipe that needs the negatives, and warns of one that needs the samples."""
+    if recipe.method != "none" and recipe.reference == "negative":
         raise InputError(
             "This signature normalises each plate against its negative control wells "
             f"({listing(fitted.negative)} in {fitted.group!r}), and the table has no "
@@ -78,13 +113,13 @@ def reused_options(
             Setting("group"),
             Setting("negative"),
         )
-    if not options.group and recipe.needs_wells:
-        warnings.append(
-            harm(
-                "controls",
-                f"Without the column {fitted.group!r}, control wells count as samples when plates "
-                "are normalised, which shifts the scores. Add the plate map.",
-                Setting("platemap"),
-            )
+    if not recipe.needs_wells:
+        return []
+    return [
+        harm(
+            "controls",
+            f"Without the column {fitted.group!r}, control wells count as samples when plates "
+            "are normalised, which shifts the scores. Add the plate map.",
+            Setting("platemap"),
         )
-    return options, warnings
+    ]
