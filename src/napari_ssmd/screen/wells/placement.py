@@ -20,6 +20,8 @@ from napari_ssmd.table.source import FrameSource, Source
 from napari_ssmd.table.values import matches, text_codes
 from napari_ssmd.table.well_names import canonical_well, uses_quadrants
 
+# A rule of thumb, about fifty 384-well plates: a longer table without wells is taken for cells.
+# More would pass cells off as wells, and less would take the wells of a screen for cells.
 MOST_UNNAMED_WELLS = 20_000
 
 
@@ -131,10 +133,8 @@ class Placement:
         codes, _ = pd.factorize(combined[kept])
         first = np.flatnonzero(kept)[first_rows(codes)]
         keys = [
-            WellKey(plates[p], wells[w], "" if x == 1 else f"{x % 3}:{pairs[x // 3]}")
-            for p, w, x in zip(
-                plate[first].tolist(), well[first].tolist(), part[first].tolist(), strict=True
-            )
+            WellKey(plates[plate[row]], wells[well[row]], _part_name(part[row], pairs))
+            for row in first.tolist()
         ]
         index = np.full(len(table), -1)
         index[kept] = codes
@@ -162,6 +162,14 @@ def first_rows(codes: Array) -> Array:
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1) > 0)
 
 
+def _part_name(part: int, pairs: list[str]) -> str:
+    """For a code of `Placement.place`. That of a whole well has no name."""
+    if part == 1:
+        return ""
+    pair, side = divmod(part, 3)
+    return f"{side}:{pairs[pair]}"
+
+
 def _codes(table: pd.DataFrame, column: str | None) -> tuple[Array, list[str]]:
     return text_codes(table[column]) if column else (np.zeros(len(table), int), [""])
 
@@ -175,18 +183,17 @@ def place_rows(source: Source, options: RowOptions) -> tuple[Source, Placement]:
     group = options.group or None
     if group == WELL and names.has_wells(roles):
         group = roles.get("well") or roles["row"]
-    given = {"group": group, "pair": options.pair, **treatment_annotations(options)}
-    for purpose, column in [*given.items(), ("dose", options.dose)]:
-        if column:
-            names.require_column(table, column, purpose)
-    for column in options.where:
-        names.require_column(table, column, "a filter")
-    check_gates(table, options.gates)
+    named_columns = {
+        "group": group,
+        "pair": options.pair,
+        **treatment_annotations(options),
+        "dose": options.dose,
+    }
+    _require_columns(table, named_columns, options)
 
     rows_are_wells = not names.has_wells(roles) and _rows_are_wells(source, roles, options)
     if rows_are_wells:
-        numbered = source.load().assign(**{WELL: [f"row {row + 1}" for row in range(source.rows)]})
-        source, roles = FrameSource(numbered, source.record), {**roles, "well": WELL}
+        source, roles = _with_a_well_per_row(source), {**roles, "well": WELL}
         table = source.preview
     rows = WellRows(table, roles, options)
     batches = rows.batches()
@@ -194,9 +201,13 @@ def place_rows(source: Source, options: RowOptions) -> tuple[Source, Placement]:
         roles = {**roles, "time": day}
         rows = WellRows(table, roles, options)
     dose = names.dose_column(table) if options.dose is None else options.dose or None
-    extra = [name for name in table.columns if IMAGE_NUMBER.fullmatch(names.words(name))]
-    extra += [name for name in (FILE, MAPPED) if name in table.columns]
-    identifiers = [*roles.values(), *batches, *extra, *given.values(), options.dose, *options.where]
+    identifiers = [
+        *roles.values(),
+        *batches,
+        *_origin_columns(table),
+        *named_columns.values(),
+        *options.where,
+    ]
     return source, Placement(
         options,
         roles,
@@ -211,6 +222,28 @@ def place_rows(source: Source, options: RowOptions) -> tuple[Source, Placement]:
         day=day,
         refusal=rows.refusal(batches, dose),
     )
+
+
+def _require_columns(
+    table: pd.DataFrame, by_purpose: dict[str, str | None], options: RowOptions
+) -> None:
+    for purpose, column in by_purpose.items():
+        if column:
+            names.require_column(table, column, purpose)
+    for column in options.where:
+        names.require_column(table, column, "a filter")
+    check_gates(table, options.gates)
+
+
+def _with_a_well_per_row(source: Source) -> Source:
+    wells = [f"row {row + 1}" for row in range(source.rows)]
+    return FrameSource(source.load().assign(**{WELL: wells}), source.record)
+
+
+def _origin_columns(table: pd.DataFrame) -> list[str]:
+    """Those that say which image and file a row is from, and whether the plate map has it."""
+    images = [name for name in table.columns if IMAGE_NUMBER.fullmatch(names.words(name))]
+    return images + [name for name in (FILE, MAPPED) if name in table.columns]
 
 
 def _rows_are_wells(source: Source, roles: Roles, options: RowOptions) -> bool:
