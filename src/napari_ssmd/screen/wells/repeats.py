@@ -13,7 +13,7 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
-from napari_ssmd.notices import Setting, note
+from napari_ssmd.notices import Notice, Setting, note
 from napari_ssmd.screen.options import RowOptions
 from napari_ssmd.table import columns as names
 from napari_ssmd.table.columns import Roles, words
@@ -52,11 +52,11 @@ class WellRows:
 
     def __init__(self, table: pd.DataFrame, roles: Roles, options: RowOptions) -> None:
         self.roles, self.options = roles, options
-        is_judged = np.zeros(len(table), bool)
+        is_in_a_well = np.zeros(len(table), bool)
         if names.has_wells(roles) and options.design != "paired":  # a pair may share a well
             codes, wells = names.raw_well_codes(table, roles)
-            is_judged = passing(table, options) & (np.array(wells) != "")[codes]
-        self.table = table if is_judged.all() else table[is_judged]
+            is_in_a_well = passing(table, options) & (np.array(wells) != "")[codes]
+        self.table = table if is_in_a_well.all() else table[is_in_a_well]
         self.keys = [*roles.values(), *self._named(IMAGE_NUMBER)]
         self._well = [roles[role] for role in ("plate", "well", "row", "column") if role in roles]
         self._field = [name for role, name in roles.items() if role != "label"]
@@ -98,9 +98,9 @@ class WellRows:
         ]
 
     def refusal(self, batches: Sequence[str], dose: str | None) -> InputError | None:
-        column = self._two_contents([*self._well, *batches])
+        column = self._column_with_two_samples([*self._well, *batches])
         column = column or next(iter(self.measurements()), None)
-        column = column or self._telling([*self.keys, *batches], dose)
+        column = column or self._distinguishing_column([*self.keys, *batches], dose)
         if column is None:
             return None
         values = list(dict.fromkeys(filter(None, text_column(self.table[column]))))
@@ -113,25 +113,20 @@ class WellRows:
             Setting("roles", f"site={column}"),
         )
 
-    def _two_contents(self, well: Sequence[str]) -> str | None:
+    def _column_with_two_samples(self, well: Sequence[str]) -> str | None:
         """Cells may be marked as controls one by one, but a well has one sample."""
         options = self.options
         for name in dict.fromkeys([options.group, *options.treatment_columns]):
             if name in self.table and name not in self._field:
                 codes, texts = text_codes(self.table[name])
                 is_sample = ~matches(texts, ["", *options.positive, *options.negative])[codes]
-                held = pd.factorize(np.array([text.casefold() for text in texts], object))[0][codes]
-                if (
-                    pd.Series(held[is_sample])
-                    .groupby(self._groups(well)[is_sample])
-                    .nunique()
-                    .max()
-                    > 1
-                ):
+                sample = pd.Series([text.casefold() for text in texts]).factorize()[0][codes]
+                by_well = pd.Series(sample[is_sample]).groupby(self._groups(well)[is_sample])
+                if by_well.nunique().max() > 1:
                     return name
         return None
 
-    def _telling(self, keys: Sequence[str], dose: str | None) -> str | None:
+    def _distinguishing_column(self, keys: Sequence[str], dose: str | None) -> str | None:
         """A column with a few values that no two rows of a well share, unless it counts cells."""
         groups = self._groups(keys)
         sizes = np.bincount(groups)
@@ -146,14 +141,15 @@ class WellRows:
                 codes, texts = text_codes(column)
             except TypeError:  # lists or arrays
                 continue
-            is_few = 2 * (len(texts) - 1) <= len(column)
+            values = texts[:-1]  # the last stands for a missing value
+            is_few = 2 * len(values) <= len(column)
             if not is_few or pd.Index(groups[is_repeated] * len(texts) + codes).has_duplicates:
                 continue
             if kind.kind in "fiu":
                 is_counter = kind.kind != "f" and column.min() <= 1 and name != dose
-                if not is_counter and len(texts) - 1 == sizes.max():
+                if not is_counter and len(values) == sizes.max():
                     return name
-            elif not _numbers_parts_of_a_well(name, texts[:-1]):
+            elif not _numbers_parts_of_a_well(name, values):
                 return name
         return None
 
@@ -165,34 +161,64 @@ def _numbers_parts_of_a_well(column: str, texts: list[str]) -> bool:
 
 def widened(source: Source, options: RowOptions, features: Collection[str] | None) -> Source:
     """A table with a row per measurement as one with a column for each, unless it is used as is."""
-    preview = source.preview
-    is_named = any(_MEASUREMENT.search(words(name)) for name in preview)
-    if not is_named or not all(name in preview for name in options.where):
+    layout = _long_layout(source.preview, options)
+    if layout is None:
         return source
-    roles = names.detect_roles(preview, options.roles, ignore=[options.group])
-    rows = WellRows(preview, roles, options)
-    if not (naming := rows.measurements()):
-        return source
-    batches = rows.batches()
-    keys = [*rows.keys, *batches, *filter(None, [rows.day(batches)])]
+    keys, naming = layout
     table = source.load()
     table = table[passing(table, options)]
-    by_row = table.groupby(keys, sort=False, dropna=False)
-    varying = [name for name, most in by_row.nunique().max().items() if most > 1]
-    numeric = [name for name in varying if table[name].dtype.kind in "fiu" and name not in naming]
-    values = [name for name in numeric if _VALUE.search(words(name))] or numeric
+    by_keys = table.groupby(keys, sort=False, dropna=False)
+    varying = [name for name, most in by_keys.nunique().max().items() if most > 1]
+    values = _value_columns(table, [name for name in varying if name not in naming])
     is_used_as_is = not set(values).isdisjoint(features or ())
     if not values or is_used_as_is or table.duplicated([*keys, *naming]).any():
         return source
-    row = by_row.ngroup().to_numpy()
-    title = pd.Series(map(" ".join, zip(*(text_column(table[n]) for n in naming), strict=True)))
-    wide = table[values].set_axis(pd.MultiIndex.from_arrays([row, title])).unstack()
-    wide = wide[[(value, name) for name in title.unique() for value in values]]
-    wide.columns = [f"{name} {value}" if values[1:] else name for value, name in wide.columns]
+
+    wide_row = by_keys.ngroup().to_numpy()
     dropped = [name for name in varying if name not in options.where]
-    kept = table.drop(columns=dropped).groupby(row).first()
+    kept = table.drop(columns=dropped).groupby(wide_row).first()
+    measured = _column_per_measurement(table, wide_row, naming, values)
+    notice = _widening_note(naming, values, dropped)
+    record = replace(source.record, warnings=(*source.record.warnings, notice))
+    return FrameSource(kept.join(measured, rsuffix=" (measured)"), record)
+
+
+def _long_layout(preview: pd.DataFrame, options: RowOptions) -> tuple[list[str], list[str]] | None:
+    """The columns that say what was measured on, and those that name the measurement, if any."""
+    is_named = any(_MEASUREMENT.search(words(name)) for name in preview)
+    if not is_named or not all(name in preview for name in options.where):
+        return None
+    roles = names.detect_roles(preview, options.roles, ignore=[options.group])
+    rows = WellRows(preview, roles, options)
+    if not (naming := rows.measurements()):
+        return None
+    batches = rows.batches()
+    keys = [*rows.keys, *batches]
+    if day := rows.day(batches):
+        keys.append(day)
+    return keys, naming
+
+
+def _value_columns(table: pd.DataFrame, candidates: list[str]) -> list[str]:
+    """The numeric ones that are named like values, or else all numeric ones."""
+    numeric = [name for name in candidates if table[name].dtype.kind in "fiu"]
+    return [name for name in numeric if _VALUE.search(words(name))] or numeric
+
+
+def _column_per_measurement(
+    table: pd.DataFrame, wide_row: Array, naming: list[str], values: list[str]
+) -> pd.DataFrame:
+    """In the order in which the measurements first appear."""
+    name_parts = zip(*(text_column(table[column]) for column in naming), strict=True)
+    measurement = pd.Series(map(" ".join, name_parts))
+    wide = table[values].set_axis(pd.MultiIndex.from_arrays([wide_row, measurement])).unstack()
+    wide = wide[[(value, name) for name in measurement.unique() for value in values]]
+    wide.columns = [f"{name} {value}" if len(values) > 1 else name for value, name in wide.columns]
+    return wide
+
+
+def _widening_note(naming: list[str], values: list[str], dropped: list[str]) -> Notice:
     text = f"The table has a row for each {listing(map(repr, naming))}. Each is taken as a feature."
     if unused := [name for name in dropped if name not in (*naming, *values)]:
         text += f" Not used: {listing(unused)}."
-    record = replace(source.record, warnings=(*source.record.warnings, note("rows", text)))
-    return FrameSource(kept.join(wide, rsuffix=" (measured)"), record)
+    return note("rows", text)
