@@ -54,7 +54,7 @@ def constant_values(table: pd.DataFrame, names: Sequence[str], well: Array) -> V
     return found
 
 
-class Contents:
+class ContentsCollector:
     """Gathers the pieces of a table. A column that two pieces disagree on is given up."""
 
     def __init__(self, names: Sequence[str]) -> None:
@@ -65,18 +65,18 @@ class Contents:
         """`wells` numbers the wells of the whole table in order of appearance."""
         is_known = wells < self._wells
         self._wells = max(self._wells, wells.max(initial=-1) + 1)
-        for name, held in list(self._values.items()):
-            if name not in values or _differ(held[wells[is_known]], values[name][is_known]):
+        for name, known in list(self._values.items()):
+            if name not in values or _differ(known[wells[is_known]], values[name][is_known]):
                 del self._values[name]
                 continue
-            if len(held) < self._wells:
-                held = self._values[name] = np.append(held, np.empty(self._wells, object))
-            held[wells] = values[name]
+            if len(known) < self._wells:
+                known = self._values[name] = np.append(known, np.empty(self._wells, object))
+            known[wells] = values[name]
 
     def table(self, order: Sequence[int]) -> pd.DataFrame:
         """With the table's own values, so that a merge on all shared columns loses no well."""
-        columns = {name: held[order] for name, held in self._values.items()}
-        filled = {name: own for name, own in columns.items() if pd.notna(own).any()}
+        columns = {name: known[order] for name, known in self._values.items()}
+        filled = {name: values for name, values in columns.items() if pd.notna(values).any()}
         return pd.DataFrame(filled, index=range(len(order))).infer_objects()
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -15,7 +15,12 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, suggestion
 from napari_ssmd.progress import Step
 from napari_ssmd.screen.options import RowOptions
-from napari_ssmd.screen.wells.contents import Contents, Values, constant_values, content_columns
+from napari_ssmd.screen.wells.contents import (
+    ContentsCollector,
+    Values,
+    constant_values,
+    content_columns,
+)
 from napari_ssmd.screen.wells.gates import describe_gates, is_gated
 from napari_ssmd.screen.wells.image_faults import IMAGE_FAULT, image_faults, quality_columns
 from napari_ssmd.screen.wells.placement import Placement, WellKey, first_rows
@@ -33,7 +38,7 @@ COUNTS = ["rows", "positive_rows", "negative_rows", "gated_rows"]
 
 @dataclass(frozen=True, eq=False)
 class WellProfiles:
-    """`wells` has one row per well, sorted; `profiles` and `observed` are wells x features."""
+    """`wells` has one row per well, sorted; `means` and `observed` are wells x features."""
 
     placement: Placement
     features: list[str]
@@ -149,77 +154,115 @@ def _tally(
     plates = set()
     if "plate" in placement.roles and placement.options.where:
         plates = set(placement.plate_codes(table)[1]) - {""}
-    held = constant_values(table, labels, well)
-    return _Tally(keys, counts, sums, observed, annotations, len(table), seen, times, plates, held)
+    contents = constant_values(table, labels, well)
+    return _Tally(
+        keys, counts, sums, observed, annotations, len(table), seen, times, plates, contents
+    )
+
+
+class _Totals:
+    """The tallies of all pieces so far, with the wells in order of appearance."""
+
+    def __init__(self, averaged: int, labels: Sequence[str]) -> None:
+        self.index: dict[WellKey, int] = {}
+        self.annotations: list[tuple[str, ...]] = []
+        self.contents = ContentsCollector(labels)
+        self.rows = 0
+        self.control_rows: list[range] = []
+        self.group_values: set[str] = set()
+        self.times: set[str] = set()
+        self.plates: set[str] = set()
+        self._widths = [len(COUNTS), 2, averaged, averaged]  # of the arrays that `sums` gives
+        self._sums = np.zeros((0, sum(self._widths)))
+
+    def add(self, tally: _Tally) -> None:
+        for key, annotations in zip(tally.keys, tally.annotations, strict=True):
+            if key not in self.index:
+                self.index[key] = len(self.index)
+                self.annotations.append(annotations)
+        if len(self.index) > len(self._sums):
+            capacity = len(self.index) * 5 // 4  # with room to spare, so that few pieces copy it
+            self._sums = np.pad(self._sums, ((0, capacity - len(self._sums)), (0, 0)))
+        at = np.array([self.index[key] for key in tally.keys], int)
+        np.add.at(self._sums, at, np.hstack([tally.counts, tally.sums, tally.observed]))
+        self.contents.add(at, tally.contents)
+        if tally.counts[:, len(COUNTS) :].any():
+            self.control_rows.append(range(self.rows, self.rows + tally.rows))
+        self.rows += tally.rows
+        self.group_values |= tally.group_values
+        self.times |= tally.times
+        self.plates |= tally.plates
+
+    def sums(self, order: list[int]) -> list[Array]:
+        """Per well: the COUNTS, each control's rows before gating, the sums and their counts."""
+        return np.split(self._sums[order], np.cumsum(self._widths[:-1]), axis=1)
 
 
 def profile_wells(
     source: Source, placement: Placement, features: list[str], step: Step
 ) -> WellProfiles:
-    index: dict[WellKey, int] = {}
-    annotations: list[tuple[str, ...]] = []
+    """Average each well's rows, feature by feature over the values that are there."""
     quality = [name for name in quality_columns(source.preview) if name not in features]
     averaged = [*features, *quality]
-    totals = np.zeros((0, len(COUNTS) + 2 + 2 * len(averaged)))
-    rows, group_values, times, all_plates = 0, set(), set(), set()
-    control_rows = []
     labels = content_columns(source, placement, averaged)
-    contents, columns = Contents(labels), dict.fromkeys([*placement.columns, *labels, *averaged])
-    for tally in source.map(partial(_tally, placement, averaged, labels), list(columns), step):
-        for key, own in zip(tally.keys, tally.annotations, strict=True):
-            if key not in index:
-                index[key] = len(index)
-                annotations.append(own)
-        if len(index) > len(totals):
-            totals = np.pad(totals, ((0, len(index) * 5 // 4 - len(totals)), (0, 0)))
-        at = np.array([index[key] for key in tally.keys], int)
-        np.add.at(totals, at, np.hstack([tally.counts, tally.sums, tally.observed]))
-        contents.add(at, tally.contents)
-        if tally.counts[:, len(COUNTS) :].any():
-            control_rows.append(range(rows, rows + tally.rows))
-        rows += tally.rows
-        group_values |= tally.group_values
-        times |= tally.times
-        all_plates |= tally.plates
-    if not index:
+    columns = list(dict.fromkeys([*placement.columns, *labels, *averaged]))
+    totals = _Totals(len(averaged), labels)
+    for tally in source.map(partial(_tally, placement, averaged, labels), columns, step):
+        totals.add(tally)
+    if not totals.index:
         raise InputError(f"No row passes the filter {placement.filter_text}. Change or remove it.")
 
-    plates = {plate: natural_key(plate) for plate in {key.plate for key in index}}
-    keys = sorted(index, key=lambda key: (plates[key.plate], key.plate, len(key.well), key))
-    order = [index[key] for key in keys]
-    counts, sides, sums, observed = np.split(
-        totals[order], np.cumsum([len(COUNTS), 2, len(averaged)]), axis=1
-    )
-    wells = pd.DataFrame([annotations[at] for at in order], columns=list(placement.annotations))
-    wells[PLATE], wells[WELL] = [key.plate for key in keys], [key.well for key in keys]
-    wells[COUNTS] = counts.astype(int)
-    wells["role"] = np.select(list(sides.T > 0), [POSITIVE, NEGATIVE], SAMPLE)
-    wells["excluded"] = wells["ignored"] = False
+    keys = _in_plate_order(totals.index)
+    order = [totals.index[key] for key in keys]
+    counts, sides, sums, observed = totals.sums(order)
+    wells = _well_table(placement, keys, [totals.annotations[at] for at in order], counts, sides)
     if not wells["rows"].any():
         gates = describe_gates(placement.options.gates)
         raise InputError(f"No row passes the gates ({gates}). Check their units, and widen them.")
-    if placement.has_wells:
-        wells.loc[wells[WELL] == "", "role"] = EXCLUDED
     means = np.divide(sums, observed, out=np.full(sums.shape, np.nan), where=observed > 0)
     if quality:
         of_images = pd.DataFrame(means[:, len(features) :], columns=quality)
         wells[IMAGE_FAULT] = image_faults(of_images, wells[PLATE].to_numpy())
         means, observed = means[:, : len(features)], observed[:, : len(features)]
-    index = {key: at for at, key in enumerate(keys)}
+    filtered_plates = totals.plates - {key.plate for key in keys}
     return WellProfiles(
         placement,
         features,
         wells,
         means,
         observed.astype(np.float32),
-        index,
-        rows,
-        group_values,
-        times,
-        tuple(sorted(all_plates - plates.keys(), key=natural_key)),
-        contents.table(order),
-        tuple(control_rows),
+        index={key: at for at, key in enumerate(keys)},
+        rows=totals.rows,
+        group_values=totals.group_values,
+        times=totals.times,
+        filtered_plates=tuple(sorted(filtered_plates, key=natural_key)),
+        contents=totals.contents.table(order),
+        control_rows=tuple(totals.control_rows),
     )
+
+
+def _in_plate_order(keys: Collection[WellKey]) -> list[WellKey]:
+    """Plate 2 comes before plate 10, and row Z before row AA."""
+    natural = {plate: natural_key(plate) for plate in {key.plate for key in keys}}
+    return sorted(keys, key=lambda key: (natural[key.plate], key.plate, len(key.well), key))
+
+
+def _well_table(
+    placement: Placement,
+    keys: list[WellKey],
+    annotations: list[tuple[str, ...]],
+    counts: Array,
+    sides: Array,
+) -> pd.DataFrame:
+    """A well's role goes by its rows before gating, so an emptied control stays a control."""
+    wells = pd.DataFrame(annotations, columns=list(placement.annotations))
+    wells[PLATE], wells[WELL] = [key.plate for key in keys], [key.well for key in keys]
+    wells[COUNTS] = counts.astype(int)
+    wells["role"] = np.select(list(sides.T > 0), [POSITIVE, NEGATIVE], SAMPLE)
+    wells["excluded"] = wells["ignored"] = False
+    if placement.has_wells:
+        wells.loc[wells[WELL] == "", "role"] = EXCLUDED
+    return wells
 
 
 def excluded_wells(wells: pd.DataFrame, options: RowOptions) -> Array:
