@@ -30,10 +30,10 @@ from napari_ssmd.screen.scoring.signature import Cutoff, Signature, is_positive
 from napari_ssmd.screen.scoring.store import ScoreStore, Tallies
 from napari_ssmd.screen.summary import summarize
 from napari_ssmd.screen.training.details import FitDetails
-from napari_ssmd.screen.wells.checks import reading_warnings
 from napari_ssmd.screen.wells.contents import with_contents
 from napari_ssmd.screen.wells.image_faults import IMAGE_FAULT
 from napari_ssmd.screen.wells.profiles import WellProfiles
+from napari_ssmd.screen.wells.reading_warnings import reading_warnings
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.source import Source
 

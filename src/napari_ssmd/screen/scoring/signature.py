@@ -20,10 +20,10 @@ from napari_ssmd.screen.migrations import migrated
 from napari_ssmd.screen.options import FitOptions, Level, check_limits
 from napari_ssmd.screen.scoring.reuse import reused_options
 from napari_ssmd.screen.scoring.scorer import Scorer
-from napari_ssmd.screen.wells.checks import filter_warnings, gap_warnings
 from napari_ssmd.screen.wells.normalize import Recipe, estimate_scaling
 from napari_ssmd.screen.wells.prepare import Prepared, prepare
 from napari_ssmd.screen.wells.profiles import NEGATIVE, POSITIVE
+from napari_ssmd.screen.wells.reading_warnings import filter_warnings, gap_warnings
 from napari_ssmd.screen.wells.repeats import widened
 from napari_ssmd.screen.wells.rows import RowReader
 from napari_ssmd.stats.fitting.model import LinearModel
