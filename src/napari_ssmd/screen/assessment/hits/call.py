@@ -31,9 +31,9 @@ _FIGURES = [
 _SOURCES = ["on_failed_plate", "reference", "top_feature", "top_feature_share"]
 _TREATMENT_COLUMNS = {*_FIGURES, "wells", *_SOURCES, *triage.COLUMNS}
 # What the tables of hits and `Result.wells` call their own columns.
-_OWN_COLUMNS = {
-    *_FIGURES, *_SOURCES, "robust_ssmd", "cells", "wells", "role", "mean_score", "median_score",
-    "fraction_positive", "held_out_score", "excluded", *triage.COLUMNS,
+_OWN_COLUMNS = _TREATMENT_COLUMNS | {
+    "robust_ssmd", "cells", "role", "mean_score", "median_score", "fraction_positive",
+    "held_out_score", "excluded",
 }  # fmt: skip
 
 
@@ -74,6 +74,16 @@ class Hits(NamedTuple):
         return names
 
 
+class _HitList(NamedTuple):
+    """What differs between a list of wells and one of treatments. The fields are as in `Hits`."""
+
+    table: pd.DataFrame
+    keys: list[str]
+    row_of_well: Array
+    percent: pd.Series  # for each row of `table`, also on a plate with a dead control
+    warnings: list[Notice]
+
+
 def call_hits(
     wells: pd.DataFrame,
     graded: Graded,
@@ -90,62 +100,47 @@ def call_hits(
     samples = decided(wells[is_sample].reset_index(drop=True), options)
 
     dose = treatments.dose_column(samples, profiles, options)
-    columns = {what: n for what, n in treatment_annotations(options).items() if n != dose}
-    columns |= {"dose": dose} if dose else {}
-    per_well = samples[[PLATE, WELL]].assign(**{n: samples[what] for what, n in columns.items()})
-    keys = list(per_well.columns)
-    figures = _published(samples)[[*_FIGURES, "robust_ssmd", "cells", *_SOURCES]]
-    out_of_the_way = {name: f"{name}_" for name in columns.values()}
-    per_well = per_well.join(figures.rename(columns=out_of_the_way))
-
+    key_columns = _key_columns(options, dose)
+    per_well = _well_figures(samples, key_columns)
     contents = _renamed(profiles.contents.iloc[: len(wells)], set(per_well.columns))
-    held = contents[is_sample]
-    treatment = [name for name in treatments.treatment_columns(options, held) if name != dose]
-    replicates = treatments.replicate_groups(held, treatment, dose)
-    is_counted = profiles.holds_cells or "count" in wells
+    sample_contents = contents[is_sample]
+    treatment = [
+        name for name in treatments.treatment_columns(options, sample_contents) if name != dose
+    ]
+    replicates = treatments.replicate_groups(sample_contents, treatment, dose)
+
+    has_cell_counts = profiles.holds_cells or "count" in wells
     means = scorer.reader.scaling.means(profiles)
-    aids = triage.Triage.of(wells, screen, means, is_counted, options.hit_ssmd)
-    per_well = per_well.join(aids.of_wells(samples, replicates).rename(columns=out_of_the_way))
-    per_well = with_contents(per_well.join(samples.filter([IMAGE_FAULT])), held)
+    aids = triage.Triage.of(wells, screen, means, has_cell_counts, options.hit_ssmd)
+    per_well = per_well.join(_clear_of_keys(aids.of_wells(samples, replicates), key_columns))
+    per_well = with_contents(per_well.join(samples.filter([IMAGE_FAULT])), sample_contents)
 
-    found = sensitivity(wells[screen.is_positive], samples, options)
-    warnings = _warnings(samples, found, options, profiles)
-    warnings += explain.faulty_images(wells, samples, profiles)
+    share_found = sensitivity(wells[screen.is_positive], samples, options)
+    warnings = _warnings(wells, samples, share_found, options, profiles)
     if options.treatment or dose:  # only then are supposed replicates taken together
-        others = held.drop(columns=[*treatment, dose], errors="ignore")
-        series = treatments.replicate_groups(held, treatment, None)
-        if column := dividing_column(samples, replicates, series, others):
-            warnings += explain.false_replicates(column, treatment)
-    table, row_of_well, percent = per_well, np.arange(len(samples)), samples["percent"]
+        warnings += _false_replicates(samples, sample_contents, replicates, treatment, dose)
     if options.treatment:
-        names, row_of_well = treatments.Treatments.of(samples[list(columns)])
-        keys = [f"{n}_" if n in _TREATMENT_COLUMNS else n for n in columns.values()]
-        counts = _counts_for_treatment(samples, row_of_well)
-        table = _treatment_figures(wells, samples, row_of_well, counts, aids, options)
-        percent = table.pop("percent")
-        if IMAGE_FAULT in samples:
-            table[IMAGE_FAULT] = samples[IMAGE_FAULT].groupby(row_of_well).max()
-        table = with_contents(names.set_axis(keys, axis=1).join(table), agreed(held, row_of_well))
-        warnings += explain.scattered(table, keys, options)
-        warnings += explain.dead_replicates(samples[~counts])
-        warnings += explain.doses(samples, dose, options)
+        listed = _list_of_treatments(wells, samples, sample_contents, key_columns, aids, options)
+    else:
+        listed = _list_of_wells(per_well, samples, key_columns)
 
-    pool = wells.loc[wells["in_pool"], "role"]
+    is_significant = (listed.table["hit"] | listed.table["weak"]).to_numpy(bool)
+    pool_roles = wells.loc[wells["in_pool"], "role"]
     return Hits(
-        table=table,
+        table=listed.table,
         wells=per_well,
-        keys=keys,
-        row_of_well=row_of_well,
-        reference="samples" if (pool == SAMPLE).mean() > 0.5 else "negative",
-        sensitivity=found,
+        keys=listed.keys,
+        row_of_well=listed.row_of_well,
+        reference="samples" if (pool_roles == SAMPLE).mean() > 0.5 else "negative",
+        sensitivity=share_found,
         recurrence=triage.recurrence(samples, replicates),
-        warnings=warnings,
+        warnings=warnings + listed.warnings,
         contents=contents,
         likeness=aids.wells[["similarity", "off_axis_distance"]],
         percent=percent_from_negatives(wells, screen),
         treatment=treatment,
         dose=dose,
-        sizes=percent.abs().to_numpy(float)[(table["hit"] | table["weak"]).to_numpy(bool)],
+        sizes=listed.percent.abs().to_numpy(float)[is_significant],
     )
 
 
@@ -153,6 +148,58 @@ def _with_plate_faults(wells: pd.DataFrame, graded: Graded) -> pd.DataFrame:
     is_dead = wells[PLATE].isin(graded.without_window)
     usable = graded.plates.loc[graded.plates["grade"].isin(FIT_FOR_HITS), PLATE]
     return wells.assign(on_dead_plate=is_dead, on_failed_plate=is_dead | ~wells[PLATE].isin(usable))
+
+
+def _key_columns(options: FitOptions, dose: str | None) -> dict[str, str]:
+    """The user's treatment and dose columns, by the names that the wells' table has for them."""
+    annotations = treatment_annotations(options)
+    columns = {what: name for what, name in annotations.items() if name != dose}
+    if dose:
+        columns["dose"] = dose
+    return columns
+
+
+def _well_figures(samples: pd.DataFrame, key_columns: dict[str, str]) -> pd.DataFrame:
+    keys = {name: samples[what] for what, name in key_columns.items()}
+    figures = _published(samples)[[*_FIGURES, "robust_ssmd", "cells", *_SOURCES]]
+    return samples[[PLATE, WELL]].assign(**keys).join(_clear_of_keys(figures, key_columns))
+
+
+def _clear_of_keys(figures: pd.DataFrame, key_columns: dict[str, str]) -> pd.DataFrame:
+    """A figure that has the name of a treatment or dose column gives way to it."""
+    return figures.rename(columns={name: f"{name}_" for name in key_columns.values()})
+
+
+def _list_of_wells(
+    per_well: pd.DataFrame, samples: pd.DataFrame, key_columns: dict[str, str]
+) -> _HitList:
+    keys = list(dict.fromkeys([PLATE, WELL, *key_columns.values()]))
+    return _HitList(per_well, keys, np.arange(len(samples)), samples["percent"], [])
+
+
+def _list_of_treatments(
+    wells: pd.DataFrame,
+    samples: pd.DataFrame,
+    sample_contents: pd.DataFrame,
+    key_columns: dict[str, str],
+    aids: triage.Triage,
+    options: FitOptions,
+) -> _HitList:
+    names, row_of_well = treatments.Treatments.of(samples[list(key_columns)])
+    keys = [f"{name}_" if name in _TREATMENT_COLUMNS else name for name in key_columns.values()]
+    is_counted = _counts_for_treatment(samples, row_of_well)
+    figures = _treatment_figures(wells, samples, row_of_well, is_counted, aids, options)
+    percent = figures.pop("percent")
+    if IMAGE_FAULT in samples:
+        figures[IMAGE_FAULT] = samples[IMAGE_FAULT].groupby(row_of_well).max()
+    table = names.set_axis(keys, axis=1).join(figures)
+    table = with_contents(table, agreed(sample_contents, row_of_well))
+    warnings = [
+        *explain.scattered(table, keys, options),
+        *explain.dead_replicates(samples[~is_counted]),
+        *explain.doses(samples, key_columns.get("dose"), options),
+    ]
+    return _HitList(table, keys, row_of_well, percent, warnings)
 
 
 def _published(table: pd.DataFrame) -> pd.DataFrame:
@@ -170,7 +217,7 @@ def _treatment_figures(
     wells: pd.DataFrame,
     samples: pd.DataFrame,
     row_of_well: Array,
-    counts: Array,
+    is_counted: Array,
     aids: triage.Triage,
     options: FitOptions,
 ) -> pd.DataFrame:
@@ -179,22 +226,41 @@ def _treatment_figures(
     groups[(wells["role"] == SAMPLE).to_numpy()] = row_of_well
     pool = wells["in_pool"].to_numpy()
     shared = shared_variance(wells[pool], groups[pool])
-    table = decided(per_treatment(samples[counts], row_of_well[counts], shared), options)
+    table = decided(per_treatment(samples[is_counted], row_of_well[is_counted], shared), options)
     table = _published(table)[[*_FIGURES, "wells", *_SOURCES, "percent"]]
-    return table.join(aids.of_treatments(table, samples, np.where(counts, row_of_well, -1)))
+    return table.join(aids.of_treatments(table, samples, np.where(is_counted, row_of_well, -1)))
 
 
 def _warnings(
+    wells: pd.DataFrame,
     samples: pd.DataFrame,
-    found: float,
+    share_found: float,
     options: FitOptions,
     profiles: WellProfiles,
 ) -> list[Notice]:
-    warnings = [] if profiles.placement.picks_wells else explain.crowding_blanks(samples, options)
-    warnings += explain.low_sensitivity(samples, found)
-    warnings += explain.plates_of_hits(samples) + explain.unknown_size(samples, options)
-    warnings += explain.untested(samples) + explain.stray_features(samples, options)
-    return warnings
+    blanks = [] if profiles.placement.picks_wells else explain.crowding_blanks(samples, options)
+    return [
+        *blanks,
+        *explain.low_sensitivity(samples, share_found),
+        *explain.plates_of_hits(samples),
+        *explain.unknown_size(samples, options),
+        *explain.untested(samples),
+        *explain.stray_features(samples, options),
+        *explain.faulty_images(wells, samples, profiles),
+    ]
+
+
+def _false_replicates(
+    samples: pd.DataFrame,
+    sample_contents: pd.DataFrame,
+    replicates: Array,
+    treatment: list[str],
+    dose: str | None,
+) -> list[Notice]:
+    others = sample_contents.drop(columns=[*treatment, dose], errors="ignore")
+    series = treatments.replicate_groups(sample_contents, treatment, None)
+    column = dividing_column(samples, replicates, series, others)
+    return explain.false_replicates(column, treatment) if column else []
 
 
 def _renamed(contents: pd.DataFrame, in_use: set[str]) -> pd.DataFrame:
