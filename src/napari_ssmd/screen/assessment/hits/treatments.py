@@ -11,11 +11,12 @@ from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.profiles import WellProfiles
 from napari_ssmd.table.columns import words
 from napari_ssmd.table.values import EMPTY, text_column
+from napari_ssmd.table.vocabulary import TREATMENT_WORDS
 
-MOST_REPLICATES = 24  # a name on more wells, and on most samples, names a kind of well
-_NAMES_TREATMENTS = re.compile(
-    r"(^|_)(treatment|compound|drug|sample|sirna|gene|pert_iname|perturbation)(_(name|id))?$"
-)
+# A name on more wells, and on most samples, names a kind of well. A rule of thumb: less would
+# take a well-replicated compound for one, and more would take a few "sample" wells for replicates.
+MOST_REPLICATES = 24
+_NAMES_TREATMENTS = re.compile(rf"(^|_)({TREATMENT_WORDS}|pert_iname|perturbation)(_(name|id))?$")
 
 
 class Treatments(NamedTuple):
@@ -36,13 +37,13 @@ class Treatments(NamedTuple):
         return cls(spelled.iloc[first_wells].reset_index(drop=True), of_well)
 
 
-def treatment_columns(options: FitOptions, held: pd.DataFrame) -> list[str]:
+def treatment_columns(options: FitOptions, contents: pd.DataFrame) -> list[str]:
     """What says which sample a well holds, as a column of roles such as pos and neg does not."""
-    if given := [name for name in options.treatment_columns if name in held]:
+    if given := [name for name in options.treatment_columns if name in contents]:
         return given
-    named = [name for name in held if _NAMES_TREATMENTS.search(words(name))]
-    names = [name for name in (options.group, *named) if name in held]
-    return [max(names, key=lambda name: held[name].nunique())] if names else []
+    named = [name for name in contents if _NAMES_TREATMENTS.search(words(name))]
+    names = [name for name in (options.group, *named) if name in contents]
+    return [max(names, key=lambda name: contents[name].nunique())] if names else []
 
 
 def dose_column(samples: pd.DataFrame, profiles: WellProfiles, options: FitOptions) -> str | None:
@@ -63,15 +64,15 @@ def catch_all(names: pd.Series) -> str | None:
     return None
 
 
-def replicate_groups(held: pd.DataFrame, treatment: list[str], dose: str | None) -> Array:
+def replicate_groups(contents: pd.DataFrame, treatment: list[str], dose: str | None) -> Array:
     """A number per sample well that its replicates share; -1 where that cannot be told."""
     if not treatment:
-        return np.arange(len(held))
-    columns = [name for name in dict.fromkeys([*treatment, dose]) if name in held]
-    texts = pd.DataFrame({name: text_column(held[name]) for name in columns}).map(str.casefold)
+        return np.arange(len(contents))
+    columns = [name for name in dict.fromkeys([*treatment, dose]) if name in contents]
+    texts = pd.DataFrame({name: text_column(contents[name]) for name in columns}).map(str.casefold)
     groups, names = texts.groupby(columns).ngroup().to_numpy(int), texts[treatment[0]]
     if len(columns) == 1:
         groups = np.where(names == catch_all(names), -1, groups)
     # Wells without a name are replicates of nothing.
     is_unnamed = (texts[treatment] == "").all(axis=1)
-    return np.where(is_unnamed, len(held) + np.arange(len(held)), groups)
+    return np.where(is_unnamed, len(contents) + np.arange(len(contents)), groups)
