@@ -15,24 +15,32 @@ from napari_ssmd.stats.robust import outlier_limit, paired_spread
 from napari_ssmd.table.columns import WELL
 from napari_ssmd.table.well_names import parse_well
 
-# Of the screen's usual one. Sound plates of the public screens go down to about a third.
+# These three are shares of the screen's usual window. Sound plates of the public screens go down
+# to about a third.
 FAINT_WINDOW = 0.25
+# A rule of thumb for a positive control that has worked. With less, a failing control would set
+# a plate's 100%; with more, ordinary differences between plates would count as failures.
+LEAST_ORDINARY_WINDOW = 0.5
+# Beyond this a control is saturated, empty or has a wild well. A rule of thumb, which lies above
+# the twofold differences between plates that get only a warning.
+WIDE_WINDOW = 3.0
 # Under this SSMD the controls overlap widely, and under this lower limit they may not differ.
+# Both must hold, so that a weak control which is shown to work is not called dead.
 DEAD_SSMD, DEAD_LOWER_LIMIT = 1.0, 0.25
 LOW_COUNT_SHARE = 0.3  # of the usual count; seeding alone does not scatter so far
 BLOCK_FILL = 0.8  # of the rectangle around a control's wells, so that a missing well is allowed
 
 
 def control_flags(
-    figures: HeldOut, grade: Grade, share_of_usual_gap: float, can_swap: bool, has_signal: bool
+    figures: HeldOut, grade: Grade, share_of_usual_window: float, can_swap: bool, has_signal: bool
 ) -> Iterator[Finding]:
     """A signature fitted on this plate alone follows its labels, so it cannot show a swap.
 
     `has_signal` says that the window would do, were it not for this plate's spread.
     """
-    is_faint = abs(share_of_usual_gap) < FAINT_WINDOW
+    is_faint = abs(share_of_usual_window) < FAINT_WINDOW
     is_weak = figures.ssmd < DEAD_SSMD and figures.low < DEAD_LOWER_LIMIT
-    size = f"{abs(share_of_usual_gap):.0%} of the usual assay window"
+    size = f"{abs(share_of_usual_window):.0%} of the usual assay window"
     if can_swap and figures.high < 0 and figures.ssmd <= -DEAD_SSMD and not is_faint:
         yield Finding(Flag.SWAPPED, size)
     elif is_faint and grade in PASSING:
@@ -67,23 +75,28 @@ def well_flags(
 
 
 def _outlying(controls: pd.DataFrame, window: float) -> Array:
-    """Each control by itself, since one may be far noisier than another."""
+    """The wells beyond `outlier_limit` from their control's median, with Qn as the SD.
+
+    Each control is taken by itself, since one may be far noisier than another.
+    """
     score, is_outlying = controls["score"].to_numpy(), np.zeros(len(controls), bool)
     names = controls.get("control", controls["role"]).str.casefold().to_numpy()
     kinds = np.where(controls["role"] == POSITIVE, names, "")
     for kind in set(kinds):
-        own = kinds == kind
-        if own.sum() >= FEWEST_CONTROLS:  # of two wells, either may be the wrong one
-            limit = outlier_limit(paired_spread(score[own]), window)
-            is_outlying[own] = np.abs(score[own] - np.median(score[own])) > limit
+        members = kinds == kind
+        if members.sum() >= FEWEST_CONTROLS:  # of two wells, either may be the wrong one
+            limit = outlier_limit(paired_spread(score[members]), window)
+            is_outlying[members] = np.abs(score[members] - np.median(score[members])) > limit
     return is_outlying
 
 
 def _lie_apart(role: Array, line: Array, lines: int) -> bool:
+    """Whether half of the plate's rows, or columns, lie between the two controls."""
     positive, negative = line[role == POSITIVE], line[role == NEGATIVE]
     if min(len(positive), len(negative)) < 2:
         return False
-    return bool(max(positive.min() - negative.max(), negative.min() - positive.max()) >= lines / 2)
+    distance = max(positive.min() - negative.max(), negative.min() - positive.max())
+    return bool(distance >= lines / 2)
 
 
 def _blocks(role: Array, row: Array, column: Array) -> str:
@@ -92,9 +105,9 @@ def _blocks(role: Array, row: Array, column: Array) -> str:
         return ""
     filling = []
     for control in (POSITIVE, NEGATIVE):
-        own = role == control
-        area = (np.ptp(row[own]) + 1) * (np.ptp(column[own]) + 1)
-        if own.sum() >= max(FEWEST_CONTROLS, BLOCK_FILL * area):
+        members = role == control
+        area = (np.ptp(row[members]) + 1) * (np.ptp(column[members]) + 1)
+        if members.sum() >= max(FEWEST_CONTROLS, BLOCK_FILL * area):
             filling.append(control)
     if len(filling) == 1:
         return f"the {filling[0]} control fills a single block"

@@ -132,10 +132,10 @@ class Placement:
         combined = (plate * len(wells) + well) * 3 * len(pairs) + part
         codes, _ = pd.factorize(combined[kept])
         first = np.flatnonzero(kept)[first_rows(codes)]
-        keys = [
-            WellKey(plates[plate[row]], wells[well[row]], _part_name(part[row], pairs))
-            for row in first.tolist()
-        ]
+        of_wells = zip(
+            plate[first].tolist(), well[first].tolist(), part[first].tolist(), strict=True
+        )
+        keys = [WellKey(plates[p], wells[w], _part_name(code, pairs)) for p, w, code in of_wells]
         index = np.full(len(table), -1)
         index[kept] = codes
         return Placed(keys, index, side * kept)

@@ -8,7 +8,10 @@ from napari_ssmd.stats import screening
 
 
 def decided(table: pd.DataFrame, options: FitOptions) -> pd.DataFrame:
-    """`table` has a `difference` with its `error` and `freedom`, an `ssmd` and a `percent`."""
+    """The table with its Benjamini-Hochberg q-values, and with who is a `hit` or `weak`.
+
+    `table` has a `difference` with its `error` and `freedom`, an `ssmd` and a `percent`.
+    """
     p_values = _p_values(table, options)
     q_values = screening.benjamini_hochberg(p_values.to_numpy(float))
     is_significant = (q_values <= options.hit_q) & _reaches_ssmd(table, options)
@@ -39,6 +42,7 @@ def sensitivity(positives: pd.DataFrame, samples: pd.DataFrame, options: FitOpti
 
 
 def _p_values(table: pd.DataFrame, options: FitOptions) -> pd.Series:
+    """Of Student's t = difference / error, one-sided where hits are sought in one direction."""
     t = table["difference"] / table["error"]
     two_sided = pd.Series(screening.two_sided_p(t, table["freedom"]), table.index, float)
     if options.hit_direction == "both":

@@ -14,7 +14,8 @@ from napari_ssmd.table.columns import PLATE, WELL, words
 from napari_ssmd.table.values import EMPTY
 
 LEAST_SENSITIVITY = 0.8  # the power that a study is customarily planned for
-# Blanks crowd the list if they hold a tenth of the places that anyone reads.
+# Blanks crowd the list if they hold a tenth of the places that anyone reads. A rule of thumb:
+# with less, one active compound of an odd name would be suspected.
 TOP_OF_THE_LIST, CROWDING_SHARE = 100, 0.1
 _NAMES_NO_SAMPLE = re.compile(
     r"^$|(^|_)(blanks?|empty|no_?cells?|medi(a|um)|untreated|mock|(pos|neg)(con|itive|ative)?"

@@ -45,24 +45,28 @@ def _share_explained(
 
     A level is given its own effect in each group where it has several wells there. With one well
     a group, the doses of a series stand in for replicates, and without doses all treatments do.
+    The explained sum of squares is tested against the variance `noise` by χ², and against the
+    residual by F.
     """
     freedom = len(scatter) - len(set(groups))
     for within in (groups, series, np.zeros(len(scatter), int)):
         by_level = pd.Series(scatter).groupby([within, level])
-        used = by_level.ngroups - len(set(within))
-        if used < freedom:
+        effect_freedom = by_level.ngroups - len(set(within))
+        if effect_freedom < freedom:
             break
     else:
         return 0.0
     effects = by_level.transform("mean")
-    largest = pd.Series(scatter).groupby(groups).max() - pd.Series(scatter).groupby(groups).min()
-    explained, left = (effects**2).sum(), ((scatter - effects) ** 2).sum()
-    residual_variance = max(left / (freedom - used), np.finfo(float).eps)
-    is_chance = (
-        special.chdtrc(used, explained / noise) > BEYOND_NOISE
-        or special.fdtrc(used, freedom - used, explained / used / residual_variance)
-        > BEYOND_SCATTER
-    )
-    if is_chance or largest.max() < LEAST_DIFFERENCE:
+    explained, residual = (effects**2).sum(), ((scatter - effects) ** 2).sum()
+    residual_freedom = freedom - effect_freedom
+    residual_variance = max(residual / residual_freedom, np.finfo(float).eps)
+    f_ratio = explained / effect_freedom / residual_variance
+    p_against_noise = special.chdtrc(effect_freedom, explained / noise)
+    p_against_scatter = special.fdtrc(effect_freedom, residual_freedom, f_ratio)
+    if p_against_noise > BEYOND_NOISE or p_against_scatter > BEYOND_SCATTER:
         return 0.0
-    return float(1 - residual_variance / ((explained + left) / freedom))
+    by_group = pd.Series(scatter).groupby(groups)
+    if (by_group.max() - by_group.min()).max() < LEAST_DIFFERENCE:
+        return 0.0
+    total_variance = (explained + residual) / freedom
+    return float(1 - residual_variance / total_variance)

@@ -67,14 +67,15 @@ def inactive_pool(screen: Screen, reference: str, usual_window: float) -> Array:
     """Mask of the wells that are not outlying from their plate's anchor.
 
     The anchor is the median negative control. It is the median sample where that is asked for,
-    or where a plate has no negatives.
+    or where a plate has no negatives. The limit is `outlier_limit`, with the anchors' Qn within
+    plates as their SD.
     """
     wants_samples = np.full(len(screen.score), reference == "samples")
     if reference == "auto":
         wants_samples = screen.number(screen.is_negative) == 0
     by_samples = wants_samples & (screen.number(screen.is_sample) >= FEWEST_SAMPLES)
     anchors = np.where(by_samples, screen.is_sample, screen.is_negative)
-    candidates = anchors | screen.is_sample if reference == "auto" else anchors
+    candidates = (anchors | screen.is_sample) if reference == "auto" else anchors
 
     spread = paired_spread(screen.score[anchors], screen.plate[anchors])
     distance = np.abs(screen.score - screen.per_plate("median", screen.score, anchors))

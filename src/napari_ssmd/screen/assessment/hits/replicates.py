@@ -15,19 +15,25 @@ def shared_variance(pool: pd.DataFrame, groups: Array) -> float:
     """The share of an inactive well's variance that its replicates have in common.
 
     This is the intraclass correlation, 1 − within / total. Replicates share their place on the
-    plate and their reagent, and no number of them averages that out.
+    plate and their reagent, and no number of them averages that out. The differences are in SDs of
+    an inactive well, so the total is 1. A median over groups keeps weak actives from deciding.
     """
     by_group = (pool["difference"] / np.sqrt(pool["variance"])).groupby(groups)
     freedom = by_group.count() - 1
     if not (is_replicated := freedom > 0).any():
         return 0.0
-    # Each variance over the median that it has by chance, so that the median estimates the truth.
-    within = by_group.var() * freedom / special.chdtri(freedom, 0.5)
+    # A sample variance is σ²·χ²(ν)/ν. Over the median of χ²(ν)/ν, its own median is σ².
+    median_chi_square = special.chdtri(freedom, 0.5)
+    within = by_group.var() * freedom / median_chi_square
     return float(np.clip(1 - within[is_replicated].median(), 0, 1))
 
 
 def per_treatment(samples: pd.DataFrame, groups: Array, shared: float) -> pd.DataFrame:
-    """A row per group of `samples`, with its mean `difference` and the `error` of that mean."""
+    """A row per group of `samples`, with its mean `difference` and the `error` of that mean.
+
+    The mean of r wells whose correlation is ρ (`shared`) has ρ + (1 − ρ) / r of one well's
+    variance. Replicates that scatter more than that get their own standard error, sd / √r.
+    """
     tested = samples.assign(tested_plate=samples[PLATE].where(samples["difference"].notna()))
     table = tested.groupby(groups).agg(
         ssmd=("ssmd", "mean"),
@@ -53,16 +59,18 @@ def per_treatment(samples: pd.DataFrame, groups: Array, shared: float) -> pd.Dat
 
     # Replicates on one plate have the same centre, so its error averages out over plates only.
     wells = table["wells"].where(table["wells"] > 0)
-    expected = (
+    expected_variance = (
         table["variance"] * left_after_averaging(wells)
         + table["centre_variance"] * left_after_averaging(table["plates"])
         + table["extra_variance"] / wells
     )
-    observed = (table["scatter"] ** 2 / wells).fillna(0)
-    table["error"] = np.sqrt(np.maximum(expected, observed))
+    observed_variance = (table["scatter"] ** 2 / wells).fillna(0)
+    table["error"] = np.sqrt(np.maximum(expected_variance, observed_variance))
 
     replicated = table[wells >= FEWEST_FOR_OWN_SPREAD]
     table.loc[replicated.index, "ssmd"] = screening.replicate_ssmd(
-        *(replicated[name].to_numpy() for name in ("difference", "scatter", "wells"))
+        replicated["difference"].to_numpy(),
+        replicated["scatter"].to_numpy(),
+        replicated["wells"].to_numpy(),
     )
     return table

@@ -40,7 +40,12 @@ class Triage(NamedTuple):
 
     @classmethod
     def of(
-        cls, wells: pd.DataFrame, screen: Screen, means: Array, is_counted: bool, least_ssmd: float
+        cls,
+        wells: pd.DataFrame,
+        screen: Screen,
+        means: Array,
+        has_cell_counts: bool,
+        least_ssmd: float,
     ) -> "Triage":
         compared = _compared(wells, screen, means) if len(wells) else None
         table = _table(compared and compared.wells, len(wells))
@@ -48,7 +53,7 @@ class Triage(NamedTuple):
         negatives = wells["cells"].where(wells["role"] == NEGATIVE)
         usual = negatives.groupby(wells[PLATE]).transform("median")
         shares = (wells["cells"] / usual.where(usual > 0)).to_numpy(float)
-        table["cell_share"] = shares if is_counted else np.nan
+        table["cell_share"] = shares if has_cell_counts else np.nan
         return cls(table, compared, (wells["role"] == SAMPLE).to_numpy(), least_ssmd)
 
     def of_wells(self, hits: pd.DataFrame, groups: Array) -> pd.DataFrame:
@@ -56,7 +61,7 @@ class Triage(NamedTuple):
         table = self.wells[self.is_sample].reset_index(drop=True)
         counts = self._agreeing(hits["ssmd"], groups, np.sign(hits["ssmd"]), groups)
         if (groups < 0).any():
-            counts = {name: np.where(groups < 0, np.nan, own) for name, own in counts.items()}
+            counts = {name: np.where(groups < 0, np.nan, count) for name, count in counts.items()}
         return _finished(table.assign(**counts), hits)
 
     def of_treatments(self, hits: pd.DataFrame, wells: pd.DataFrame, groups: Array) -> pd.DataFrame:
@@ -101,8 +106,8 @@ def _compared(wells: pd.DataFrame, screen: Screen, means: Array) -> Compared | N
     if is_swapped.any():
         means, others = means.copy(), observed_means(means[is_negative])[0]
         for plate in np.unique(screen.plate[is_swapped]):
-            own = screen.plate == plate
-            means[own] += others - observed_means(means[own & screen.is_negative])[0]
+            on_plate = screen.plate == plate
+            means[on_plate] += others - observed_means(means[on_plate & screen.is_negative])[0]
 
     is_positive = screen.is_positive & ~is_swapped
     is_sound = is_positive & ~wells["on_failed_plate"].to_numpy()
