@@ -77,6 +77,7 @@ def _unequal_windows(plates: pd.DataFrame) -> list[Notice]:
 
 
 def _drift(plates: pd.DataFrame) -> list[Notice]:
+    """By Spearman's rank correlation between the plates' order and their SSMD."""
     graded = plates.loc[plates["grade"].isin(RANKED), "ssmd"].to_numpy()
     if len(graded) < FEWEST_PLATES_FOR_DRIFT:
         return []

@@ -5,6 +5,7 @@ Fitting and applying both end here; they differ in whether the scores come from 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,8 +24,8 @@ from napari_ssmd.screen.assessment.refit import Refit
 from napari_ssmd.screen.assessment.separation import (
     Groups,
     HeldOut,
-    judge,
-    judge_cells,
+    figures_of_cells,
+    figures_of_groups,
 )
 from napari_ssmd.screen.assessment.verdicts import Flag, Grade
 from napari_ssmd.screen.options import FitOptions, Level
@@ -39,8 +40,9 @@ from napari_ssmd.stats.inference.jackknife import StandardError, WellScores
 from napari_ssmd.stats.inference.permutation import permutation_p_value
 from napari_ssmd.table.columns import PLATE
 
-DEFAULT_PERMUTATIONS = 999
-MOST_WELLS_PERMUTED_UNASKED = 2000
+DEFAULT_PERMUTATIONS = 999  # with the labels as they are, p can then go down to 0.001
+MOST_WELLS_PERMUTED_UNASKED = 2000  # a rule of thumb for where the test would slow a fit
+SAME_SCORE = 1e-9  # scores have an SD of 1, so means this close differ only by rounding
 _OF_THE_HIT_SIZE = ("options", "hits", "warnings")
 
 
@@ -80,7 +82,7 @@ class Assessment:
         return wells.assign(control=wells["role"]) if self.profiles.placement.picks_wells else wells
 
     @cached_property
-    def _judged(self) -> Array:
+    def _in_headline(self) -> Array:
         """The control wells of the headline. Leaving failed plates out would select on it."""
         is_control = self.profiles.has_role(POSITIVE, NEGATIVE)
         was_left_out = is_control & self.wells[PLATE].isin(self.left_out).to_numpy()
@@ -89,7 +91,7 @@ class Assessment:
     @cached_property
     def _well_side(self) -> Array:
         side = self.profiles.has_role(POSITIVE).astype(int) - self.profiles.has_role(NEGATIVE)
-        return side * self._judged
+        return side * self._in_headline
 
     def _groups_of_wells(self, chosen: Array) -> Groups:
         pair = self.plan.unit if self.options.design == "paired" else None
@@ -102,11 +104,11 @@ class Assessment:
 
     @cached_property
     def well_groups(self) -> Groups:
-        return self._groups_of_wells(self._judged)
+        return self._groups_of_wells(self._in_headline)
 
     @cached_property
     def _control_wells(self) -> ControlWells:
-        plates, at = self.profiles.plates, self._judged
+        plates, at = self.profiles.plates, self._in_headline
         controls = ControlWells.of(self.wells[at], plates[at], plates.max() + 1, self.options)
         return controls.pooled_if_needed()
 
@@ -124,7 +126,9 @@ class Assessment:
 
     @cached_property
     def _cell_moments(self) -> WellScores:
-        return control_moments(self.store, self.tallies.held_out, self._judged, self.options.sign)
+        return control_moments(
+            self.store, self.tallies.held_out, self._in_headline, self.options.sign
+        )
 
     @cached_property
     def counts(self) -> tuple[int, int]:
@@ -136,6 +140,7 @@ class Assessment:
 
     @cached_property
     def p_value(self) -> float:
+        """Whether the controls differ at all, by shuffling wells within each plate or pair."""
         wells = np.flatnonzero(self._well_side)
         wells = wells[np.argsort(self.plan.unit[wells], kind="stable")]
         count = self.options.permutations
@@ -157,7 +162,7 @@ class Assessment:
             return HeldOut()
         gain = self._gain(self.well_groups)
         if self.options.design == "paired" or self.well_groups.smallest < 2:
-            figures = judge(self.well_groups, self.options, gain)
+            figures = figures_of_groups(self.well_groups, self.options, gain)
         else:
             figures = headline(self._control_wells, self.options, gain)
         return replace(figures, p_value=self.p_value)
@@ -181,11 +186,11 @@ class Assessment:
         if self.level == "well":
             return self.per_well, None
         if self.plan.by == "cell" or self.well_groups.smallest < 2:
-            return judge(self.groups, self.options, self._gain(self.groups)), None
+            return figures_of_groups(self.groups, self.options, self._gain(self.groups)), None
         wells, controls = self._cell_moments, self._control_wells
-        groups = self._groups_of_cells(self._judged)
+        groups = self._groups_of_cells(self._in_headline)
         if len(controls.score) != len(wells.cells):  # a well's scored rows are no controls
-            figures, error = judge_cells(wells, groups, self.options, self.from_folds)
+            figures, error = figures_of_cells(wells, groups, self.options, self.from_folds)
         else:
             figures, error = headline_of_cells(
                 wells, controls, groups, self.options, self.from_folds
@@ -204,7 +209,7 @@ class Assessment:
         return [
             name
             for name, mean in self.positive_means.items()
-            if (np.abs(known - mean) < 1e-9).any()
+            if (np.abs(known - mean) < SAME_SCORE).any()
         ]
 
     @cached_property
@@ -275,61 +280,59 @@ class Assessment:
 
     @cached_property
     def warnings(self) -> list[Notice]:
-        warnings = self._fit_of_the_signature() + screen_notices(self.graded)
+        return [
+            *self._fit_of_the_signature(),
+            *screen_notices(self.graded),
+            *self._design_notices(),
+            *self._history_notices(),
+            *self._score_notices(),
+            *self.hits.warnings,
+            *dose_warnings(self._real_wells, self.hits),
+            *(self.dose_series.warnings if self.dose_series else []),
+        ]
+
+    def _design_notices(self) -> Iterator[Notice]:
         if self.plan.by == "cell" and self.groups.smallest:
-            cause = (
-                "a control has only one well"
-                if self.profiles.placement.has_wells
-                else "there are no wells"
+            has_wells = self.profiles.placement.has_wells
+            cause = "a control has only one well" if has_wells else "there are no wells"
+            yield harm(
+                "one well",
+                f"Well-to-well variation is unknown, because {cause}. Cells were held out "
+                "singly, so the intervals are too narrow and the SSMD may not hold on new "
+                "wells. Use several wells of each control.",
             )
-            warnings.append(
-                harm(
-                    "one well",
-                    f"Well-to-well variation is unknown, because {cause}. Cells were held out "
-                    "singly, so the intervals are too narrow and the SSMD may not hold on new "
-                    "wells. Use several wells of each control.",
-                )
+        with_positives = set(self.profiles.plates[self._well_side > 0])
+        with_negatives = set(self.profiles.plates[self._well_side < 0])
+        if with_positives and with_negatives and with_positives.isdisjoint(with_negatives):
+            yield harm(
+                "confounded",
+                "No plate has both controls, so the signature is confounded with differences "
+                "between plates. Put both controls on every plate.",
             )
-        on_plates = [set(self.profiles.plates[self._well_side == side]) for side in (1, -1)]
-        if all(on_plates) and on_plates[0].isdisjoint(on_plates[1]):
-            warnings.append(
-                harm(
-                    "confounded",
-                    "No plate has both controls, so the signature is confounded with differences "
-                    "between plates. Put both controls on every plate.",
-                )
-            )
+
+    def _history_notices(self) -> Iterator[Notice]:
         if self.left_out:
-            warnings.append(
-                note(
-                    "left out",
-                    f"Plate {listing(sorted(self.left_out))} fell far short of the others, and "
-                    "is left out of the fit. It is still scored and judged.",
-                )
+            yield note(
+                "left out",
+                f"Plate {listing(sorted(self.left_out))} fell far short of the others, and "
+                "is left out of the fit. It is still scored and judged.",
             )
         if self.fitted_before:
-            warnings.append(
-                doubt(
-                    "optimistic",
-                    "The signature was fitted on these very control wells, so their SSMD here is "
-                    "optimistic. Use the held-out figures of the fit.",
-                )
+            yield doubt(
+                "optimistic",
+                "The signature was fitted on these very control wells, so their SSMD here is "
+                "optimistic. Use the held-out figures of the fit.",
             )
-        shaped = self.groups
+
+    def _score_notices(self) -> Iterator[Notice]:
+        groups = self.groups
         if self.level == "well" and self.well_groups.smallest:
-            shaped = self._control_wells.levelled()
-        if any(len(group) and far_from_normal(group) for group in shaped):
-            warnings.append(
-                note(
-                    "not normal",
-                    "The control scores are far from normal, so the intervals are only "
-                    "approximate.",
-                )
+            groups = self._control_wells.within_plates()
+        if any(len(group) and far_from_normal(group) for group in groups):
+            yield note(
+                "not normal",
+                "The control scores are far from normal, so the intervals are only approximate.",
             )
         lacking = self.profiles.wells["rows"] - self.tallies.scored
         if unscored := int(lacking[~self.profiles.has_role(IGNORED)].sum()):
-            warnings.append(
-                note("unscored", f"{unscored:,} rows have no score. They stay in the output.")
-            )
-        warnings += self.hits.warnings + dose_warnings(self._real_wells, self.hits)
-        return warnings + (self.dose_series.warnings if self.dose_series else [])
+            yield note("unscored", f"{unscored:,} rows have no score. They stay in the output.")

@@ -11,7 +11,7 @@ from napari_ssmd.stats import cutoffs
 
 
 def choose_cutoff(groups: Groups, options: FitOptions) -> tuple[Cutoff, pd.DataFrame, list[Notice]]:
-    """The chosen cutoff, a table of all of them, and warnings."""
+    """The chosen cutoff, a table of all of them, and warnings (section 5.1 of the paper)."""
     prior = options.prior
     if prior == "proportions":
         prior = len(groups.positive) / (len(groups.positive) + len(groups.negative))

@@ -33,10 +33,11 @@ def decide(plate: Mapping[str, Any], findings: Sequence[Finding]) -> tuple[str, 
     """
     if plate["grade"] == Grade.EXCLUDED:
         return "", "excluded"
-    faults = [finding for finding in findings if finding.flag not in _REMARKS]
-    faults.sort(key=lambda finding: list(Flag).index(finding.flag))
-    worst = faults[0].flag if faults else None
-    cause = str(faults[0] if worst in _GIVEN_IN_FULL else worst) if faults else ""
+    faults = _faults_worst_first(findings)
+    worst, cause = None, ""
+    if faults:
+        worst = faults[0].flag
+        cause = str(faults[0] if worst in _GIVEN_IN_FULL else worst)
     if worst in _NO_FAULT_OF_THE_PLATE:
         return Decision.CHECK.value, cause
     if worst is Flag.DEAD:
@@ -51,6 +52,11 @@ def decide(plate: Mapping[str, Any], findings: Sequence[Finding]) -> tuple[str, 
     if plate["shown_grade"] not in PASSING:
         return Decision.CHECK.value, f"the SSMD could be as low as {plate['low']:z.2f}"
     return Decision.PASS.value, "the controls separate clearly"
+
+
+def _faults_worst_first(findings: Sequence[Finding]) -> list[Finding]:
+    faults = [finding for finding in findings if finding.flag not in _REMARKS]
+    return sorted(faults, key=lambda finding: finding.flag.rank)
 
 
 def worst_first(plates: pd.DataFrame) -> pd.DataFrame:

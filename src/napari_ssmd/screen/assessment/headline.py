@@ -10,9 +10,9 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.screen.assessment.separation import (
     Groups,
     HeldOut,
-    judge,
-    judge_cells,
-    judge_estimate,
+    figures_of_cells,
+    figures_of_estimate,
+    figures_of_groups,
 )
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.profiles import POSITIVE
@@ -23,8 +23,10 @@ from napari_ssmd.stats.inference.noncentral import tail
 from napari_ssmd.stats.inference.within_plates import ControlsByPlate, levelled
 from napari_ssmd.stats.roc import auroc
 
-NOTABLE_WIDENING = 1.05  # positive controls that widen the variance less than this are alike
-PLATE_RESAMPLES = 2000
+# Positive controls that widen the variance less than this are alike. A rule of thumb: pooling
+# them then lowers the SSMD by under 2.5%, and keeping them apart costs degrees of freedom.
+NOTABLE_WIDENING = 1.05
+PLATE_RESAMPLES = 2000  # leaves 50 resamples beyond each limit of a 95% interval
 
 
 class ControlWells(NamedTuple):
@@ -50,7 +52,7 @@ class ControlWells(NamedTuple):
         return cls(score, plate, control, names, by_plate)
 
     def pooled_if_needed(self) -> "ControlWells":
-        """Positive controls count as one if they are alike, or one has no variance of its own."""
+        """Positive controls count as one if they are alike, or one has no variance of its on_plate."""
         if len(self.names) < 2:
             return self
         control, apart = np.minimum(self.control, 1), self.by_plate
@@ -65,7 +67,7 @@ class ControlWells(NamedTuple):
         score, is_positive = self.score[chosen], self.control[chosen] > 0
         return Groups(score[is_positive], score[~is_positive])
 
-    def levelled(self, chosen: Array | slice = slice(None)) -> Groups:
+    def within_plates(self, chosen: Array | slice = slice(None)) -> Groups:
         """Without the differences between plates and between positive controls."""
         score, control = self.score[chosen], self.control[chosen]
         group = self.plate[chosen] * (control.max() + 1) + control
@@ -73,16 +75,21 @@ class ControlWells(NamedTuple):
 
 
 def headline(controls: ControlWells, options: FitOptions, fold_gain: float | None) -> HeldOut:
+    """The median of the plates' SSMDs, as in "Several plates" of docs/method.md.
+
+    Its interval is the wider of the one that all wells give and a bootstrap over plates.
+    """
     table, groups = controls.by_plate, controls.groups()
     if np.count_nonzero(table.count) <= 2:  # one plate, with one positive control
-        return judge(groups, options, fold_gain)
+        return figures_of_groups(groups, options, fold_gain)
     estimate, of_plates, median_factor = table.typical_ssmd()
     if not len(of_plates):
-        return judge(groups, options, fold_gain)
+        return figures_of_groups(groups, options, fold_gain)
     # On several plates the tails are left to the resampling, or one wild well would set the limits.
-    shaped = controls.levelled() if len(of_plates) == 1 else None
-    figures = judge_estimate(estimate, shaped, options, fold_gain)
+    for_tails = controls.within_plates() if len(of_plates) == 1 else None
+    figures = figures_of_estimate(estimate, for_tails, options, fold_gain)
     figures = _over_plates(figures, of_plates, options)
+    # The median SD of a few wells is too small, and so the median SSMD too large.
     low = min(figures.low, median_factor * figures.low)
     return replace(figures, low=low, auroc=auroc(*groups))
 
@@ -90,13 +97,16 @@ def headline(controls: ControlWells, options: FitOptions, fold_gain: float | Non
 def headline_of_cells(
     wells: WellScores, controls: ControlWells, cells: Groups, options: FitOptions, from_folds: bool
 ) -> tuple[HeldOut, StandardError]:
-    """`wells` has the moments of the cells of the same wells as `controls`."""
+    """The median of the plates' SSMDs per cell, with the jackknife interval moved onto it.
+
+    `wells` has the moments of the cells of the same wells as `controls`.
+    """
     plates = np.flatnonzero(np.isfinite(controls.by_plate.gaps))
     if not len(plates) or np.count_nonzero(controls.by_plate.count) <= 2:
-        return judge_cells(wells, cells, options, from_folds)
+        return figures_of_cells(wells, cells, options, from_folds)
     group = controls.plate * (controls.control.max() + 1) + controls.control
     within = wells._replace(mean=levelled(wells.mean, group, wells.is_positive))
-    pooled, error = judge_cells(within, cells, options, from_folds)
+    pooled, error = figures_of_cells(within, cells, options, from_folds)
     of_plates = _cell_ssmds(wells, controls, plates, options.design)
     if len(of_plates) < 2:
         return pooled, error
@@ -110,10 +120,18 @@ def _cell_ssmds(wells: WellScores, controls: ControlWells, plates: Array, design
     ssmds = []
     for plate in plates:
         at = controls.plate == plate
-        own = wells.take(at)
-        own = own._replace(mean=levelled(own.mean, controls.control[at], own.is_positive))
-        if min(own.cells[own.is_positive].sum(), own.cells[~own.is_positive].sum()) > 1:
-            ssmds.append(fixed_ssmd(own.contrast(design)).mm)
+        on_plate = wells.take(at)
+        on_plate = on_plate._replace(
+            mean=levelled(on_plate.mean, controls.control[at], on_plate.is_positive)
+        )
+        if (
+            min(
+                on_plate.cells[on_plate.is_positive].sum(),
+                on_plate.cells[~on_plate.is_positive].sum(),
+            )
+            > 1
+        ):
+            ssmds.append(fixed_ssmd(on_plate.contrast(design)).mm)
     return np.array([ssmd for ssmd in ssmds if np.isfinite(ssmd)])
 
 

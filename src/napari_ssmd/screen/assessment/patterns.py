@@ -20,14 +20,16 @@ from napari_ssmd.table.doses import read_doses
 from napari_ssmd.table.well_names import ROW_NAMES, is_on_edge, places_of
 
 # Of the assay window. Hits are corrected for what the plates share, but a plate's own pattern of
-# this size makes false ones with the help of a little noise.
+# this size makes false ones with the help of a little noise. All four are rules of thumb.
 LEAST_OWN_SHIFT = 0.25
 LEAST_SHARED_SHIFT = 0.1  # about the noise of a good assay, so that mending it would pay
 FEWEST_IN_A_REGION = 6  # fewer wells lie on one side of the rest by chance, on some plate
 FEWEST_PLATES_TO_SHARE = 3  # the median of two plates would blame one's fault on both
 
 
-class Region(NamedTuple):
+class PlatePart(NamedTuple):
+    """The flag that a shift there raises, and the name of the row or column if it is one."""
+
     flag: Flag
     name: str = ""
 
@@ -36,7 +38,7 @@ class Patterns(NamedTuple):
     """What the typical plate shows, and what each plate shows beyond that."""
 
     shared: Finding | None
-    own: dict[str, Finding]
+    by_plate: dict[str, Finding]
 
 
 def find_patterns(wells: pd.DataFrame, windows: Mapping[str, float]) -> Patterns:
@@ -48,7 +50,7 @@ def find_patterns(wells: pd.DataFrame, windows: Mapping[str, float]) -> Patterns
     on_edge = is_on_edge(row, column, row >= 0)[is_used]
     samples, row, column = wells[is_used], row[is_used], column[is_used]
     score, dose = samples["score"].to_numpy(float), _dose_ranks(samples)
-    shifts: dict[str, dict[Region, float]] = {}
+    shifts: dict[str, dict[PlatePart, float]] = {}
     spreads = {}  # like the shifts, in shares of the window
     for plate, at in samples.groupby(PLATE, sort=False).indices.items():
         if windows[plate] > 0:
@@ -60,7 +62,7 @@ def find_patterns(wells: pd.DataFrame, windows: Mapping[str, float]) -> Patterns
 
     # A shift within the samples' own spread is none, and that of a median shrinks with the plates.
     usual = _usual_shifts(shifts.values())
-    own = {
+    by_plate = {
         plate: _finding(shifts[plate], usual, max(LEAST_OWN_SHIFT, spread))
         for plate, spread in spreads.items()
     }
@@ -68,10 +70,10 @@ def find_patterns(wells: pd.DataFrame, windows: Mapping[str, float]) -> Patterns
     if usual:
         noise = np.median(list(spreads.values())) / np.sqrt(len(spreads))
         shared = _finding(usual, {}, max(LEAST_SHARED_SHIFT, noise))
-    return Patterns(shared, {plate: finding for plate, finding in own.items() if finding})
+    return Patterns(shared, {plate: finding for plate, finding in by_plate.items() if finding})
 
 
-def _usual_shifts(plates: Iterable[Mapping[Region, float]]) -> dict[Region, float]:
+def _usual_shifts(plates: Iterable[Mapping[PlatePart, float]]) -> dict[PlatePart, float]:
     seen = defaultdict(list)
     for shifts in plates:
         for region, shift in shifts.items():
@@ -92,9 +94,9 @@ def _dose_ranks(samples: pd.DataFrame) -> Array:
 
 def _regions(
     row: Array, column: Array, on_edge: Array, dose: Array
-) -> Iterator[tuple[Region, Array, Array]]:
+) -> Iterator[tuple[PlatePart, Array, Array]]:
     """Each with the mask of its wells, and of those that it is compared with."""
-    yield Region(Flag.EDGE), on_edge, ~on_edge
+    yield PlatePart(Flag.EDGE), on_edge, ~on_edge
     for line, drift, effect in (
         (row, Flag.ROW_DRIFT, Flag.ROW_EFFECT),
         (column, Flag.COLUMN_DRIFT, Flag.COLUMN_EFFECT),
@@ -102,10 +104,10 @@ def _regions(
         if _follows(dose, line):  # a dose series is meant to change along the plate
             continue
         third = np.ptp(line) / 3
-        yield Region(drift), line > line.max() - third, line < line.min() + third
+        yield PlatePart(drift), line > line.max() - third, line < line.min() + third
         for place in np.unique(line):
             name = ROW_NAMES[place] if effect is Flag.ROW_EFFECT else str(place + 1)
-            yield Region(effect, name), line == place, line != place
+            yield PlatePart(effect, name), line == place, line != place
 
 
 def _follows(dose: Array, line: Array) -> bool:
@@ -115,17 +117,19 @@ def _follows(dose: Array, line: Array) -> bool:
 
 
 def _shifts(
-    score: Array, regions: Iterator[tuple[Region, Array, Array]]
-) -> Iterator[tuple[Region, float]]:
+    score: Array, regions: Iterator[tuple[PlatePart, Array, Array]]
+) -> Iterator[tuple[PlatePart, float]]:
+    """The quartile nearer to the others' median, or 0 if that median lies between the quartiles."""
     for region, inside, others in regions:
         if min(inside.sum(), others.sum()) >= FEWEST_IN_A_REGION:
             ordered = np.sort(score[inside]) - np.median(score[others])
             quarter = (len(ordered) - 1) // 4
-            yield region, max(ordered[quarter], 0) + min(ordered[-1 - quarter], 0)
+            lower_quartile, upper_quartile = ordered[quarter], ordered[-1 - quarter]
+            yield region, max(lower_quartile, 0) + min(upper_quartile, 0)
 
 
 def _finding(
-    shifts: Mapping[Region, float], usual: Mapping[Region, float], least: float
+    shifts: Mapping[PlatePart, float], usual: Mapping[PlatePart, float], least: float
 ) -> Finding | None:
     """The widest kind of pattern, since an edge or a drift shifts its rows and columns too."""
     large = [
@@ -135,6 +139,6 @@ def _finding(
     ]
     if not large:
         return None
-    region = min(large, key=lambda one: (list(Flag).index(one.flag), -abs(shifts[one])))
+    region = min(large, key=lambda one: (one.flag.rank, -abs(shifts[one])))
     size = f"{abs(shifts[region]):.0%} of the window"
     return Finding(region.flag, f"{region.name} differs by {size}" if region.name else size)

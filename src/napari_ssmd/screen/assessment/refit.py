@@ -8,9 +8,15 @@ import pandas as pd
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.screen.assessment.headline import ControlWells, headline
-from napari_ssmd.screen.assessment.separation import Groups, HeldOut, judge, judge_estimate
+from napari_ssmd.screen.assessment.separation import (
+    Groups,
+    HeldOut,
+    figures_of_estimate,
+    figures_of_groups,
+)
 from napari_ssmd.screen.options import FitOptions
 from napari_ssmd.screen.wells.checks import FEWEST_CONTROLS
+from napari_ssmd.screen.wells.fold_plan import QUICK_FOLDS
 from napari_ssmd.screen.wells.profiles import POSITIVE
 from napari_ssmd.stats.fitting.folds import deal_folds
 from napari_ssmd.stats.fitting.model import fit_folds
@@ -18,7 +24,6 @@ from napari_ssmd.stats.fitting.training_set import RowTrainingSet
 from napari_ssmd.stats.inference.held_out import learning_gain
 from napari_ssmd.table.columns import PLATE
 
-FOLDS = 5
 # Of a refit's SSMD. Within a batch of the nucleus screen a saved signature keeps 0.73 or more in
 # 35 of 36 splits, and across its batches 0.59 or less in 5 of 6.
 LEAST_SHARE_KEPT = 2 / 3
@@ -48,14 +53,14 @@ class Refit:
         return pd.factorize(self.controls[PLATE])
 
     def _gain(self, wells: int) -> float:
-        return learning_gain(self.means.shape[1], wells, FOLDS)
+        return learning_gain(self.means.shape[1], wells, QUICK_FOLDS)
 
     def _held_out_scores(self, chosen: Array) -> Array | None:
         """None if there is nothing to fit, or too little to fit it on."""
         rows, is_positive = self.means[chosen], self._is_positive[chosen]
         if rows.shape[1] < 2 or min(is_positive.sum(), (~is_positive).sum()) < FEWEST_CONTROLS:
             return None
-        fold, scores = deal_folds(is_positive, FOLDS, self.options.seed), np.zeros(len(rows))
+        fold, scores = deal_folds(is_positive, QUICK_FOLDS, self.options.seed), np.zeros(len(rows))
         training_set = RowTrainingSet(rows, is_positive, fold, np.arange(len(rows))).compact()
         for held, model in fit_folds(training_set).items():
             scores[fold == held] = model.score(rows[fold == held])
@@ -81,15 +86,16 @@ class Refit:
     def of_plate(self, name: str) -> HeldOut:
         """By itself or, after `apply`, in a new fit with the others: whichever shows more."""
         codes, names = self._plates
-        own, tries = codes == names.get_loc(name), [HeldOut()]
-        if len(names) > 1 and (scores := self._held_out_scores(own)) is not None:
-            groups = Groups(scores[self._is_positive[own]], scores[~self._is_positive[own]])
-            tries.append(judge(groups, self._unpaired, self._gain(own.sum())))
+        on_plate, tries = codes == names.get_loc(name), [HeldOut()]
+        if len(names) > 1 and (scores := self._held_out_scores(on_plate)) is not None:
+            is_positive = self._is_positive[on_plate]
+            groups = Groups(scores[is_positive], scores[~is_positive])
+            tries.append(figures_of_groups(groups, self._unpaired, self._gain(on_plate.sum())))
         if self._together is not None:
             estimate = self._together.by_plate.plate_ssmd(names.get_loc(name))
             if np.isfinite(estimate.mm):
                 gain = self._gain(len(codes))
-                tries.append(judge_estimate(estimate, None, self._unpaired, gain))
+                tries.append(figures_of_estimate(estimate, None, self._unpaired, gain))
         return max(tries, key=lambda figures: np.nan_to_num(figures.ssmd, nan=-np.inf))
 
     @cached_property
@@ -103,7 +109,9 @@ class Refit:
         is_short = abs(applied.ssmd) < LEAST_SHARE_KEPT * refit.ssmd
         if applied.low >= good:  # it works here, so the refit is taken at its lower limit
             return not applied.ssmd < LEAST_SHARE_KEPT * refit.low
-        return False if is_short and refit.low > max(applied.ssmd, inferior) else None
+        if is_short and refit.low > max(applied.ssmd, inferior):
+            return False
+        return None
 
     def excuses(self, ssmd: float, alone: HeldOut) -> bool:
         """Whether a plate owes this SSMD to the signature. `alone` is from `of_plate`.

@@ -33,9 +33,8 @@ class Groups(NamedTuple):
     def of(cls, scores: Array, side: Array, pair: Array | None = None) -> "Groups":
         if pair is None:
             return cls(scores[side > 0], scores[side < 0])
-        pair = np.where(
-            np.isin(pair, np.intersect1d(pair[side > 0], pair[side < 0])) & (side != 0), pair, -1
-        )
+        complete_pairs = np.intersect1d(pair[side > 0], pair[side < 0])
+        pair = np.where(np.isin(pair, complete_pairs) & (side != 0), pair, -1)
         return cls(*(means[:, 0] for means in pair_means(scores, side > 0, pair)))
 
     @property
@@ -57,9 +56,12 @@ class HeldOut:
     method: str | None = None
 
 
-def judge(groups: Groups, options: FitOptions, fold_gain: float | None) -> HeldOut:
-    """For independent rows. Scores pooled from folds, which come with their `learning_gain`,
-    need the wider, calibrated interval."""
+def figures_of_groups(groups: Groups, options: FitOptions, fold_gain: float | None) -> HeldOut:
+    """The SSMD of independent rows (section 4.2.1 of the paper), its interval and the AUROC.
+
+    Scores pooled from folds come with their `learning_gain`. They are not independent, and get the
+    wider interval of "Held-out figures" in docs/method.md.
+    """
     if groups.smallest < 2:
         return HeldOut()
     scores = Contrast.of(*groups, options.design)
@@ -86,10 +88,13 @@ def judge(groups: Groups, options: FitOptions, fold_gain: float | None) -> HeldO
     return HeldOut(estimate.mm, *interval, area, np.nan, estimate.umvue, estimate.mle, method)
 
 
-def judge_cells(
+def figures_of_cells(
     wells: WellScores, cells: Groups, options: FitOptions, from_folds: bool
 ) -> tuple[HeldOut, StandardError]:
-    """For cells in wells: the uncertainty comes from the wells."""
+    """The SSMD of single cells, with a t interval from a jackknife over their wells.
+
+    Cells of one well are not independent. Folds inflate the variance by `MEAN_INFLATION`.
+    """
     estimate = fixed_ssmd(wells.contrast(options.design))
     error = jackknife_error(wells, options.design)
     inflated = StandardError(
@@ -99,16 +104,22 @@ def judge_cells(
     return HeldOut(estimate.mm, *interval, auroc(*cells), method="jackknife over wells"), error
 
 
-def judge_estimate(
-    estimate: FixedSSMD, levelled: Groups | None, options: FitOptions, fold_gain: float | None
+def figures_of_estimate(
+    estimate: FixedSSMD, within_plates: Groups | None, options: FitOptions, fold_gain: float | None
 ) -> HeldOut:
-    """For an SSMD within plates or controls. `levelled` scores show the tails, if there are any."""
-    if levelled is not None and not fold_gain and options.interval in ("percentile", "bca"):
-        resampled = judge(levelled, options, None)
+    """An interval around an SSMD that was estimated within plates or within positive controls.
+
+    The scores `within_plates`, where given, show the tails: a bootstrap resamples them and is moved
+    onto the estimate, and the calibrated interval takes their kurtosis.
+    """
+    if within_plates is not None and not fold_gain and options.interval in ("percentile", "bca"):
+        resampled = figures_of_groups(within_plates, options, None)
         shift = estimate.mm - resampled.ssmd
         method, interval = resampled.method, Interval(resampled.low + shift, resampled.high + shift)
     elif fold_gain:
-        kurtosis = NORMAL_KURTOSIS if levelled is None else Contrast.of(*levelled).kurtosis()
+        kurtosis = (
+            NORMAL_KURTOSIS if within_plates is None else Contrast.of(*within_plates).kurtosis()
+        )
         method = "calibrated noncentral-t"
         interval = held_out_limits(estimate, kurtosis, options.confidence, fold_gain)
     elif options.interval in ("delta", "closed-form"):

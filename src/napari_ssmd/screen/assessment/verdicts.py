@@ -41,6 +41,8 @@ FIT_FOR_HITS = PASSING | {Grade.INFERIOR}
 
 
 class Flag(StrEnum):
+    """In order of precedence: a plate's first fault is the reason for its decision."""
+
     SWAPPED = "controls look swapped"
     OPPOSED = "the positive controls point in opposite directions"
     MISFIT = "the signature does not fit this plate"
@@ -62,6 +64,10 @@ class Flag(StrEnum):
     BORROWED = "variance borrowed from the screen"
     LEFT_OUT = "left out of the fit"
     CONFOUNDED = "controls confounded with position"
+
+    @property
+    def rank(self) -> int:
+        return list(Flag).index(self)
 
 
 class Finding(NamedTuple):

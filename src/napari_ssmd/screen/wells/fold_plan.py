@@ -15,6 +15,11 @@ from napari_ssmd.stats.fitting.training_set import MOST_ROWS_KEPT
 from napari_ssmd.table.columns import PLATE
 
 FoldUnit = Literal["plate", "well", "pair", "cell"]
+# Ten folds each see 90% of the rows, and so come close to the full fit. Five take half the time,
+# and serve where rows are plenty or a fit is only a check.
+FOLDS, QUICK_FOLDS = 10, 5
+# Of each control, for plates to be kept whole. A rule of thumb: on fewer wells a fold's fit is so
+# poor that it understates the signature, and asking for more would split plates needlessly.
 FEWEST_WELLS_OUTSIDE_A_FOLD = 4
 
 
@@ -31,9 +36,10 @@ class FoldPlan(NamedTuple):
 def plan_folds(
     profiles: WellProfiles, fitted: Array, level: Level, options: FitOptions
 ) -> FoldPlan:
+    """Folds keep pairs whole, else plates or wells, and split cells only as a last resort."""
     is_positive, plates = profiles.has_role(POSITIVE), profiles.plates
     rows = fitted.sum() if level == "well" else profiles.wells["rows"][fitted].sum()
-    count = options.folds or (10 if rows <= MOST_ROWS_KEPT else 5)
+    count = options.folds or (FOLDS if rows <= MOST_ROWS_KEPT else QUICK_FOLDS)
     wells = np.flatnonzero(fitted)
     if profiles.placement.rows_are_wells:
         wells = wells[canonical_order(profiles.means[wells])]
@@ -53,10 +59,8 @@ def plan_folds(
     plate_fold = np.full(plates.max() + 1, -1)
     plate_fold[used] = deal_folds(np.zeros(len(used)), count, options.seed)
     by_plate = plate_fold[plates]
-    if (
-        min(side.sum() - np.bincount(by_plate[side]).max() for side in sides)
-        >= FEWEST_WELLS_OUTSIDE_A_FOLD
-    ):
+    fewest_outside = min(side.sum() - np.bincount(by_plate[side]).max() for side in sides)
+    if fewest_outside >= FEWEST_WELLS_OUTSIDE_A_FOLD:
         return FoldPlan(fitted, by_plate, unit, "plate", count)
     fold[wells] = deal_folds(is_positive[wells], count, options.seed)
     return FoldPlan(fitted, fold, unit, "well", count)
