@@ -16,7 +16,8 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.errors import listing
 from napari_ssmd.notices import REFIT, Notice, Setting, doubt, harm, note
 from napari_ssmd.screen.assessment.across_plates import misfit_notices, screen_notices
-from napari_ssmd.screen.assessment.dose import Curves, DoseSeries, dose_warnings, fit_series
+from napari_ssmd.screen.assessment.dose import Curves, fit_series
+from napari_ssmd.screen.assessment.dose_series import DoseSeries, dose_warnings
 from napari_ssmd.screen.assessment.grades import Graded, PlateHistory, grade_plates
 from napari_ssmd.screen.assessment.headline import ControlWells, headline, headline_of_cells
 from napari_ssmd.screen.assessment.hits.call import Hits, call_hits
