@@ -28,6 +28,8 @@ from napari_ssmd.stats.fitting.training_set import (
 )
 from napari_ssmd.table.source import Source
 
+# Of control cells held in memory, which a fit needs about four times over. Rules of thumb: from
+# 1 GB a user who streams should be told, and 8 GB would exhaust a laptop.
 NOTABLE_BYTES = 256 << 20
 MOST_BYTES_GATHERED = 2 << 30
 
@@ -77,26 +79,11 @@ def gather_cells(
     if plan.by != "cell":  # cells that are folded singly are known by their place among all rows
         source = source.around(profiles.control_rows)
     if count > MOST_ROWS_KEPT and not need:
-        total = source.total(partial(_moments, reader, plan), reader.columns, step)
-        blocks = total.training_set.blocks.items()
-        counts = (
-            sum(b.joint.count for key, b in blocks if key[1] == side) for side in (True, False)
-        )
-        _require_both(next(counts), next(counts), "cell")
-        return Gathered(total.training_set, total.most_gaps)
+        return _gather_moments(source, reader, plan, step)
 
-    size = 8 * count * len(profiles.features)
     warnings: tuple[Notice, ...] = ()
-    if need and source.is_streamed and size > NOTABLE_BYTES:
-        warning = (
-            f"{need} cannot stream: it holds all {count:,} control cells in memory, and needs "
-            f"about {4 * size / 1e9:.2g} GB."
-        )
-        if size > MOST_BYTES_GATHERED:
-            raise InputError(
-                f"{warning} Fit per well, choose fewer features, or load the table with read_table."
-            )
-        warnings = (note("memory", warning),)
+    if need and source.is_streamed:
+        warnings = _check_memory(need, count, len(profiles.features))
     parts, start, most_gaps = [], 0, 0
     for length, gaps, at, *rest in source.map(partial(_rows, reader, plan), reader.columns, step):
         parts.append((at + start, *rest))
@@ -113,6 +100,31 @@ def gather_cells(
         fold = deal_folds(training_set.is_positive, plan.size, options.seed)
         training_set = replace(training_set, fold=fold, unit=np.arange(len(rows)))
     return Gathered(training_set, most_gaps, positions, warnings)
+
+
+def _gather_moments(source: Source, reader: RowReader, plan: FoldPlan, step: Step) -> Gathered:
+    total = source.total(partial(_moments, reader, plan), reader.columns, step)
+    cells = {True: 0, False: 0}
+    for (_, is_positive), block in total.training_set.blocks.items():
+        cells[is_positive] += block.joint.count
+    _require_both(cells[True], cells[False], "cell")
+    return Gathered(total.training_set, total.most_gaps)
+
+
+def _check_memory(need: str, cells: int, features: int) -> tuple[Notice, ...]:
+    """Tells of, or refuses, holding a streamed table's control cells for the sake of `need`."""
+    size = np.dtype(float).itemsize * cells * features
+    if size <= NOTABLE_BYTES:
+        return ()
+    text = (
+        f"{need} cannot stream: it holds all {cells:,} control cells in memory, and needs "
+        f"about {4 * size / 1e9:.2g} GB."
+    )
+    if size > MOST_BYTES_GATHERED:
+        raise InputError(
+            f"{text} Fit per well, choose fewer features, or load the table with read_table."
+        )
+    return (note("memory", text),)
 
 
 def needs_rows(options: FitOptions) -> str | None:

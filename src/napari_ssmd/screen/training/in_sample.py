@@ -51,7 +51,10 @@ def estimate_in_sample(
     well_error: StandardError | None,
     step: Step,
 ) -> tuple[InSample, list[Notice]]:
-    """`well_error` is given for cells in wells, where laws for independent rows do not hold."""
+    """θ = √(mᵀΣ⁻¹m) and its interval (section 4.1 of the paper, as docs/method.md corrects it).
+
+    `well_error` is given for cells in wells, where laws for independent rows do not hold.
+    """
     if not maximum_exists(contrast):
         return InSample(), [
             note(
@@ -64,16 +67,11 @@ def estimate_in_sample(
     best, warnings = maximal_ssmd(contrast), []
     corrected, t_squared, p_value = best.bias_corrected, best.t_squared, best.p_value
     if well_error:
-        corrected, t_squared, p_value = (
-            jackknifed_maximum(training_set, best.plug_in),
-            np.nan,
-            np.nan,
-        )
+        corrected = jackknifed_maximum(training_set, best.plug_in)
+        t_squared = p_value = np.nan
     if options.interval in ("percentile", "bca"):
-        method, interval = (
-            str(options.interval),
-            _bootstrap(training_set, options, "none", False, step),
-        )
+        method = str(options.interval)
+        interval = _bootstrap(training_set, options, "none", False, step)
         warnings.append(
             note(
                 "in sample",
@@ -83,12 +81,8 @@ def estimate_in_sample(
             )
         )
     elif well_error:
-        # The correction is itself uncertain, least so where it averages over many features.
-        centre = best.plug_in if np.isnan(corrected) else corrected
-        doubt = (best.plug_in**2 - centre**2) * min(1, 3 / np.sqrt(best.rank))
-        low = well_error.around(np.sqrt(max(centre**2 - doubt, 0)), options.confidence).low
-        high = well_error.around((centre + best.plug_in) / 2, options.confidence).high
-        method, interval = "jackknife over wells", Interval(float(np.maximum(low, 0)), high)
+        method = "jackknife over wells"
+        interval = _jackknife_interval(best.plug_in, corrected, best.rank, well_error, options)
     elif options.interval == "closed-form":
         scores = contrast.project(best.direction)
         method, interval = "closed-form", fixed_interval(scores, "closed-form", options.confidence)
@@ -102,9 +96,24 @@ def estimate_in_sample(
         method, interval = "delta", maximum_interval(contrast, "delta", options.confidence)
     else:
         method, interval = "noncentral-f", maximum_interval(contrast, confidence=options.confidence)
-    return InSample(
-        best.plug_in, corrected, best.mle, *interval, method, t_squared, p_value
-    ), warnings
+    in_sample = InSample(best.plug_in, corrected, best.mle, *interval, method, t_squared, p_value)
+    return in_sample, warnings
+
+
+def _jackknife_interval(
+    plug_in: float, corrected: float, rank: int, error: StandardError, options: FitOptions
+) -> Interval:
+    """A t interval over wells, widened for the doubt in the bias correction itself.
+
+    The lower limit takes the bias of θ² off up to twice, and less where that bias averages over
+    many features. The upper limit takes only half the correction. Both are rules of thumb, whose
+    coverage is under "Cells in wells" in docs/calibration.md.
+    """
+    centre = plug_in if np.isnan(corrected) else corrected
+    further_bias = (plug_in**2 - centre**2) * min(1, 3 / np.sqrt(rank))
+    low = error.around(np.sqrt(max(centre**2 - further_bias, 0)), options.confidence).low
+    high = error.around((centre + plug_in) / 2, options.confidence).high
+    return Interval(float(np.maximum(low, 0)), high)
 
 
 def describe_regularization(

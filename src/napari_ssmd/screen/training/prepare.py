@@ -22,10 +22,12 @@ from napari_ssmd.screen.wells.rows import RowReader
 from napari_ssmd.stats.contrast import Contrast
 from napari_ssmd.stats.diagnostics import copied_features
 from napari_ssmd.stats.fitting.gaps import too_empty
-from napari_ssmd.stats.fitting.model import MOST_GAPS, has_spread
+from napari_ssmd.stats.fitting.model import LEAST_RELATIVE_SPREAD, MOST_GAPS, has_spread
 from napari_ssmd.table.columns import PLATE
 
-TELLING_GAPS = 0.5  # the difference between the shares of the controls' wells that have a value
+# The difference between the shares of the controls' wells that have a value. A rule of thumb:
+# with less, a few wells that failed by chance would raise the warning.
+TELLING_GAPS = 0.5
 LARGEST_VALUE = 1e100  # squares of far larger ones overflow; they are error codes, not measurements
 
 
@@ -141,7 +143,7 @@ def _unusable_wells(profiles: WellProfiles, level: Level, method: Normalization)
 
 def _unusable_rows(contrast: Contrast, features: list[str]) -> dict[int, str]:
     varies = has_spread(contrast)
-    differs = np.abs(contrast.difference) > 1e-13 * np.abs(contrast.positive.mean)
+    differs = np.abs(contrast.difference) > LEAST_RELATIVE_SPREAD * np.abs(contrast.positive.mean)
     reasons = {
         column: "constant within each control group" if differs[column] else "constant"
         for column in np.flatnonzero(~varies).tolist()

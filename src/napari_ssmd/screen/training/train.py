@@ -54,16 +54,21 @@ def train(
     comparison = None
     if options.compare and isinstance(training_set, RowTrainingSet):
         comparison = compare_methods(training_set, model, folds, partial(progress, "Comparing"))
-    place = partial(_placed, model, contrast, options.sign)
+    place = partial(_with_origin_and_sign, model, contrast, options.sign)
     folds = {fold: place(one) for fold, one in folds.items()}
     return Trained(place(model), folds, compact, contrast, comparison)
 
 
-def _placed(final: LinearModel, contrast: Contrast, sign: int, model: LinearModel) -> LinearModel:
-    """Move a model's origin from the midpoint to the mean of all controls, and orient it."""
-    counts = (contrast.positive.count, contrast.negative.count)
-    step = (counts[1] / sum(counts) - 0.5) * float(contrast.difference @ final.weights)
-    return replace(model, weights=sign * model.weights, intercept=sign * (model.intercept + step))
+def _with_origin_and_sign(
+    final: LinearModel, contrast: Contrast, sign: int, model: LinearModel
+) -> LinearModel:
+    """Move a model's origin from the midpoint to the mean of all controls, and orient it.
+
+    That mean lies n₋ / (n₊ + n₋) − 1/2 of the assay window below the midpoint.
+    """
+    negative_share = contrast.negative.count / (contrast.positive.count + contrast.negative.count)
+    shift = (negative_share - 0.5) * float(contrast.difference @ final.weights)
+    return replace(model, weights=sign * model.weights, intercept=sign * (model.intercept + shift))
 
 
 def held_out_cells(gathered: Gathered, folds: dict[int, LinearModel]) -> tuple[Array, Array]:

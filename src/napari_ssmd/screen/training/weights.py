@@ -16,7 +16,7 @@ from napari_ssmd.stats.fitting.training_set import RowTrainingSet
 from napari_ssmd.stats.inference.fixed import fixed_ssmd
 from napari_ssmd.stats.roc import auroc, paired_auroc
 
-WORST_VIF = 10
+WORST_VIF = 10  # the customary limit: other features then explain 90% of one's variance
 
 
 def weight_table(
@@ -26,7 +26,10 @@ def weight_table(
     fold_models: Mapping[int, LinearModel],
     diagnostics: Collinearity,
 ) -> pd.DataFrame:
-    """`stability` is the share of folds that give the feature's weight the same sign."""
+    """The columns of "Reading the weights" in docs/method.md.
+
+    A feature's SD is the root of the two controls' mean variance.
+    """
     folds = np.array([fold.weights for fold in fold_models.values()] or [model.weights])
     groups = (contrast.positive, contrast.negative)
     spread = np.sqrt(sum(group.variances for group in groups) / 2)
@@ -74,27 +77,28 @@ def compare_methods(
     """Each method on the same folds. Angles are between the directions in standardised units."""
     scale, rows = training_set.training().contrast.scale, []
     for done, name in enumerate(["maximal SSMD", *COMPARATORS]):
+        is_comparator = name in COMPARATORS
         scores = np.zeros(len(training_set.rows))
         for fold in training_set.folds:
             step(done / (len(COMPARATORS) + 1))
             held = training_set.fold == fold
-            fitted = (
-                fit_comparator(name, training_set.take(~held))
-                if done
-                else fold_models.get(fold, model)
-            )
+            fitted = fold_models.get(fold, model)
+            if is_comparator:
+                fitted = fit_comparator(name, training_set.take(~held))
             scores[held] = fitted.score(training_set.rows[held])
-        weights = fit_comparator(name, training_set).weights if done else model.weights
+        degrees = 0.0
+        if is_comparator:
+            weights = fit_comparator(name, training_set).weights
+            degrees = angle(weights * scale, model.weights * scale)
         positive, negative = scores[training_set.is_positive], scores[~training_set.is_positive]
         is_paired = training_set.design == "paired"
+        area = paired_auroc(positive - negative) if is_paired else auroc(positive, negative)
         rows.append(
             {
                 "method": name,
-                "angle": angle(weights * scale, model.weights * scale) if done else 0.0,
+                "angle": degrees,
                 "ssmd": fixed_ssmd(Contrast.of(positive, negative, training_set.design)).mm,
-                "auroc": paired_auroc(positive - negative)
-                if is_paired
-                else auroc(positive, negative),
+                "auroc": area,
                 "error": confusion(positive, negative, 0).error,
             }
         )
