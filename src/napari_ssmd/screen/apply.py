@@ -26,6 +26,8 @@ from napari_ssmd.screen.wells.profiles import (
 )
 from napari_ssmd.table.source import Source
 
+# Times the SD of the fit. A rule of thumb: other units give such a spread, and a lower limit would
+# also blame a stronger control or a noisier batch.
 FOREIGN_SPREAD = 10
 
 
@@ -77,7 +79,7 @@ def apply_source(
         level,
         scorer,
         store,
-        False,
+        from_folds=False,
         training_means=tuple(signature.training_means),
         is_applied=True,
     )

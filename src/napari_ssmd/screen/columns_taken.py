@@ -11,8 +11,8 @@ from napari_ssmd.screen.wells.prepare import EXCLUDED_FEATURE
 from napari_ssmd.table.columns import KEY_COLUMNS, Roles
 from napari_ssmd.table.features import is_guess, numeric_columns
 
-MOST_LEADING = 3
-LEADING_SHARE = 0.8
+# As many features as one line can name, and fewer if those make up this much of the window.
+MOST_LEADING, LEADING_SHARE = 3, 0.8
 
 
 def columns_taken(result: Result, most_guesses: int = 12) -> list[str]:

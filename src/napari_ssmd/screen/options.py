@@ -88,13 +88,13 @@ def _option(default: object, description: str, **limits: Any) -> Any:
     return Field(default=default, description=description, **limits)
 
 
-_FROZEN = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+STRICT_MODEL = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class RowOptions(BaseModel):
     """What each row is. Well profiles depend on these alone."""
 
-    model_config = _FROZEN
+    model_config = STRICT_MODEL
 
     group: str = _option("", "Column that tells the controls apart; Metadata_Well picks wells.")
     positive: Values = _option([], "Value that marks the positive control.")
@@ -134,7 +134,7 @@ class RowOptions(BaseModel):
 class FittingOptions(BaseModel):
     """What shapes a signature, and so cannot change when it is applied."""
 
-    model_config = _FROZEN
+    model_config = STRICT_MODEL
 
     features: Names | None = _option(None, "Feature to use; by default they are detected.")
     exclude_features: Names = _option([], "Feature to leave out: a name, or a pattern as *Costes*.")
@@ -167,7 +167,7 @@ class FittingOptions(BaseModel):
 class AssessmentOptions(BaseModel):
     """How scores are judged."""
 
-    model_config = _FROZEN
+    model_config = STRICT_MODEL
 
     confidence: Share = _option(0.95, "Level of all intervals.")
     interval: IntervalMethod = _option("noncentral", "Interval in sample and for a fixed score.")

@@ -223,11 +223,8 @@ class Result:
             excluded=wells["excluded"],
         )
         for what, column in reversed(placement.annotations.items()):
-            if (
-                what != "count"
-                and column not in table
-                and not (what == "control" and placement.picks_wells)
-            ):
+            repeats_the_well = what == "control" and placement.picks_wells
+            if what != "count" and column not in table and not repeats_the_well:
                 table.insert(2, column, wells[what])
         if not placement.has_wells:
             return table.iloc[:0]

@@ -61,8 +61,8 @@ class Scorer:
                 )
             fold = self.well_fold[piece.well]
             column = 1 + np.searchsorted(list(self.fold_models), fold)
-            own = scores[np.arange(len(scores)), column]
-            held_out = np.where(fold >= 0, own, scores[:, 1:].mean(axis=1))
+            by_its_fold = scores[np.arange(len(scores)), column]
+            held_out = np.where(fold >= 0, by_its_fold, scores[:, 1:].mean(axis=1))
             records["held_out"] = np.where(piece.well < 0, np.nan, held_out)
         return records
 

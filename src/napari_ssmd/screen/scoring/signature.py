@@ -8,7 +8,7 @@ from warnings import warn
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, Field, model_validator
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.atomic import PathLike
@@ -17,7 +17,7 @@ from napari_ssmd.errors import InputError
 from napari_ssmd.notices import Notice
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.screen.migrations import migrated
-from napari_ssmd.screen.options import FitOptions, Level, check_limits
+from napari_ssmd.screen.options import STRICT_MODEL, FitOptions, Level, check_limits
 from napari_ssmd.screen.scoring.reuse import reused_options
 from napari_ssmd.screen.scoring.scorer import Scorer
 from napari_ssmd.screen.wells.normalize import Recipe, estimate_scaling
@@ -31,11 +31,9 @@ from napari_ssmd.table.columns import CLASS, SCORE
 from napari_ssmd.table.features import require_features
 from napari_ssmd.table.source import FrameSource, Source
 
-_STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
 
 class Preprocessing(BaseModel):
-    model_config = _STRICT
+    model_config = STRICT_MODEL
 
     normalization: Recipe
     fill: list[float] = Field(
@@ -49,7 +47,7 @@ class Preprocessing(BaseModel):
 
 
 class Cutoff(BaseModel):
-    model_config = _STRICT
+    model_config = STRICT_MODEL
 
     method: Literal["midpoint", "bayes", "youden", "manual"]
     value: float
@@ -62,7 +60,7 @@ class Signature(BaseModel):
     is "low". `fit` makes a signature, and `Signature.load` reads a saved one.
     """
 
-    model_config = _STRICT
+    model_config = STRICT_MODEL
 
     format_version: FormatVersion = FORMAT_VERSION
     features: list[str] = Field(min_length=1, description="Column names, in the weights' order.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import tempfile
 import threading
 import weakref
@@ -17,8 +18,8 @@ from napari_ssmd.stats.inference.jackknife import WellScores
 
 # `held_out` comes from models that never saw the row's well; `side` is 1 or -1 for usable controls.
 RECORD = np.dtype([("score", "f8"), ("held_out", "f8"), ("well", "i4"), ("side", "i1")])
-BLOCK_ROWS = 250_000
-
+BLOCK_ROWS = 250_000  # about 5 MB of records
+# Cutoffs and ROC curves sort the controls' scores, and an even sample of this many is plenty.
 MOST_CONTROL_SCORES = 400_000
 
 
@@ -37,7 +38,7 @@ class Tallies(NamedTuple):
 
 def tally_wells(store: ScoreStore, rows: Array, control_rows: int) -> Tallies:
     """`rows` is each well's number of rows: its scores are dropped as soon as all have passed."""
-    size, stride = len(rows), max(1, -(-control_rows // MOST_CONTROL_SCORES))
+    size, stride = len(rows), max(1, math.ceil(control_rows / MOST_CONTROL_SCORES))
     sums, seen, median = np.zeros((3, size)), np.zeros(size), np.full(size, np.nan)
     waiting, controls = np.empty(0, RECORD), []
     for block in store.blocks():
@@ -53,10 +54,10 @@ def tally_wells(store: ScoreStore, rows: Array, control_rows: int) -> Tallies:
         )
         median[medians.index], waiting = medians, waiting[~is_complete]
         controls += [scored[scored["side"] == side][::stride].copy() for side in (1, -1)]
+    count, score_sum, held_out_sum = sums
     with np.errstate(invalid="ignore"):
-        return Tallies(
-            sums[0], sums[1] / sums[0], median, sums[2] / sums[0], np.concatenate(controls)
-        )
+        score, held_out = score_sum / count, held_out_sum / count
+    return Tallies(count, score, median, held_out, np.concatenate(controls))
 
 
 def control_moments(store: ScoreStore, centres: Array, chosen: Array, sign: int) -> WellScores:
@@ -113,7 +114,10 @@ def _stored(records: Array) -> ScoreStore:
 
 
 def within_well_variances(store: ScoreStore, centres: Array) -> tuple[Array, Array]:
-    """Per well, its scored rows and the variance of their held-out scores."""
+    """Per well, its scored rows and the variance of their held-out scores.
+
+    That is (Σx² − (Σx)²/n) / (n − 1), with x taken from `centres` so that no digits cancel.
+    """
     sums = np.zeros((3, len(centres)))
     for block in store.blocks():
         block = block[(block["well"] >= 0) & np.isfinite(block["held_out"])]

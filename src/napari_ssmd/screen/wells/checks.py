@@ -37,6 +37,10 @@ def absent_values(profiles: WellProfiles) -> list[str]:
     return [value for value in wanted if not matches(profiles.group_values, [value]).any()]
 
 
+def _known_values(profiles: WellProfiles) -> list[str]:
+    return sorted((text or EMPTY for text in profiles.group_values), key=natural_key)
+
+
 def check_overlap(profiles: WellProfiles) -> None:
     placement, wells = profiles.placement, profiles.wells
     positive, negative = map(
@@ -67,7 +71,7 @@ def check_overlap(profiles: WellProfiles) -> None:
 def check_controls(profiles: WellProfiles, level: Level) -> None:
     options, wells = profiles.placement.options, profiles.wells
     for value in absent_values(profiles):
-        known = sorted((text or EMPTY for text in profiles.group_values), key=natural_key)
+        known = _known_values(profiles)
         raise InputError(
             f"No row has {value or EMPTY!r} in column {options.group!r}. {suggestion(value, known)}"
         )
@@ -85,7 +89,7 @@ def check_controls(profiles: WellProfiles, level: Level) -> None:
 def unmatched_ignores(profiles: WellProfiles) -> list[Notice]:
     """No error, so that one command line serves plates with and without blanks."""
     options = profiles.placement.options
-    known = sorted((text or EMPTY for text in profiles.group_values), key=natural_key)
+    known = _known_values(profiles)
     return [
         doubt(
             "ignore",

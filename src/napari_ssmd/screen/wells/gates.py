@@ -13,6 +13,7 @@ from napari_ssmd.table.features import feature_matrix, holds_numbers
 
 Gates = Mapping[str, tuple[float | None, float | None]]
 # A gate is lopsided if it removes this much more of one control, and this many times as much.
+# Rules of thumb: the first passes over small losses, and the second over large ones in both.
 LOPSIDED_DIFFERENCE, LOPSIDED_RATIO = 0.1, 2
 
 

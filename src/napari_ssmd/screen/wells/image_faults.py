@@ -11,9 +11,8 @@ from napari_ssmd.table.columns import FOCUS, SATURATED
 IMAGE_FAULT = "image_fault"
 # Sound wells reach down to 0.75 of their plate's focus, and a blur of 3 pixels gives under 0.5.
 BLURRED_BELOW = 0.5
-SATURATED_ABOVE = (
-    0.05  # of the cells' pixels beyond the plate's usual; a few bright cells give less
-)
+# Of the cells' pixels, beyond the plate's usual share. A few bright cells give less.
+SATURATED_ABOVE = 0.05
 
 
 def quality_columns(columns: Iterable[str]) -> list[str]:

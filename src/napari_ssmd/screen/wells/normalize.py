@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, PositiveFloat
+from pydantic import BaseModel, Field, PositiveFloat
 
 from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.notices import Notice, Setting, doubt
-from napari_ssmd.screen.options import FitOptions, Normalization
+from napari_ssmd.screen.options import STRICT_MODEL, FitOptions, Normalization
 from napari_ssmd.screen.wells.profiles import (
     IGNORED,
     NEGATIVE,
@@ -21,20 +21,23 @@ from napari_ssmd.screen.wells.profiles import (
     WellProfiles,
 )
 from napari_ssmd.stats.fitting.gaps import observed_means
+from napari_ssmd.stats.fitting.model import LEAST_RELATIVE_SPREAD
 from napari_ssmd.stats.robust import median_polish, nan_median, robust_spread
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.values import EMPTY
 from napari_ssmd.table.well_names import parse_well, plate_shape
 
-FLOOR_OF_TYPICAL_SPREAD = 0.5
-FLOOR_OF_OVERALL_SPREAD = 0.01
-FEWEST_WELLS_IN_A_LINE = 3
+# The least divisor of a feature, as shares of the median plate's SD in its reference wells and,
+# for references that do not vary, in all wells. Rules of thumb: with less, a few wells that agree
+# by chance blow a plate up, and with more, plates that are truly quiet are not scaled.
+FLOOR_OF_TYPICAL_SPREAD, FLOOR_OF_OVERALL_SPREAD = 0.5, 0.01
+FEWEST_WELLS_IN_A_LINE = 3  # of a median polish; a median of one or two wells would erase a hit
 
 
 class Recipe(BaseModel):
     """How each plate is normalised before scoring."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = STRICT_MODEL
 
     method: Normalization = Field(
         description="Over the means of a plate's reference wells: center subtracts their mean, "
@@ -102,33 +105,35 @@ def varies_within_plates(profiles: WellProfiles) -> Array:
     varies = np.zeros(len(profiles.features), bool)
     for wells in _by_plate(profiles, ~profiles.has_role(IGNORED)):
         means = profiles.means[wells]
-        varies |= _sd(means) > 1e-13 * np.abs(observed_means(means)[0])
+        varies |= _sd(means) > LEAST_RELATIVE_SPREAD * np.abs(observed_means(means)[0])
     return varies
 
 
 def make_recipe(profiles: WellProfiles, method: Normalization, options: FitOptions) -> Recipe:
-    floor: list[float] = []
-    if method in ("z", "robust-z"):
-        references = _by_plate(profiles, _reference(profiles, options.reference))
-        everything = _by_plate(profiles, profiles.has_role(*TAKING_PART))
-        typical, overall = (
-            np.nan_to_num(nan_median(np.array([_sd(profiles.means[wells]) for wells in plates])))
-            for plates in (references, everything)
-        )
-        least = np.maximum(FLOOR_OF_TYPICAL_SPREAD * typical, FLOOR_OF_OVERALL_SPREAD * overall)
-        floor = np.where(least > 0, least, 1).tolist()
-    excluded = profiles.wells[profiles.wells["excluded"] & (profiles.wells[PLATE] != "")]
-    is_used = method != "none" or options.median_polish
-    whole_plates = excluded[PLATE].isin(options.exclude_plates)
+    least_spread = _least_spread(profiles, options) if method in ("z", "robust-z") else []
+    excluded = []
+    if method != "none" or options.median_polish:
+        wells = profiles.wells
+        is_single = wells["excluded"] & ~wells[PLATE].isin(["", *options.exclude_plates])
+        excluded = (wells[PLATE][is_single] + ":" + wells[WELL][is_single]).tolist()
     return Recipe(
         method=method,
         reference=options.reference,
         median_polish=options.median_polish,
-        least_spread=floor,
-        excluded=(excluded[PLATE] + ":" + excluded[WELL])[~whole_plates].tolist()
-        if is_used
-        else [],
+        least_spread=least_spread,
+        excluded=excluded,
     )
+
+
+def _least_spread(profiles: WellProfiles, options: FitOptions) -> list[float]:
+    def sd_of_median_plate(chosen: Array) -> Array:
+        sds = [_sd(profiles.means[wells]) for wells in _by_plate(profiles, chosen)]
+        return np.nan_to_num(nan_median(np.array(sds)))
+
+    typical = sd_of_median_plate(_reference(profiles, options.reference))
+    overall = sd_of_median_plate(profiles.has_role(*TAKING_PART))
+    least = np.maximum(FLOOR_OF_TYPICAL_SPREAD * typical, FLOOR_OF_OVERALL_SPREAD * overall)
+    return np.where(least > 0, least, 1).tolist()
 
 
 def estimate_scaling(
@@ -150,20 +155,27 @@ def estimate_scaling(
     if recipe.method == "center":
         return Scaling(profiles.plates, centre, position=position), warnings
 
-    def spread(wells: Array) -> Array:
-        own = robust_spread(means[wells]) if is_robust and len(wells) else _sd(means[wells])
-        return np.fmax(own, recipe.least_spread)
-
-    held_out_spread = held_out_row = None
+    spreads = np.array([_spread(means[wells], recipe) for wells in references])
+    scaling = Scaling(profiles.plates, centre, spreads, position)
     # On one plate, or with one feature, the divisor cancels out of every comparison of controls.
     if held_out and recipe.reference == "negative" and min(len(references), means.shape[1]) > 1:
-        held_out_spread = np.array([spread(w[w != one]) for w in references for one in w])
-        held_out_row = np.full(len(means), -1)
-        held_out_row[np.concatenate(references)] = np.arange(len(held_out_spread))
-    spreads = np.array([spread(wells) for wells in references])
-    return Scaling(
-        profiles.plates, centre, spreads, position, held_out_spread, held_out_row
-    ), warnings
+        scaling = _with_held_out_spreads(scaling, means, references, recipe)
+    return scaling, warnings
+
+
+def _spread(means: Array, recipe: Recipe) -> Array:
+    """Each feature's SD, or 1.4826 MAD for robust-z, and at least the recipe's floor."""
+    is_robust = recipe.method == "robust-z" and len(means) > 0
+    return np.fmax(robust_spread(means) if is_robust else _sd(means), recipe.least_spread)
+
+
+def _with_held_out_spreads(
+    scaling: Scaling, means: Array, references: list[Array], recipe: Recipe
+) -> Scaling:
+    spreads = [_spread(means[wells[wells != one]], recipe) for wells in references for one in wells]
+    row = np.full(len(means), -1)
+    row[np.concatenate(references)] = np.arange(len(spreads))
+    return replace(scaling, held_out_spread=np.array(spreads), held_out_row=row)
 
 
 def _lacking(profiles: WellProfiles, recipe: Recipe, plates: list[str]) -> Notice:
@@ -228,7 +240,7 @@ def _position_effects(profiles: WellProfiles) -> Array:
     effects = np.zeros_like(profiles.means)
     for wells in _by_plate(profiles, is_placed):
         samples = wells[is_sample[wells]]
-        for line in (rows, columns):  # a median of one or two wells would erase a hit
+        for line in (rows, columns):
             samples = samples[np.bincount(line[samples])[line[samples]] >= FEWEST_WELLS_IN_A_LINE]
         grid = np.full((*shape, len(profiles.features)), np.nan)
         grid[rows[samples], columns[samples]] = profiles.means[samples]

@@ -19,7 +19,7 @@ from napari_ssmd.table.source import Source, preview_positions
 from napari_ssmd.table.values import text_codes, text_column
 
 NOT_SELECTED, EXCLUDED_FEATURE = "not selected", "excluded"
-MOST_DESCRIBED = 12
+MOST_DESCRIBED = 12  # label columns that each feature is compared with, which bounds the time
 
 
 class Prepared(NamedTuple):
