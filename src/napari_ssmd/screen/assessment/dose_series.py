@@ -23,8 +23,8 @@ _NAMES_UNITS = re.compile(r"(^|_)units?$")
 class DoseSeries(NamedTuple):
     """`points` has a row for each well of a series, and the others a row for each series.
 
-    `treatments` has its columns of the plate map, and `names` its one `name` and its `unit`. `sd` is a
-    well's noise in percent, and `negatives` counts each plate's negative control wells.
+    `treatments` has its columns of the plate map, and `names` its one `name` and its `unit`.
+    `sd` is a well's noise in percent, and `negatives` counts each plate's negative control wells.
     """
 
     treatments: pd.DataFrame

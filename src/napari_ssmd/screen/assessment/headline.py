@@ -52,7 +52,7 @@ class ControlWells(NamedTuple):
         return cls(score, plate, control, names, by_plate)
 
     def pooled_if_needed(self) -> "ControlWells":
-        """Positive controls count as one if they are alike, or one has no variance of its on_plate."""
+        """Positive controls count as one if they are alike, or one has no variance of its own."""
         if len(self.names) < 2:
             return self
         control, apart = np.minimum(self.control, 1), self.by_plate

@@ -21,10 +21,11 @@ def reused_options(
         raise InputError(f"A saved signature fixes {listing(fixed)}. Fit again to change that.")
     columns = source.preview.columns
     fitted = with_table_spelling(fitted, columns)
-    carried, warnings = carried_over(fitted, columns), []
+    carried = carried_over(fitted, columns)
     if "gates" not in changes:
         _require_gate_columns(fitted, carried)
     where: dict[str, list[str]] = {}
+    warnings: list[Notice] = []
     if "where" not in changes:
         where, warnings = _filter_that_still_matches(fitted, carried, source)
     if "roles" not in changes:

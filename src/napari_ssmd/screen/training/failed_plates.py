@@ -38,9 +38,8 @@ def failed_plates(profiles: WellProfiles, means: Array, fitted: Array, seed: int
     if len(candidates) < 2:
         return np.zeros(len(fitted), bool)
     fold = deal_folds(2 * plate + is_positive, QUICK_FOLDS, seed)
-    fold = np.where(
-        fewest[plate] == 1, (fold + plate) % QUICK_FOLDS, fold
-    )  # or all would be in one
+    # The controls of plates with a single well of each would otherwise all be in one fold.
+    fold = np.where(fewest[plate] == 1, (fold + plate) % QUICK_FOLDS, fold)
     training_set = RowTrainingSet(means[wells], is_positive, fold, plate)
 
     def shortfall(training: Array) -> Array | None:

@@ -176,10 +176,10 @@ class _Totals:
         self._sums = np.zeros((0, sum(self._widths)))
 
     def add(self, tally: _Tally) -> None:
-        for key, annotations in zip(tally.keys, tally.annotations, strict=True):
+        for key, texts in zip(tally.keys, tally.annotations, strict=True):
             if key not in self.index:
                 self.index[key] = len(self.index)
-                self.annotations.append(annotations)
+                self.annotations.append(texts)
         if len(self.index) > len(self._sums):
             capacity = len(self.index) * 5 // 4  # with room to spare, so that few pieces copy it
             self._sums = np.pad(self._sums, ((0, capacity - len(self._sums)), (0, 0)))
