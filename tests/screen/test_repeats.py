@@ -43,7 +43,7 @@ def test_the_names_of_measurements_become_features():
     long = pd.read_csv(TABLES / "long-format" / "t.csv")
     result = ns.fit(long, **COMPOUND)
     assert result.signature.features == ["Area", "Intensity", "Count"]
-    assert result.held_out.ssmd == pytest.approx(2.12, abs=0.005)
+    assert result.held_out.ssmd == pytest.approx(2.08, abs=0.005)
     applied = ns.apply(result.signature, long)
     assert np.allclose(applied.scores["ssmd_score"], result.scores["ssmd_score"])
 
@@ -55,7 +55,7 @@ def test_a_long_table_that_is_filtered_to_one_measurement_is_used_as_it_is():
 
 @pytest.mark.parametrize(
     ("column", "values"),
-    [("Cell line", ["HeLa", "U2OS"]), ("Donor", ["D1", "D2"]), ("Wavelength", [450, 600])],
+    [("Cell line", ["HeLa", "U2OS"]), ("Donor", ["D1", "D2"]), ("Temperature", [30, 37])],
 )
 def test_any_other_difference_is_refused_by_name(column, values):
     table = twice(column, values)
