@@ -21,9 +21,12 @@ from napari_ssmd.table.columns import plain_name
 from napari_ssmd.table.well_names import parse_well
 
 _SUMMARY = re.compile(r"(grand )?totals?:?|summe?|mean|average|std\.? ?dev\.?|sd", re.I)
-CLOSING_ROWS = 50  # searched for summaries, and for treatments that are named like one
+# The last rows are searched for summaries, and for treatments that are named like one. A rule of
+# thumb: with fewer, a treatment called SD is sooner taken for a summary; more are slower.
+CLOSING_ROWS = 50
+# A list's wells are sought this far, which leaves room for a plate and an index before them.
 LEADING_COLUMNS = 3
-MOST_WARNINGS = 10
+MOST_WARNINGS_PER_FILE = 10  # a wide table could give one for each of thousands of columns
 
 
 def table_rows(
@@ -165,6 +168,29 @@ def typed_content(
     blocks: Iterable[pa.Table], header: Header, reading: Reading, where: object
 ) -> Content:
     """`blocks` can be passed over many times, and a column of text is text or empty in each."""
+    kinds, evidence = _gathered_evidence(blocks, header)
+    parsed, types, warnings = {}, {}, list(header.warnings)
+    for name, seen in kinds.items():
+        seen.discard(pa.null())
+        has_cells = any(evidence[name].first_cells) if name in evidence else bool(seen)
+        if name.startswith(UNNAMED) and not has_cells:
+            continue
+        if name in evidence:
+            parsed[name] = pa.string()
+            types[name] = evidence[name].decide(where, reading.options.decimal is not None)
+            warnings += _words_counted_as_missing(types[name], name, where)
+        else:
+            parsed[name] = pa.int64() if seen == {pa.int64()} else pa.float64()
+    if len(warnings) > MOST_WARNINGS_PER_FILE:
+        warnings[MOST_WARNINGS_PER_FILE:] = [doubt("more", f"{where} has more such columns.")]
+    body = _Body(blocks, parsed, types, reading.piece_rows(len(parsed)))
+    return Content([body.pieces], Facts(tuple(warnings), header.plate))
+
+
+def _gathered_evidence(
+    blocks: Iterable[pa.Table], header: Header
+) -> tuple[dict[str, set[pa.DataType]], dict[str, Evidence]]:
+    """The types that Arrow gave each column, and the evidence on the columns of text."""
     kinds: dict[str, set[pa.DataType]] = {name: set() for name in header.names}
     evidence: dict[str, Evidence] = {}
     for block in blocks:
@@ -174,25 +200,15 @@ def typed_content(
                 if name not in evidence:
                     evidence[name] = Evidence(name, header.mark)
                 evidence[name].add(column)
+    return kinds, evidence
 
-    parsed, types, warnings = {}, {}, list(header.warnings)
-    for name, seen in kinds.items():
-        has_cells = any(evidence[name].first_cells) if name in evidence else seen - {pa.null()}
-        if name.startswith(UNNAMED) and not has_cells:
-            continue
-        parsed[name] = pa.int64() if seen - {pa.null()} == {pa.int64()} else pa.float64()
-        if name in evidence:
-            parsed[name] = pa.string()
-            types[name] = evidence[name].decide(where, reading.options.decimal is not None)
-            if words := [word for word in types[name].gap_words if word.lower() != "nan"]:
-                shown = listing(map(repr, words), 4)
-                warnings.append(
-                    doubt("missing", f"In {where}, {shown} in {name!r} count as missing.")
-                )
-    if len(warnings) > MOST_WARNINGS:
-        warnings[MOST_WARNINGS:] = [doubt("more", f"{where} has more such columns.")]
-    body = _Body(blocks, parsed, types, reading.piece_rows(len(parsed)))
-    return Content([body.pieces], Facts(tuple(warnings), header.plate))
+
+def _words_counted_as_missing(column: ColumnType, name: str, where: object) -> list[Notice]:
+    words = [word for word in column.gap_words if word.lower() != "nan"]
+    if not words:
+        return []
+    shown = listing(map(repr, words), 4)
+    return [doubt("missing", f"In {where}, {shown} in {name!r} count as missing.")]
 
 
 def grid_table(rows: Grid, options: ReadOptions, where: object) -> Loaded:

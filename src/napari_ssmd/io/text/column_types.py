@@ -38,11 +38,15 @@ _NAMES_THINGS = re.compile(
 )
 _PLAIN_NAME = re.compile(r"(-?(0|[1-9]\d{0,14})([.,]\d+)?)?")
 _UNTREATED = re.compile("none|nil", re.I)
+# A rule of thumb. The distinct cells that are kept show the decimal mark and clone names: fewer may
+# miss the cell that settles it, and more cost time and memory in every column of text.
 MOST_CELLS_KEPT = 2000
-# Among words, numbers count as measured if they fill four rows in five and seldom repeat.
+# Rules of thumb. Among words, numbers count as measured if they fill four rows in five and take
+# more values than half their rows, or half of 100. Laxer, and the names in a column of ids or doses
+# would become gaps; stricter, and a few error codes would turn a measurement into text.
 NUMBERS_PER_WORD = 4
 ROWS_JUDGED_FOR_REPEATS = 100
-LARGEST_EXACT_INTEGER = 2**53
+LARGEST_EXACT_INTEGER = 2**53  # in a float64
 
 
 def is_name_column(name: str) -> bool:
@@ -143,11 +147,7 @@ class Evidence:
 
     def decide(self, where: object, mark_is_given: bool) -> ColumnType:
         given = [cell for cell in self.first_cells if cell]
-        if is_name_column(self.name) and (self._holds_names() or not given):
-            return ColumnType("text")
-        if self.has_leading_zeros and self.has_only_digits and all(map(str.isdigit, given)):
-            return ColumnType("text")
-        if are_clone_names(given):
+        if self._spelling_matters(given):
             return ColumnType("text")
         mark = self.mark if mark_is_given else decimal_mark(given) or self.mark
         if mark is None and self.ambiguous:
@@ -158,15 +158,33 @@ class Evidence:
                 Setting("decimal", ","),
                 Setting("decimal", "."),
             )
-        words_are_gaps = self.has_only_gap_words and (self.number_rows or len(self.words) <= 1)
-        seldom_repeat = 2 * len(self.some_numbers) > min(self.number_rows, ROWS_JUDGED_FOR_REPEATS)
-        are_many = self.number_rows >= NUMBERS_PER_WORD * self.word_rows
-        # Beside a few repeated numbers, such as doses, NONE is a treatment.
-        if self.number_rows and not seldom_repeat and any(map(_UNTREATED.fullmatch, self.words)):
-            words_are_gaps = False
-        if words_are_gaps or (are_many and seldom_repeat and self.has_fractions):
+        if self._words_are_gaps() or self._numbers_are_measured():
             return ColumnType("number", mark, tuple(self.words))
         return ColumnType("text")
+
+    def _spelling_matters(self, given: list[str]) -> bool:
+        """Whether the cells are names, even where they could be read as numbers: 007 or 9E10."""
+        if is_name_column(self.name) and (self._holds_names() or not given):
+            return True
+        if self.has_leading_zeros and self.has_only_digits and all(map(str.isdigit, given)):
+            return True
+        return are_clone_names(given)
+
+    def _words_are_gaps(self) -> bool:
+        if not self.has_only_gap_words:
+            return False
+        if not self.number_rows:
+            return len(self.words) <= 1
+        # Beside a few repeated numbers, such as doses, NONE is a treatment.
+        return self._numbers_seldom_repeat() or not any(map(_UNTREATED.fullmatch, self.words))
+
+    def _numbers_are_measured(self) -> bool:
+        """If so, any word among them stands for a missing value."""
+        are_many = self.number_rows >= NUMBERS_PER_WORD * self.word_rows
+        return are_many and self.has_fractions and self._numbers_seldom_repeat()
+
+    def _numbers_seldom_repeat(self) -> bool:
+        return 2 * len(self.some_numbers) > min(self.number_rows, ROWS_JUDGED_FOR_REPEATS)
 
 
 def _keep_first(kept: dict[str, None], cells: list[str]) -> None:

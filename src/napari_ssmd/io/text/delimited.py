@@ -43,6 +43,8 @@ from napari_ssmd.io.text.numbers import (
 from napari_ssmd.notices import Notice, Setting, doubt, note
 from napari_ssmd.progress import Step, ignore
 
+# Rules of thumb that cut the head of a very wide table short. With less, too few rows are left
+# below a preamble to find the header by; more slows the opening of the file.
 HEAD_BYTES = 1 << 20
 FEWEST_HEAD_LINES = 40
 _NAMES_A_PLATE = re.compile(r"\W*(plate|platte|plaque|barcode)\b", re.I)
@@ -110,7 +112,10 @@ def check_points(body: Grid, path: Path) -> None:
     for cells in itertools.zip_longest(*body, fillvalue=""):
         whole = [int(cell) for cell in cells if cell.isdecimal()]
         dotted = [cell for cell in cells if "." in cell and len(possible_marks(cell)) == 2]
-        if whole and dotted and min(whole) > 10 * max(number_in(c, ".") or 0 for c in dotted):
+        if not whole or not dotted:
+            continue
+        # Read with a decimal point, they would all be an order of magnitude below the rest.
+        if min(whole) > 10 * max(number_in(cell, ".") or 0 for cell in dotted):
             cell = dotted[0]
             raise InputError(
                 f"In {path.name}, {cell!r} could have a decimal point or a thousands point, "
@@ -118,6 +123,29 @@ def check_points(body: Grid, path: Path) -> None:
                 Setting("decimal", "."),
                 Setting("decimal", ","),
             )
+
+
+def _usual_width(body: Grid) -> int:
+    widths = Counter(len(row) for row in body if any(row))
+    return max(widths, key=widths.__getitem__, default=0)
+
+
+def _are_filled_at_both_ends(body: Grid, width: int) -> bool:
+    """If so, a field beyond the header's is more than a trailing separator."""
+    return all(row[0] and row[-1] for row in body if len(row) == width)
+
+
+def _text_columns(names: list[str], body: Grid) -> frozenset[str]:
+    """The columns whose spelling Arrow must keep, as far as the first rows show."""
+    columns = zip(names, itertools.zip_longest(*body, fillvalue=""), strict=False)
+    return frozenset(
+        name
+        for name, cells in columns
+        if is_name_column(name)
+        or has_leading_zeros(cells)
+        or are_clone_names(cells)
+        or not possible_marks(next(filter(None, cells), "0"))
+    )
 
 
 def _count_lines(block: bytes) -> int:
@@ -157,28 +185,24 @@ class Parser:
             check_points(body, path)
 
         needed = max((at + 1 for at, cell in enumerate(header.cells) if cell), default=0)
-        widths = Counter(len(row) for row in body if any(row)).most_common(1)
-        width = widths[0][0] if widths else needed
+        width = _usual_width(body) or needed
         names = header.names[: max(width, needed)]
-        if width == len(names) + 1 and all(row[-1] and row[0] for row in body if len(row) == width):
-            if any(possible_marks(row[-1]) for row in body if row) and separator == ",":
-                width = len(names)  # more likely a decimal comma than row names: refuse below
+        if width == len(names) + 1 and _are_filled_at_both_ends(body, width):
+            if separator == "," and any(possible_marks(row[-1]) for row in body if row):
+                width = len(names)  # more likely a decimal comma, which `_regular` refuses
             else:
                 names = ["", *names]  # R writes no name above its row names
                 needed += 1
         header = header._replace(names=unique_names(names + [""] * (width - len(names))))
-        columns = zip(header.names, itertools.zip_longest(*body, fillvalue=""), strict=False)
-        text = frozenset(
-            name
-            for name, cells in columns
-            if is_name_column(name)
-            or has_leading_zeros(cells)
-            or are_clone_names(cells)
-            or not possible_marks(max(cells, key=bool) or "0")
-        )
-        header_lines = ends[header.first_row - 1] if header.first_row else 0
         return cls(
-            path, options.encoding, separator, header, header_lines, needed, len(names), text
+            path,
+            options.encoding,
+            separator,
+            header,
+            header_lines=ends[header.first_row - 1] if header.first_row else 0,
+            needed=needed,
+            named=len(names),
+            text=_text_columns(header.names, body),
         )
 
     def blocks(self, warnings: list[Notice], step: Step = ignore) -> Iterator[pa.Table]:
@@ -221,11 +245,11 @@ class Parser:
         if table is None or self._has_unnamed_values(table):
             block = self._regular(block, line, remarks)
             table = self._arrow(block, self.text)
-        # Arrow also infers dates and truth values, which would respell the user's text.
-        if table is not None and (
-            odd := {f.name for f in table.schema if f.type not in _KEPT_TYPES}
-        ):
-            table = self._arrow(block, self.text | odd)
+        if table is not None:
+            # Arrow also infers dates and truth values, which would respell the user's text.
+            respelled = {field.name for field in table.schema if field.type not in _KEPT_TYPES}
+            if respelled:
+                table = self._arrow(block, self.text | respelled)
         if table is None:
             raise self._ragged(f"The lines after line {line} cannot be split into fields")
         return table
