@@ -56,6 +56,13 @@ def read_plate_shaped(
         return None
     unread = tuple(_unread(titled, sheets, where))
     titled = _with_titles_assigned([one for one in titled if one.block.values], options, where)
+    rows = _row_per_well(titled, where)
+    loaded = grid_table(rows, options.model_copy(update={"header_row": 1}), where)
+    return Loaded(loaded.table, Facts((*loaded.facts.warnings, *unread)))
+
+
+def _row_per_well(titled: list[_Titled], where: str) -> Grid:
+    """A header, and then a row for each plate, well, site and time, in order of appearance."""
     cells = pd.DataFrame(
         (
             one.plate,
@@ -80,44 +87,56 @@ def read_plate_shaped(
     order = cells[keys].drop_duplicates().set_index(keys).index
     table = table.loc[order, cells["measurement"].unique()].fillna("")
     table = table.rename(columns={key: f"{key} (measured)" for key in keys}).reset_index()
-    rows = [list(table.columns), *table.to_numpy().tolist()]
-    loaded = grid_table(rows, options.model_copy(update={"header_row": 1}), where)
-    return Loaded(loaded.table, Facts((*loaded.facts.warnings, *unread)))
+    return [list(table.columns), *table.to_numpy().tolist()]
 
 
 def _titled(rows: Grid, sheet: str, where: str) -> Iterator[_Titled]:
     """A plate or a time holds for all blocks below it, and a measurement for the next alone.
 
-    Blocks that are headed by the time elapsed go on with the same measurement.
+    Blocks that are headed by the time elapsed, a site or an error go on with the same measurement.
     """
+    sheet_title = "" if _DEFAULT_SHEET.fullmatch(sheet) else sheet
     plate = time = measurement = ""
     done = 0
     for block in find_blocks(rows, f"{where} {sheet}".strip()):
         entries = preamble_entries(rows[done : block.span.start])
         done = max(done, block.span.stop)
-        plate = plate_name(entries) or plate
-        time = entries.get("elapsed", time)
-        own = "".join(block.labels[:1])
-        if re.fullmatch(ERROR_TITLE, own):
-            block = Block(block.span, [], [], (own,))
-        elif site := re.fullmatch(SITE_TITLE, own):
-            block = Block(block.span, [], [one._replace(site=site[1]) for one in block.values])
-        earlier = measurement if "elapsed" in entries or (own and not block.labels) else ""
+        site_or_error = _as_site_or_error(block)
+        earlier = measurement if site_or_error or "elapsed" in entries else ""
         measurement = next((entries[key] for key in MEASUREMENT_KEYS if key in entries), earlier)
-        labels = []
-        for label in block.labels:
-            if plate and plate in label and not _time_in(label) and _is_entry(label, plate):
-                continue
-            if _PLATE.fullmatch(label):
-                plate = label
-            elif _time_in(label):
-                time = _time_in(label)
-            elif not preamble_entries([[label]]) or not measurement:
-                labels.append(label)
-        name = "" if _DEFAULT_SHEET.fullmatch(sheet) else sheet
-        yield _Titled(
-            block, plate, time, measurement, "" if measurement else "".join(labels[:1]), name
+        block = site_or_error or block
+        plate, time, title = _read_labels(
+            block.labels, plate_name(entries) or plate, entries.get("elapsed", time)
         )
+        yield _Titled(block, plate, time, measurement, "" if measurement else title, sheet_title)
+
+
+def _as_site_or_error(block: Block) -> Block | None:
+    """Incucyte writes a grid for each image, and grids of errors, which are not read."""
+    if not block.labels:
+        return None
+    title = block.labels[0]
+    if re.fullmatch(ERROR_TITLE, title):
+        return Block(block.span, [], [], remarks=(title,))
+    if site := re.fullmatch(SITE_TITLE, title):
+        return Block(block.span, [], [value._replace(site=site[1]) for value in block.values])
+    return None
+
+
+def _read_labels(labels: list[str], plate: str, time: str) -> tuple[str, str, str]:
+    """The plate and the time as these labels leave them, and the first label that is neither."""
+    title = ""
+    for label in labels:
+        label_time = _time_in(label)
+        if plate and plate in label and not label_time and _is_entry(label, plate):
+            continue
+        if _PLATE.fullmatch(label):
+            plate = label
+        elif label_time:
+            time = label_time
+        else:
+            title = title or label
+    return plate, time, title
 
 
 def _is_entry(label: str, plate: str) -> bool:
@@ -136,19 +155,28 @@ def _with_titles_assigned(titled: list[_Titled], options: ReadOptions, where: st
     """Titles come first. Sheet names then say whatever is still needed to tell blocks apart."""
     kind = _kind_of([one.title for one in titled], options, where)
     titled = [_assigned(one, kind, one.title) for one in titled]
-    sheets_of: dict[tuple[str, str, str], set[str]] = {}
-    for one in titled:
-        sheets_of.setdefault((one.plate, one.time, one.measurement), set()).add(one.sheet)
-    is_named = all(one.measurement or one.block.values[0].measurement for one in titled)
-    if any(len(sheets) > 1 for sheets in sheets_of.values()) or not is_named:
-        names = [one.sheet for one in titled]
-        if is_named and not all(map(_time_in, names)) and options.blocks != "times":
-            kind = "plates"
-        else:
-            kind = _kind_of(names, options, where)
-        if len(set(names)) > 1 or kind == "measurements":
-            titled = [_assigned(one, kind, one.sheet) for one in titled]
+    if sheet_kind := _kind_of_sheets(titled, options, where):
+        titled = [_assigned(one, sheet_kind, one.sheet) for one in titled]
     return [one._replace(measurement=one.measurement or UNTITLED) for one in titled]
+
+
+def _kind_of_sheets(titled: list[_Titled], options: ReadOptions, where: str) -> str | None:
+    """What the names of the sheets stand for, or None if they add nothing."""
+    has_measurements = all(one.measurement or one.block.values[0].measurement for one in titled)
+    if has_measurements and not _repeats_across_sheets(titled):
+        return None
+    names = [one.sheet for one in titled]
+    if has_measurements and not all(map(_time_in, names)) and options.blocks != "times":
+        kind = "plates"
+    else:
+        kind = _kind_of(names, options, where)
+    return kind if len(set(names)) > 1 or kind == "measurements" else None
+
+
+def _repeats_across_sheets(titled: list[_Titled]) -> bool:
+    without_sheet = {(one.plate, one.time, one.measurement) for one in titled}
+    with_sheet = {(one.plate, one.time, one.measurement, one.sheet) for one in titled}
+    return len(with_sheet) > len(without_sheet)
 
 
 def _kind_of(titles: list[str], options: ReadOptions, where: str) -> str:

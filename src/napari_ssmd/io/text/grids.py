@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from napari_ssmd.errors import InputError
-from napari_ssmd.io.text.header import Grid
+from napari_ssmd.io.text.header import PREAMBLE_WIDTH, Grid
 from napari_ssmd.table.columns import plain_name
 from napari_ssmd.table.well_names import (
     MOST_COLUMNS,
@@ -16,7 +16,9 @@ from napari_ssmd.table.well_names import (
     uses_quadrants,
 )
 
-FEWEST_COLUMNS = 3
+FEWEST_COLUMNS = 3  # those of a 6-well plate
+TITLE_LINES = 2  # searched above a block, so that an empty line may follow its title
+_NO_COLUMN = -9  # so far below 1 that it is never within two of a column's number
 _SMALL_NUMBER = re.compile(r"[0-9]{1,2}([.,][0-9]+)?([eE][+]?[0-9]{1,2})?")
 _MEANINGLESS_CORNERS = {"", "row", "rows", "rowcol", "rowcolumn", "well", "wells", "col", "column"}
 
@@ -35,6 +37,13 @@ class PlateGrid(NamedTuple):
     has_letters: bool
 
 
+class _PlateRow(NamedTuple):
+    """A row of the plate takes several lines where it has several measurements."""
+
+    label: str
+    lines: Grid
+
+
 def find_grids(rows: Grid, where: object, taken: Collection[int] = ()) -> Iterator[PlateGrid]:
     """From the top down. A cell belongs to one reading: `taken` rows and earlier grids are data.
 
@@ -50,7 +59,7 @@ def find_grids(rows: Grid, where: object, taken: Collection[int] = ()) -> Iterat
             if not body:
                 continue
             if fault := _fault(rows, top, bottom, columns, body):
-                if body[0][0].isdigit():  # small counts in a list look like this too
+                if body[0].label.isdigit():  # small counts in a list look like this too
                     continue
                 raise InputError(f"A grid in {where} {fault}")
             ends |= dict.fromkeys(range(columns[0] - 1, columns[-1] + 1), bottom)
@@ -70,11 +79,11 @@ def _is_header(rows: Grid, top: int, columns: list[int], follows_a_grid: bool) -
 
 
 def _layers(
-    rows: Grid, span: range, columns: list[int], body: list[tuple[str, Grid]]
+    rows: Grid, span: range, columns: list[int], body: list[_PlateRow]
 ) -> Iterator[PlateGrid]:
     row, start, stop = rows[span.start], columns[0], columns[-1] + 1
     corner = "" if plain_name(row[start - 1]) in _MEANINGLESS_CORNERS else row[start - 1]
-    title = _title(rows[max(span.start - 2, 0) : span.start], start - 1, stop)
+    title = _title(rows[max(span.start - TITLE_LINES, 0) : span.start], start - 1, stop)
     for layer, lines in enumerate(zip(*(lines for _, lines in body), strict=True)):
         cells = {
             joined_well(label, str(_column_number(row[at]))): line[at]
@@ -89,13 +98,13 @@ def _layers(
             {canonical_well(well, quadrants): value for well, value in cells.items()},
             span,
             trailers.pop() if has_trailer else "",
-            not body[0][0].isdigit(),
+            not body[0].label.isdigit(),
         )
 
 
-def _body(rows: Grid, top: int, columns: list[int]) -> tuple[list[tuple[str, Grid]], int]:
-    """Each row's label and lines, and the position of the last line."""
-    body: list[tuple[str, Grid]] = []
+def _body(rows: Grid, top: int, columns: list[int]) -> tuple[list[_PlateRow], int]:
+    """The plate's rows under these column numbers, and the position of the last line."""
+    body: list[_PlateRow] = []
     bottom, numbers = top, [rows[top][at] for at in columns]
     for at in range(top + 1, len(rows)):
         line = rows[at] + [""] * (columns[-1] + 2 - len(rows[at]))
@@ -104,23 +113,28 @@ def _body(rows: Grid, top: int, columns: list[int]) -> tuple[list[tuple[str, Gri
             continue
         if cells == numbers and not (label.isalpha() or label == str(len(body) + 1)):
             break  # the header of the next grid
-        is_filled = sum(map(bool, cells)) > 1 or bool(line[columns[-1] + 1])
-        goes_on = (
-            bool(body) and at == bottom + 1 and (label == body[-1][0] or (not label and is_filled))
-        )
-        is_below_the_grid = (
-            len(body) > 1
-            and len(body[-1][1]) == len(body[0][1])
-            and not _row_follows(rows, at, columns[0] - 1)
-        )
-        if goes_on and not is_below_the_grid:
-            body[-1][1].append(line)
+        if body and at == bottom + 1 and _continues_last_row(body, line, columns, rows, at):
+            body[-1].lines.append(line)
         elif _names_a_row(label):
-            body.append((label, [line]))
+            body.append(_PlateRow(label, [line]))
         else:
             break
         bottom = at
     return body, bottom
+
+
+def _continues_last_row(
+    body: list[_PlateRow], line: list[str], columns: list[int], rows: Grid, at: int
+) -> bool:
+    """Whether `line`, which is row `at` of the sheet, is a further line of the plate's last row."""
+    label_column, last = columns[0] - 1, body[-1]
+    is_complete = len(body) > 1 and len(last.lines) == len(body[0].lines)
+    if is_complete and not _row_follows(rows, at, label_column):
+        return False  # something below the grid
+    if line[label_column]:
+        return line[label_column] == last.label
+    has_trailer = bool(line[columns[-1] + 1])
+    return has_trailer or sum(bool(line[column]) for column in columns) > 1
 
 
 def _row_follows(rows: Grid, at: int, label_column: int) -> bool:
@@ -129,7 +143,7 @@ def _row_follows(rows: Grid, at: int, label_column: int) -> bool:
 
 
 def _fault(
-    rows: Grid, top: int, bottom: int, columns: list[int], body: list[tuple[str, Grid]]
+    rows: Grid, top: int, bottom: int, columns: list[int], body: list[_PlateRow]
 ) -> str | None:
     """What keeps the grid from being whole, with the remedy."""
     row, after, labels = rows[top], columns[-1] + 1, [label.upper() for label, _ in body]
@@ -138,7 +152,7 @@ def _fault(
     next_but_one = _column_number(row[after + 1]) if after + 1 < len(row) else None
     if next_but_one == _column_number(row[after - 1]) + 2:
         return f"lacks the column number after {row[after - 1]}. Fill it in."
-    uneven = [label for label, lines in body if len(lines) != len(body[0][1])]
+    uneven = [label for label, lines in body if len(lines) != len(body[0].lines)]
     goes_on = _row_follows(rows, bottom + 1, columns[0] - 1) and not any(
         _numbered_runs(rows[bottom + 1])
     )
@@ -155,10 +169,9 @@ def _names_a_row(cell: str) -> bool:
 
 
 def _column_number(cell: str) -> int:
-    """Negative for anything else."""
     cell = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
     number = float(cell.replace(",", ".")) if _SMALL_NUMBER.fullmatch(cell) else 0.0
-    return int(number) if number.is_integer() and 0 < number <= MOST_COLUMNS else -9
+    return int(number) if number.is_integer() and 0 < number <= MOST_COLUMNS else _NO_COLUMN
 
 
 def _numbered_runs(row: list[str]) -> Iterator[list[int]]:
@@ -167,7 +180,7 @@ def _numbered_runs(row: list[str]) -> Iterator[list[int]]:
     for at, cell in enumerate(row):
         if not cell:
             continue
-        number = _column_number(cell) if cell[0].isdigit() else -9
+        number = _column_number(cell) if cell[0].isdigit() else _NO_COLUMN
         if run and number != _column_number(row[run[-1]]) + 1:
             if len(run) >= FEWEST_COLUMNS:
                 yield run
@@ -179,17 +192,13 @@ def _numbered_runs(row: list[str]) -> Iterator[list[int]]:
 
 
 def _title(above: Grid, start: int, stop: int) -> str:
+    """The nearest line of a cell or two above these columns, unless it ends another grid."""
+    first = start if start > 1 else 0  # a grid that is indented by one keeps a title at the margin
     for row in reversed(above):
-        cells = (
-            [cell for cell in row[:stop] if cell]
-            if start < 2
-            else [c for c in row[start:stop] if c]
-        )
-        if cells:
-            is_last_grid = (
-                parse_well(joined_well(cells[0], "1"))
-                and len(cells[0]) <= 2
-                and not cells[0][-1].isdigit()
+        if cells := [cell for cell in row[first:stop] if cell]:
+            label = cells[0]
+            is_row_of_a_grid = (
+                parse_well(joined_well(label, "1")) and len(label) <= 2 and not label[-1].isdigit()
             )
-            return "" if is_last_grid or len(cells) > 2 else " ".join(cells)
+            return "" if is_row_of_a_grid or len(cells) > PREAMBLE_WIDTH else " ".join(cells)
     return ""
