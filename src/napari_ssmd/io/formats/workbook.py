@@ -17,7 +17,7 @@ from napari_ssmd.table.values import as_text
 from napari_ssmd.table.well_names import joined_well, parse_well
 
 # The container of xls files and of encrypted xlsx files, and its streams' names ([MS-CFB]).
-_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 _XLS_STREAM = "Workbook".encode("utf-16-le")
 _ENCRYPTED_XLSX = "EncryptedPackage".encode("utf-16-le")
 # A BOF record, perhaps WriteProtect, then FilePass ([MS-XLS] 2.1.7.20.3).
@@ -86,7 +86,7 @@ def _why_unreadable(path: Path) -> str:
 
 def _is_compound_file(path: Path) -> bool:
     with path.open("rb") as file:
-        return file.read(len(_COMPOUND_FILE)) == _COMPOUND_FILE
+        return file.read(len(COMPOUND_FILE)) == COMPOUND_FILE
 
 
 def _text(cell: object) -> str:
