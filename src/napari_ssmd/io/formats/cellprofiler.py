@@ -9,7 +9,14 @@ import pandas as pd
 
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.content import Content, Facts, Format, Loaded, NotAlike, Part, Reading
-from napari_ssmd.io.formats.compartments import IMAGE_KEYS, OBJECT, OWN_NUMBER, joined, realigned
+from napari_ssmd.io.formats.compartments import (
+    IMAGE_KEYS,
+    OBJECT,
+    OWN_NUMBER,
+    compartments_among,
+    joined,
+    realigned,
+)
 from napari_ssmd.io.names.plates import stem
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.text.alike import read_alike
@@ -61,10 +68,11 @@ def with_image_annotations(
 def _run_name(part: Part) -> str:
     """The prefix that the files of one run share."""
     if part.image_table:
-        return re.sub("[Ii]mage$", "", stem(part.image_table))
+        return _run_prefix(part.image_table)
     first = stem(part.path)
     prefixes = (first[: at + 1] for at, letter in enumerate(first) if letter == "_")
-    return max((p for p in prefixes if all(stem(f).startswith(p) for f in part.paths)), default="")
+    shared = (one for one in prefixes if all(stem(file).startswith(one) for file in part.paths))
+    return max(shared, default="")
 
 
 def _read(parts: Sequence[Part], options: ReadOptions) -> Loaded:
@@ -80,10 +88,10 @@ def _read(parts: Sequence[Part], options: ReadOptions) -> Loaded:
         name = stem(path).removeprefix(run)
         content = _table([one.paths[at] for one in parts], options)
         chosen = options.sheet if len(part.paths) == 1 else None
-        table, own = realigned(content, path.name, chosen).load()
-        is_combined = any(column.endswith(OWN_NUMBER) for column in table.columns)
+        table, table_facts = realigned(content, path.name, chosen).load()
+        is_combined = bool(compartments_among(table.columns))
         tables[name] = with_prefix(table, name) if part.prefixed and not is_combined else table
-        facts = facts.warned(*own.warnings)
+        facts = facts.warned(*table_facts.warnings)
     if len(tables) == 1:
         (cells,) = tables.values()
     else:
@@ -115,24 +123,48 @@ def find_runs(
     """The runs among the files of one folder, and all the files that belong to them."""
     heads = {file: _head(file, options) for file in texts}
     _check_image_numbers(heads)
-    objects = [f for f, head in heads.items() if b"ImageNumber" in head and b"ObjectNumber" in head]
+    objects = [file for file, head in heads.items() if _heads_objects(head)]
     if not objects:
         return [], set()
     images = [file for file in _image_tables(files[0].parent, options) if file not in objects]
-    parts, used = [], set(images)
-    for image in sorted(images, key=lambda file: -len(stem(file))):
-        run = stem(image)[: -len("image")]
-        if own := [file for file in objects if stem(file).startswith(run) and file not in used]:
-            parts.append(Part(CELLPROFILER, tuple(own), image_table=image, prefixed=len(files) > 1))
-            logs = (f"{run}Experiment", f"{run}Object relationships")
-            used |= {*own, *(file for file in files if stem(file) in logs)}
-    # Without an image table, compartments differ in their columns and plates do not.
+    runs, used = _runs_of_image_tables(images, objects, files)
     loose = [file for file in objects if file not in used]
-    headers = {heads[file].partition(b"\n")[0] for file in loose}
-    if len(headers) == len(loose) > 1 and any(b"Parent_" in heads[file] for file in loose):
-        parts.append(Part(CELLPROFILER, tuple(loose)))
-        used |= set(loose)
-    return parts, used
+    if _are_compartments([heads[file] for file in loose]):
+        runs.append(Part(CELLPROFILER, tuple(loose)))
+        used.update(loose)
+    return runs, used
+
+
+def _heads_objects(head: bytes) -> bool:
+    return b"ImageNumber" in head and b"ObjectNumber" in head
+
+
+def _runs_of_image_tables(
+    images: list[Path], objects: list[Path], files: list[Path]
+) -> tuple[list[Part], set[Path]]:
+    """Each object table goes to the image table with the longest prefix that it shares."""
+    runs, used = [], set(images)
+    for image in sorted(images, key=lambda file: -len(stem(file))):
+        prefix = _run_prefix(image)
+        tables = [file for file in objects if stem(file).startswith(prefix) and file not in used]
+        if tables:
+            runs.append(
+                Part(CELLPROFILER, tuple(tables), image_table=image, prefixed=len(files) > 1)
+            )
+            logs = (f"{prefix}Experiment", f"{prefix}Object relationships")
+            used.update(tables, (file for file in files if stem(file) in logs))
+    return runs, used
+
+
+def _are_compartments(heads: list[bytes]) -> bool:
+    """Without an image table, compartments differ in their columns and plates do not."""
+    headers = {head.partition(b"\n")[0] for head in heads}
+    all_differ = len(headers) == len(heads)
+    return len(heads) > 1 and all_differ and any(b"Parent_" in head for head in heads)
+
+
+def _run_prefix(image_table: Path) -> str:
+    return stem(image_table)[: -len("image")]
 
 
 def no_image_number(table: object) -> InputError:
@@ -145,7 +177,7 @@ def no_image_number(table: object) -> InputError:
 def _check_image_numbers(heads: dict[Path, bytes]) -> None:
     """Where some tables of a run have the column, all need it."""
     for image in filter(_is_named_image, heads):
-        run = stem(image)[: -len("image")]
+        run = _run_prefix(image)
         objects = [f for f in heads if stem(f).startswith(run) and b"ObjectNumber" in heads[f]]
         if objects and image not in objects:
             lacking = [file for file in (image, *objects) if b"ImageNumber" not in heads[file]]
@@ -165,4 +197,6 @@ def _image_tables(folder: Path, options: ReadOptions) -> Iterator[Path]:
 
 
 def _head(file: Path, options: ReadOptions) -> bytes:
-    return b"\n".join(next(iter(TextFile(file, options.encoding)), b"").split(b"\n", 2)[:2])
+    """The first two lines, since the header of a combined file takes two."""
+    block = next(iter(TextFile(file, options.encoding)), b"")
+    return b"\n".join(block.split(b"\n", 2)[:2])

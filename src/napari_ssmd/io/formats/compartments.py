@@ -28,7 +28,7 @@ Batch = Mapping[str, pd.DataFrame]  # the objects of some images, by compartment
 Batches = Callable[[Wanted], Iterable[Batch]]
 
 
-class _Link(NamedTuple):
+class _ParentLink(NamedTuple):
     """The joined compartment's `wanted` column holds what the other has in `offered`."""
 
     name: str
@@ -61,60 +61,69 @@ def _base(
 
 def joined(batches: Batches, facts: Facts, where: object, chosen: str | None = None) -> Content:
     """Follow the parent ids from the base object outwards. No row is added, lost or moved."""
-    sizes: Counter[str] = Counter()
-    columns: dict[str, list[str]] = {}
-    for batch in batches(None):
-        sizes.update({name: len(table) for name, table in batch.items()})
-        columns = columns or {name: list(table.columns) for name, table in batch.items()}
+    sizes, columns = _sizes_and_columns(batches)
     if not columns:
         return Content([], facts)
-    ids = {name: list(filter(_is_id, own)) for name, own in columns.items()}
+    ids = {name: list(filter(_is_id, names)) for name, names in columns.items()}
     base, warnings = _base(sizes, columns, chosen, where)
-    join, facts = _Join(batches, base, ids), facts.warned(*warnings)
-    waiting = [name for name in ids if name != join.base]
+    join = _Join(batches, base, ids)
+    waiting = [name for name in ids if name != base]
     while link := join.next_link(waiting):
         waiting.remove(link.name)
         tally = join.tally(link)
-        if tally["repeated"]:
-            facts = facts.warned(
-                doubt("rows", f"{link.name} is left out of {where}: a cell can have several.")
-            )
-        elif 2 * tally["matched"] < sizes[join.base]:
-            facts = facts.warned(
+        if reason := _why_left_out(link, tally, sizes[base], where):
+            warnings.append(reason)
+            continue
+        join = replace(join, links=(*join.links, link))
+        if chosen is None and link.wanted == OBJECT and tally["matched"] < sizes[base]:
+            warnings.append(
                 doubt(
                     "rows",
-                    f"{link.name} is left out of {where}: most cells have none. To score only "
-                    "those objects, choose them.",
+                    f"Some {base} in {where} have no {link.name} object. To score only those "
+                    "that do, choose that object.",
                     Setting("sheet", link.name),
                 )
             )
-        else:
-            join = replace(join, links=(*join.links, link))
-            if chosen is None and link.wanted == OBJECT and tally["matched"] < sizes[base]:
-                facts = facts.warned(
-                    doubt(
-                        "rows",
-                        f"Some {base} in {where} have no {link.name} object. To score only those "
-                        "that do, choose that object.",
-                        Setting("sheet", link.name),
-                    )
+        if tally["spare"]:
+            warnings.append(
+                doubt(
+                    "rows",
+                    f"{tally['spare']:,} {link.name} in {where} belong to no {base} "
+                    "object and are left out.",
                 )
-            if tally["spare"]:
-                facts = facts.warned(
-                    doubt(
-                        "rows",
-                        f"{tally['spare']:,} {link.name} in {where} belong to no {join.base} "
-                        "object and are left out.",
-                    )
-                )
+            )
     if waiting:
-        facts = facts.warned(
+        warnings.append(
             doubt(
                 "rows",
-                f"{listing(waiting)} is left out of {where}: no parent id links it to {join.base}.",
+                f"{listing(waiting)} is left out of {where}: no parent id links it to {base}.",
             )
         )
-    return Content([join.pieces], facts)
+    return Content([join.pieces], facts.warned(*warnings))
+
+
+def _sizes_and_columns(batches: Batches) -> tuple[Counter[str], Columns]:
+    sizes: Counter[str] = Counter()
+    columns: Columns = {}
+    for batch in batches(None):
+        sizes.update({name: len(table) for name, table in batch.items()})
+        columns = columns or {name: list(table.columns) for name, table in batch.items()}
+    return sizes, columns
+
+
+def _why_left_out(
+    link: _ParentLink, tally: Counter[str], cells: int, where: object
+) -> Notice | None:
+    if tally["repeated"]:
+        return doubt("rows", f"{link.name} is left out of {where}: a cell can have several.")
+    if 2 * tally["matched"] < cells:
+        return doubt(
+            "rows",
+            f"{link.name} is left out of {where}: most cells have none. To score only "
+            "those objects, choose them.",
+            Setting("sheet", link.name),
+        )
+    return None
 
 
 def _is_id(column: str) -> bool:
@@ -126,22 +135,22 @@ class _Join:
     batches: Batches
     base: str
     ids: dict[str, list[str]]
-    links: Sequence[_Link] = ()
+    links: Sequence[_ParentLink] = ()
 
     @property
     def _id_columns(self) -> set[str]:
         return {column for columns in self.ids.values() for column in columns}
 
-    def next_link(self, waiting: list[str]) -> _Link | None:
+    def next_link(self, waiting: list[str]) -> _ParentLink | None:
         for known in (self.base, *(link.name for link in self.links)):
             for name in waiting:
                 if f"{known}_Parent_{name}" in self.ids[known]:
-                    return _Link(name, known, f"{known}_Parent_{name}", OBJECT)
+                    return _ParentLink(name, known, f"{known}_Parent_{name}", OBJECT)
                 if f"{name}_Parent_{known}" in self.ids[name]:
-                    return _Link(name, known, OBJECT, f"{name}_Parent_{known}")
+                    return _ParentLink(name, known, OBJECT, f"{name}_Parent_{known}")
         return None
 
-    def tally(self, link: _Link) -> Counter[str]:
+    def tally(self, link: _ParentLink) -> Counter[str]:
         tally: Counter[str] = Counter()
         for batch in self.batches(self._id_columns):
             batch = {name: table[self.ids[name]] for name, table in batch.items()}
@@ -166,7 +175,7 @@ class _Join:
         return aligned
 
     def _partners(
-        self, link: _Link, batch: Batch, aligned: Batch
+        self, link: _ParentLink, batch: Batch, aligned: Batch
     ) -> tuple[pd.DataFrame, Array | None]:
         """The linked objects and each cell's position among them; None if a cell has several."""
         cells, objects = aligned[self.base], batch[link.name]
@@ -182,25 +191,35 @@ class _Join:
 def realigned(content: Content, where: object, chosen: str | None = None) -> Content:
     """A combined table lines objects up by number, which is only right if parents agree."""
     columns = next(content.pieces(), pd.DataFrame()).columns
-    names = sorted((c.removesuffix(OWN_NUMBER) for c in columns if c.endswith(OWN_NUMBER)), key=len)
-    links = [
-        (f"{child}_Parent_{parent}", parent + OWN_NUMBER)
-        for child in names
-        for parent in names
-        if f"{child}_Parent_{parent}" in columns
-    ]
-    if "ImageNumber" not in columns or not links:
+    names = sorted(compartments_among(columns), key=len)
+    pairs = _parent_columns(names, columns)
+    if "ImageNumber" not in columns or not pairs:
         return content
     keys = [key for key in IMAGE_KEYS if key in columns]
     agrees, images = True, []
-    for piece in content.pieces([*keys, *(column for link in links for column in link)]):
-        agrees = agrees and all((piece[parent] == piece[own]).all() for parent, own in links)
+    for piece in content.pieces([*keys, *(column for pair in pairs for column in pair)]):
+        agrees = agrees and all((piece[parent] == piece[number]).all() for parent, number in pairs)
         images.append(_runs(piece[keys]))
     if agrees:
         return content
     is_in_order = not _runs(pd.concat(images)).duplicated().any()
     batches = partial(_split, content, names, keys, is_in_order)
     return joined(batches, content.facts, where, chosen)
+
+
+def compartments_among(columns: Iterable[str]) -> list[str]:
+    """The kinds of object that a combined table has side by side."""
+    return [name.removesuffix(OWN_NUMBER) for name in columns if name.endswith(OWN_NUMBER)]
+
+
+def _parent_columns(names: list[str], columns: pd.Index) -> list[tuple[str, str]]:
+    """Each column of parent ids, with the column of that parent's own numbers."""
+    return [
+        (f"{child}_Parent_{parent}", parent + OWN_NUMBER)
+        for child in names
+        for parent in names
+        if f"{child}_Parent_{parent}" in columns
+    ]
 
 
 def _runs(images: pd.DataFrame) -> pd.DataFrame:
@@ -220,8 +239,9 @@ def _split(
         }
         batch = {}
         for name, number in zip(names, numbers, strict=True):
-            own = table.loc[table[number] > 0, [c for c in owner if owner[c] in (name, None)]]
-            batch[name] = own.assign(**{OBJECT: own[number].astype(int)})
+            columns = [column for column in owner if owner[column] in (name, None)]
+            objects = table.loc[table[number] > 0, columns]
+            batch[name] = objects.assign(**{OBJECT: objects[number].astype(int)})
         yield batch
 
 

@@ -24,6 +24,7 @@ from napari_ssmd.table.source import rows_per_piece
 
 Schema = dict[str, list[str]]
 PIECE_DIVISOR = 4  # rows arrive as Python objects, which are several times larger than floats
+# A rule of thumb. SQLite limits the parameters of a query, and each query scans its range anew.
 MOST_IMAGES_PER_QUERY = 500
 COMBINED = "Object"  # the table that has every compartment side by side
 _GAP_TEXTS = ["nan", "NaN", "", "inf", "-inf"]
@@ -109,7 +110,9 @@ SQLITE = Format("SQLite", _open, (b"SQLite format 3",), (".sqlite", ".sqlite3", 
 
 
 def _image_tables(schema: Schema) -> list[str]:
-    return [n for n in schema if n.lower().endswith("per_image") or n.lower() == "image"]
+    return [
+        name for name in schema if name.lower().endswith("per_image") or name.lower() == "image"
+    ]
 
 
 def _object_tables(schema: Schema, images: str) -> dict[str, str]:
@@ -129,7 +132,7 @@ def _object_names(schema: Schema) -> list[str]:
     objects = _object_tables(schema, images[0]) if len(images) == 1 else {}
     if COMBINED not in objects:
         return list(objects)
-    return [c.removesuffix(OWN_NUMBER) for c in schema[objects[COMBINED]] if c.endswith(OWN_NUMBER)]
+    return compartments.compartments_among(schema[objects[COMBINED]])
 
 
 def _layout(schema: Schema, wanted: str | None, path: Path) -> tuple[str, dict[str, str]]:
@@ -148,8 +151,12 @@ def _layout(schema: Schema, wanted: str | None, path: Path) -> tuple[str, dict[s
     return choices[0], _object_tables(schema, choices[0])
 
 
+def _piece_rows(columns: int) -> int:
+    return max(rows_per_piece(columns) // PIECE_DIVISOR, 1)
+
+
 def _rows(path: Path, table: str, columns: list[str]) -> Iterator[pd.DataFrame]:
-    size = max(rows_per_piece(len(columns)) // PIECE_DIVISOR, 1)
+    size = _piece_rows(len(columns))
     with _connected(path) as database:
         cursor = database.execute(_select(table, columns))
         yield pd.DataFrame.from_records(cursor.fetchmany(size), columns=columns)
@@ -162,29 +169,28 @@ def _batches(
 ) -> Iterator[Batch]:
     """Whole images at a time. Their row ranges are found once, so no query scans a whole table."""
     keys = [key for key in IMAGE_KEYS if all(key in schema[table] for table in objects.values())]
-    grouping = ", ".join(map(_quoted, keys))
-    size = rows_per_piece(sum(len(schema[table]) for table in objects.values())) // PIECE_DIVISOR
+    size = _piece_rows(sum(len(schema[table]) for table in objects.values()))
     with _connected(path) as database:
-        spans = {
-            name: {
-                tuple(key): Span(first, last, count)
-                for first, last, count, *key in database.execute(
-                    f"SELECT min(rowid), max(rowid), count(*), {grouping} FROM {_quoted(table)} "
-                    f"GROUP BY {grouping} ORDER BY 1"
-                )
-            }
-            for name, table in objects.items()
-        }
-        sizes = {name: sum(span.rows for span in own.values()) for name, own in spans.items()}
+        spans = {name: _spans(database, table, keys) for name, table in objects.items()}
+        sizes = {name: sum(span.rows for span in spans[name].values()) for name in spans}
         base = chosen if chosen in sizes else base_compartment(sizes)
 
         for images in _runs_of_images(spans[base], size):
             batch = {}
             for name, table in objects.items():
-                own = {image: spans[name][image] for image in images if image in spans[name]}
-                frame = _fetch(database, table, schema[table], keys, own)
+                present = {image: spans[name][image] for image in images if image in spans[name]}
+                frame = _fetch(database, table, schema[table], keys, present)
                 batch[name] = frame if name == COMBINED else cellprofiler.with_prefix(frame, name)
             yield batch
+
+
+def _spans(database: sqlite3.Connection, table: str, keys: list[str]) -> Spans:
+    grouping = ", ".join(map(_quoted, keys))
+    found = database.execute(
+        f"SELECT min(rowid), max(rowid), count(*), {grouping} FROM {_quoted(table)} "
+        f"GROUP BY {grouping} ORDER BY 1"
+    )
+    return {tuple(image): Span(first, last, rows) for first, last, rows, *image in found}
 
 
 def _runs_of_images(spans: Spans, size: int) -> Iterator[list[Image]]:
@@ -192,7 +198,7 @@ def _runs_of_images(spans: Spans, size: int) -> Iterator[list[Image]]:
     images: list[Image] = []
     rows = reached = 0
     for image, span in spans.items():
-        if rows >= max(size, 1) and span.first > reached:
+        if rows >= size and span.first > reached:
             yield images
             images, rows = [], 0
         images.append(image)
@@ -207,14 +213,15 @@ def _fetch(
     images = list(spans)
     rows: list[tuple[object, ...]] = []
     for start in range(0, len(images), MOST_IMAGES_PER_QUERY):
-        own = images[start : start + MOST_IMAGES_PER_QUERY]
-        marks = ", ".join([f"({', '.join('?' * len(keys))})"] * len(own))
+        queried = images[start : start + MOST_IMAGES_PER_QUERY]
+        marks = ", ".join([f"({', '.join('?' * len(keys))})"] * len(queried))
         query = (
             f"SELECT rowid, {', '.join(map(_quoted, columns))} FROM {_quoted(table)} WHERE rowid "
             f"BETWEEN ? AND ? AND ({', '.join(map(_quoted, keys))}) IN (VALUES {marks})"
         )
-        limits = min(spans[image].first for image in own), max(spans[image].last for image in own)
-        rows += database.execute(query, [*limits, *(part for image in own for part in image)])
+        first = min(spans[image].first for image in queried)
+        last = max(spans[image].last for image in queried)
+        rows += database.execute(query, [first, last, *(key for image in queried for key in image)])
     rows.sort(key=itemgetter(0))
     return pd.DataFrame.from_records([row[1:] for row in rows], columns=columns)
 
