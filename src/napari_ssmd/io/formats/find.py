@@ -17,10 +17,11 @@ from napari_ssmd.io.formats.arrow import FEATHER, PARQUET
 from napari_ssmd.io.formats.excel import EXCEL
 from napari_ssmd.io.formats.h5ad import H5AD
 from napari_ssmd.io.formats.not_tables import FIRST_BYTES, check_could_be_table
-from napari_ssmd.io.formats.ome_zarr import OME_ZARR, is_zarr
+from napari_ssmd.io.formats.ome_zarr import is_zarr
 from napari_ssmd.io.formats.partitions import pieces_among, table_folder
 from napari_ssmd.io.formats.sqlite import SQLITE
 from napari_ssmd.io.formats.text import TEXT
+from napari_ssmd.io.formats.zarr_tables import OME_ZARR
 from napari_ssmd.io.names.plates import stem
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.results_folder import is_result_file

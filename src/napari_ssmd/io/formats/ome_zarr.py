@@ -1,20 +1,14 @@
-"""OME-Zarr plates (NGFF 0.4 and 0.5): their images, labels and Fractal feature tables."""
+"""OME-Zarr plates (NGFF 0.4 and 0.5): their fields, and the images, labels and tables in those."""
 
 import math
 from collections import Counter
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from napari_ssmd.arrays import Array
-from napari_ssmd.errors import InputError, import_extra, listing, suggestion
-from napari_ssmd.io.content import Content, Facts, Format, Loaded, Part, Reading
-from napari_ssmd.io.formats.h5ad import anndata_frame, anndata_module
-from napari_ssmd.notices import Setting, doubt
-from napari_ssmd.table.columns import PLATE, SITE, WELL
+from napari_ssmd.errors import InputError, import_extra, listing
 from napari_ssmd.table.well_names import (
     canonical_well,
     joined_well,
@@ -63,7 +57,7 @@ def is_zarr(path: Path) -> bool:
     return (path / ".zgroup").exists() or (path / "zarr.json").exists()
 
 
-def _attributes(path: Path) -> dict[str, Any]:
+def group_attributes(path: Path) -> dict[str, Any]:
     """ome-zarr-py hides where each NGFF version keeps its metadata."""
     library = import_extra("ome_zarr.io", "zarr", "OME-Zarr")
     versions = import_extra("ome_zarr.format", "zarr", "OME-Zarr")
@@ -82,7 +76,7 @@ def plate_name(path: Path) -> str:
 
 def plate_fields(path: Path) -> list[ZarrField]:
     """In the order of their acquisitions."""
-    plate = _attributes(path).get("plate")
+    plate = group_attributes(path).get("plate")
     if not plate:
         raise InputError(
             f"{path} is no OME-Zarr plate. Choose the plate's top folder, which ends in .zarr."
@@ -91,7 +85,7 @@ def plate_fields(path: Path) -> list[ZarrField]:
     is_multiplexed = False
     for entry, well in zip(plate["wells"], _well_names(plate["wells"], path), strict=True):
         folder = path / entry["path"]
-        images = _attributes(folder).get("well", {}).get("images") or [
+        images = group_attributes(folder).get("well", {}).get("images") or [
             {"path": child.name} for child in sorted(folder.glob("*")) if is_zarr(child)
         ]
         sites: Counter[int] = Counter()
@@ -142,7 +136,7 @@ def _counted_from_zero(places: list[list[str]]) -> list[str]:
 def open_image(path: Path) -> ZarrImage:
     import zarr
 
-    attributes = _attributes(path)
+    attributes = group_attributes(path)
     multiscale = attributes["multiscales"][0]
     levels = [
         zarr.open_array(path / str(level["path"]), mode="r") for level in multiscale["datasets"]
@@ -172,7 +166,7 @@ def label_images(fields: list[ZarrField]) -> dict[ZarrField, dict[str, str]]:
 
 def _label_folders(field: ZarrField) -> list[str]:
     try:
-        return list(_attributes(field.path / "labels").get("labels", []))
+        return list(group_attributes(field.path / "labels").get("labels", []))
     except InputError:  # the other fields still open, and the count of labelled fields shows it
         return []
 
@@ -186,88 +180,12 @@ def measured_labels(attributes: dict[str, Any], label_sets: dict[str, str]) -> s
 def feature_tables(field: ZarrField, also: str | None = None) -> dict[str, dict[str, Any]]:
     """Each feature table's attributes; `region` names the labels that it measures."""
     folders = sorted(child for child in (field.path / "tables").glob("*") if is_zarr(child))
-    tables = {folder.name: _attributes(folder) for folder in folders}
+    tables = {folder.name: group_attributes(folder) for folder in folders}
     return {
         name: attributes
         for name, attributes in tables.items()
         if attributes.get("type") == "feature_table" or name == also
     }
-
-
-def _read_feature_tables(path: Path, wanted: str | None) -> Loaded:
-    places, named = plate_fields(path), AcquisitionNames()
-    fields = {
-        field: {
-            named(folder, field): (field.path / "tables" / folder, attributes)
-            for folder, attributes in feature_tables(field, wanted).items()
-        }
-        for field in places
-    }
-    names = sorted({name for tables in fields.values() for name in tables})
-    if not names:
-        raise InputError(
-            f"{path} holds no feature table. Open it as images, and choose a table of "
-            "measurements or name another of its tables.",
-            Setting("sheet"),
-        )
-    if wanted not in names and (wanted or len(names) > 1):
-        raise InputError(
-            f"{path} holds several feature tables, or not that one. "
-            f"{suggestion(wanted or '', names)} Name one.",
-            Setting("sheet"),
-        )
-    name, frames, facts = wanted or names[0], [], Facts()
-    having = [field for field, tables in fields.items() if name in tables]
-    label_sets = label_images(places)
-    for field in having:
-        folder, attributes = fields[field][name]
-        frame, facts = _read_table(folder, attributes)
-        keys = {PLATE: plate_name(path), WELL: field.well, SITE: field.site}
-        if measured := measured_labels(attributes, label_sets[field]):
-            keys[LABEL_SET] = measured
-        frames.append(frame.assign(**keys))
-    sites = {(field.well, field.site) for field in having}
-    if lacking := {one.well: None for one in places if (one.well, one.site) not in sites}:
-        facts = facts.warned(
-            doubt("unread", f"These wells have no table {name!r}: {listing(lacking)}.")
-        )
-    return Loaded(pd.concat(frames, ignore_index=True), facts)
-
-
-def _open(part: Part, reading: Reading) -> Content:
-    read = partial(_read_feature_tables, part.path, reading.options.sheet)
-    return Content.at_once(read, reading.spill)
-
-
-OME_ZARR = Format("OME-Zarr", _open)
-
-
-def _read_table(folder: Path, attributes: dict[str, Any]) -> Loaded:
-    facts = Facts()
-    try:
-        if parquet := next(folder.glob("*.parquet"), None):
-            table = pd.read_parquet(parquet)
-            table = table.reset_index(drop=table.index.name is None)
-        elif text := next(folder.glob("*.csv"), None):
-            table = pd.read_csv(text)
-        elif is_zarr(folder / "table"):  # ngio's JSON backend
-            table = pd.DataFrame(_attributes(folder / "table")).reset_index(drop=True)
-        else:
-            table, facts = anndata_frame(anndata_module().read_zarr(folder))
-    except (OSError, KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f"The table {folder} cannot be read ({error}). Measure it again."
-        ) from error
-    key = attributes.get("instance_key") or attributes.get("index_key") or "label"
-    if key in table:
-        table = table.assign(label=pd.to_numeric(table[key].astype(str)))
-    # ngio keeps only floats in AnnData's X, so whole numbers in `obs` are measurements too.
-    annotations = [name for name in facts.annotations if table[name].dtype.kind not in "iu"]
-    if key in table:
-        annotations.append(key)
-    for kind in ("metadata_columns", "categorical_columns"):
-        annotations += attributes.get(kind) or []
-    return Loaded(table, Facts(annotations=tuple(annotations)))
 
 
 def read_plane(image: ZarrImage, at: dict[str, int], shape: tuple[int, int], step: int) -> Array:
@@ -284,7 +202,7 @@ def read_plane(image: ZarrImage, at: dict[str, int], shape: tuple[int, int], ste
     )
     pixels = np.asarray(level[tuple(at.get(axis, 0) for axis in image.axes[:-2])])
     rows, columns = (
-        np.arange(0, size, step) * own // size
-        for size, own in zip(shape, pixels.shape, strict=True)
+        np.arange(0, size, step) * stored // size
+        for size, stored in zip(shape, pixels.shape, strict=True)
     )
     return pixels if pixels.shape == (len(rows), len(columns)) else pixels[np.ix_(rows, columns)]
