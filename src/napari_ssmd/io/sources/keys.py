@@ -62,8 +62,18 @@ class Naming(NamedTuple):
     file: str | None = None
 
 
-def image_name_columns(columns: Iterable[str]) -> list[str]:
-    return [name for name in columns if _HOLDS_FILE_NAMES.fullmatch(plain_name(name))]
+def image_name_columns(table: pd.DataFrame) -> list[str]:
+    named = [name for name in table.columns if _HOLDS_FILE_NAMES.fullmatch(plain_name(name))]
+    return [name for name in named if table[name].dtype.kind not in "fiub"]
+
+
+def _surely_name_wells(names: Sequence[ImageName], texts: list[str]) -> bool:
+    """A1 and B2 alone may be clones or cells, where A01 is a well."""
+    if not names:
+        return False
+    is_padded = all(name.well in text for name, text in zip(names, texts, strict=False))
+    has_sites = all(name.has("site") for name in names)
+    return is_padded or has_sites or are_well_names(name.well for name in names)
 
 
 def _pooled_names(column: str, names: Iterable[ImageName]) -> tuple[Notice, ...]:
@@ -114,32 +124,33 @@ class Keys:
         roles = detect_roles(rows, chosen)
         if "plate" not in roles and facts.plate_column:
             roles["plate"] = facts.plate_column
-        keys, lacks_wells = cls(roles, parts), not has_wells(roles) and chosen.get("well") != ""
+        keys = cls(roles, parts)
+        needs_wells = not has_wells(roles) and chosen.get("well") != ""
         if has_wells(roles):
             texts = raw_well_codes(rows, roles)[1]
             respelled = respelled_wells(texts, options.plate_size, options.count_from)
             keys = replace(keys, quadrants=uses_quadrants(texts), respelled=respelled)
-        elif lacks_wells:
+        elif needs_wells:
             keys = keys._with_named_images(rows)
-        if not lacks_wells or keys.images:
-            parts = [part._replace(well=None, site=None) for part in parts]
-        is_placed = has_wells(roles) or keys.images or parts[0].well
-        if "plate" in roles or not (is_placed or facts.plate or parts[0].file):
-            return replace(keys, parts=[part._replace(plate=None) for part in parts])
-        parts = [part._replace(plate=facts.plate or part.plate) for part in parts]
-        return replace(keys, parts=parts, plate_is_guessed=not facts.plate)
+        if not needs_wells or keys.images:
+            keys = replace(keys, parts=[part._replace(well=None, site=None) for part in parts])
+        return keys._with_plates(facts.plate)
+
+    def _with_plates(self, stated: str | None) -> Keys:
+        """Without a plate column, the preamble states the plate or else the part's name does."""
+        is_placed = has_wells(self.roles) or self.images or self.parts[0].well
+        if "plate" in self.roles or not (is_placed or stated or self.parts[0].file):
+            return replace(self, parts=[part._replace(plate=None) for part in self.parts])
+        parts = [part._replace(plate=stated or part.plate) for part in self.parts]
+        return replace(self, parts=parts, plate_is_guessed=not stated)
 
     def _with_named_images(self, rows: pd.DataFrame) -> Keys:
-        for column in image_name_columns(rows.columns):
-            if rows[column].dtype.kind in "fiub":
-                continue
+        for column in image_name_columns(rows):
             texts = list(dict.fromkeys(map(without_extension, text_codes(rows[column])[1][:-1])))
             names = wells_named(texts)
-            # A1 and B2 alone may be clones or cells, where A01 is a well.
-            is_padded = all(name.well in text for name, text in zip(names, texts, strict=False))
-            has_sites = all(name.has("site") for name in names)
-            if not names or not (is_padded or has_sites or are_well_names(n.well for n in names)):
+            if not _surely_name_wells(names, texts):
                 continue
+            has_sites = all(name.has("site") for name in names)
             has_plates = "plate" not in self.roles and all(name.plate for name in names)
             images = {
                 text: Naming(
@@ -165,10 +176,7 @@ class Keys:
         part = piece.pop(PART).to_numpy() if PART in piece else np.zeros(len(piece), int)
         named = _said_by(self.parts, part)
         if self.image_column:
-            codes, texts = text_codes(piece[self.image_column])
-            unnamed = Naming(well="")
-            images = [self.images.get(without_extension(text), unnamed) for text in texts]
-            named |= _said_by([*images, next(iter(self.images.values()))], codes)
+            named |= self._said_by_images(piece[self.image_column])
         for name in (WELL, SITE):
             if name in named and name not in keys:
                 keys[name] = named[name]
@@ -176,14 +184,25 @@ class Keys:
             keys.insert(0, PLATE, named[PLATE])
         # A Metadata_ column that lost its role to the user's choice is kept under another name.
         replaced = [name for name in keys.columns if name in piece]
-        displaced = {n: f"{n} (original)" for n in replaced if n not in self.roles.values()}
-        piece = piece.rename(columns=displaced) if displaced else piece
+        displaced = {
+            name: f"{name} (original)" for name in replaced if name not in self.roles.values()
+        }
+        if displaced:
+            piece = piece.rename(columns=displaced)
         for name in set(replaced) - displaced.keys():
             del piece[name]
         columns = [keys, piece]
         if FILE in named and FILE not in piece:
             columns.append(pd.Series(named[FILE], piece.index, name=FILE))
         return pd.concat(columns, axis=1, **NO_COPY)
+
+    def _said_by_images(self, column: pd.Series) -> dict[str, Any]:
+        codes, texts = text_codes(column)
+        unnamed = Naming(well="")
+        images = [self.images.get(without_extension(text), unnamed) for text in texts]
+        # No row points to this one. It gives a piece of unnamed rows the columns of all others.
+        example = next(iter(self.images.values()))
+        return _said_by([*images, example], codes)
 
 
 def _said_by(names: Sequence[Naming], codes: Array) -> dict[str, Any]:
@@ -192,6 +211,6 @@ def _said_by(names: Sequence[Naming], codes: Array) -> dict[str, Any]:
     for column, values in zip((PLATE, WELL, SITE, FILE), zip(*names, strict=True), strict=True):
         if any(value is not None for value in values):
             texts = [value or "" for value in values]
-            own = pd.array(values, "Int64") if column == SITE else np.array(texts, object)
-            columns[column] = own[codes]
+            by_code = pd.array(values, "Int64") if column == SITE else np.array(texts, object)
+            columns[column] = by_code[codes]
     return columns

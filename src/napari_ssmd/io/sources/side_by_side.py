@@ -12,42 +12,58 @@ from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.keys import Naming, RoleChoice
 from napari_ssmd.io.sources.stack import Stack
 from napari_ssmd.io.sources.survey import Survey
-from napari_ssmd.notices import Setting
+from napari_ssmd.notices import Notice, Setting
 from napari_ssmd.table.columns import FILE, KEY_COLUMNS, PLATE, WELL
 
 
 def side_by_side(parts: list[Survey], options: ReadOptions) -> list[Survey]:
     """Parts that share no feature become one, joined by their keys. Others stay as they are."""
-    groups: list[list[Survey]] = []
-    for part in parts:
-        group = next((own for own in groups if _share_a_feature(own[0], part)), None)
-        if group is None:
-            groups.append([part])
-        else:
-            group.append(part)
+    groups = _grouped_by_features(parts)
     if len(groups) == 1:
         return parts
-    tables = [_keyed(group) for group in groups]
+    table, first = _joined_groups(groups), parts[0]
+    naming = Naming()
+    if first.keys.plate_is_guessed and table[PLATE].nunique() == 1:
+        naming = Naming(table.pop(PLATE).iloc[0])
+    content = Content.of([table], _facts_of_all(parts))
+    survey = Survey.of(content, first.where, RoleChoice(), [naming], options)
+    return [survey] if survey else []
+
+
+def _grouped_by_features(parts: list[Survey]) -> list[list[Survey]]:
+    groups: list[list[Survey]] = []
+    for part in parts:
+        for group in groups:
+            if _share_a_feature(group[0], part):
+                group.append(part)
+                break
+        else:
+            groups.append([part])
+    return groups
+
+
+def _joined_groups(groups: list[list[Survey]]) -> pd.DataFrame:
+    first, tables = groups[0][0], [_keyed(group) for group in groups]
     keys = [name for name in KEY_COLUMNS.values() if name in tables[0]]
     for group, table in zip(groups[1:], tables[1:], strict=True):
-        has_features = group[0].features and parts[0].features
-        if not has_features or not _have_the_same_rows(tables[0], table, keys):
+        have_features = group[0].features and first.features
+        if not have_features or not _have_the_same_rows(tables[0], table, keys):
             raise InputError(
-                f"{group[0].where} shares no feature with {parts[0].where}, and their rows are "
+                f"{group[0].where} shares no feature with {first.where}, and their rows are "
                 "not the same wells. Name only the tables that belong together, and give a plate "
                 "map as such.",
                 Setting("platemap"),
             )
-    table = reduce(_joined, (table.set_index(keys) for table in tables)).reset_index()
-    facts = Facts(
-        tuple(one for part in parts for one in (*part.content.facts.warnings, *part.keys.warnings)),
-        annotations=tuple(name for part in parts for name in part.content.facts.annotations),
-    )
-    naming = Naming()
-    if parts[0].keys.plate_is_guessed and table[PLATE].nunique() == 1:
-        naming = Naming(table.pop(PLATE).iloc[0])
-    content = Content.of([table], facts)
-    return list(filter(None, [Survey.of(content, parts[0].where, RoleChoice(), [naming], options)]))
+    return reduce(_joined, (table.set_index(keys) for table in tables)).reset_index()
+
+
+def _facts_of_all(parts: list[Survey]) -> Facts:
+    warnings: list[Notice] = []
+    annotations: list[str] = []
+    for part in parts:
+        warnings += [*part.content.facts.warnings, *part.keys.warnings]
+        annotations += part.content.facts.annotations
+    return Facts(tuple(warnings), annotations=tuple(annotations))
 
 
 def _share_a_feature(first: Survey, second: Survey) -> bool:
@@ -66,19 +82,16 @@ def _keyed(group: list[Survey]) -> pd.DataFrame:
         names = table[PLATE].unique().tolist()
         folder = os.path.basename(os.path.dirname(group[0].where))
         table[PLATE] = table[PLATE].map(
-            _without_common_words(names) if names[1:] else {names[0]: folder}
+            _without_common_words(names) if len(names) > 1 else {names[0]: folder}
         )
     return table
 
 
 def _without_common_words(names: list[str]) -> dict[str, str]:
-    spaced = {
-        name: name.translate(dict.fromkeys(map(ord, SEPARATORS), " ")).split() for name in names
-    }
-    common = set.intersection(*map(set, spaced.values()))
-    return {
-        name: "_".join(word for word in own if word not in common) for name, own in spaced.items()
-    }
+    to_spaces = dict.fromkeys(map(ord, SEPARATORS), " ")
+    words = {name: name.translate(to_spaces).split() for name in names}
+    common = set.intersection(*map(set, words.values()))
+    return {name: "_".join(word for word in words[name] if word not in common) for name in names}
 
 
 def _have_the_same_rows(first: pd.DataFrame, second: pd.DataFrame, keys: list[str]) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import sys
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from napari_ssmd.io.content import PART, Content, Wanted
+from napari_ssmd.io.content import PART, Content, Facts, Wanted
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.keys import Keys, Naming, RoleChoice, image_name_columns
 from napari_ssmd.table.columns import (
@@ -21,6 +21,8 @@ from napari_ssmd.table.columns import (
     ROWS_JUDGED,
     SITE,
     WELL,
+    ColumnRole,
+    Roles,
     has_wells,
     plate_like_columns,
     role_candidates,
@@ -34,8 +36,8 @@ Dtypes = dict[str, Any]
 def common_dtype(dtypes: Collection[Any], has_gaps: bool = False) -> Any:
     """The type that holds the values of all these, and missing values if there are any."""
     first = next(iter(dtypes))
-    holds_gaps = not isinstance(first, np.dtype) or first.kind not in "iub"
-    if all(dtype == first for dtype in dtypes) and (holds_gaps or not has_gaps):
+    can_have_gaps = not isinstance(first, np.dtype) or first.kind not in "iub"
+    if all(dtype == first for dtype in dtypes) and (can_have_gaps or not has_gaps):
         return first
     if not all(dtype.kind in "fiu" for dtype in dtypes):
         return np.dtype(object)
@@ -46,17 +48,17 @@ def common_dtype(dtypes: Collection[Any], has_gaps: bool = False) -> Any:
 
 def conformed(piece: pd.DataFrame, dtypes: Dtypes, names: Iterable[str]) -> pd.DataFrame:
     """The piece with these columns in their common types. What it lacks counts as missing."""
-    own = dict(zip(piece.columns, piece.dtypes, strict=True))
+    present = dict(zip(piece.columns, piece.dtypes, strict=True))
     changed = {}
     for name in names:
-        if name not in own:
+        if name not in present:
             changed[name] = pd.Series(np.nan, piece.index).astype(dtypes[name])
-        elif own[name] != dtypes[name]:
+        elif present[name] != dtypes[name]:
             changed[name] = piece[name].astype(dtypes[name])
     if not changed:
         return piece
-    kept = piece.drop(columns=[name for name in changed if name in own])
-    order = list(dict.fromkeys([*own, *changed]))
+    kept = piece.drop(columns=[name for name in changed if name in present])
+    order = list(dict.fromkeys([*present, *changed]))
     return pd.concat([kept, pd.DataFrame(changed)], axis=1)[order]
 
 
@@ -91,35 +93,24 @@ class Survey:
             return None
         chosen = roles.among(first.columns)
         candidates = role_candidates(first.columns)
-        placing = [n for r in ("plate", "well", "row", "column", "site") for n in candidates[r]]
-        placing += [n for r, n in chosen.items() if r not in ("time", "label") and n in first]
-        placing += plate_like_columns(first.columns)
-        placing += [PART] if PART in first else []
-        if not candidates["well"]:
-            placing += wells_by_value(first.iloc[:ROWS_JUDGED], first.columns).values()
-        if content.facts.plate_column:
-            placing.append(content.facts.plate_column)
+        placing = _placing_columns(first, candidates, chosen, content.facts)
         # A column of floats stays one; any other can turn out to have gaps or text further down.
-        watched = {n for n, kind in first.dtypes.items() if kind.kind != "f"}
+        watched = {name for name, dtype in first.dtypes.items() if dtype.kind != "f"}
         watched |= {*placing, *candidates["time"], *candidates["label"], *chosen.values()}
 
         section_rows, rows = _digest(content, first, watched, placing)
         keys = Keys.of(rows, chosen, content.facts, parts, options)
-        if not has_wells(keys.roles) and (names := image_name_columns(first.columns)):
-            texts = [name for name in names if first[name].dtype.kind not in "fiub"]
-            if texts and sum(section_rows) > ROWS_JUDGED:
-                rows = _digest(content, first, watched, placing + texts)[1]
-                keys = Keys.of(rows, chosen, content.facts, parts, options)
+        # The wells may then be in the names of images, of which the digest has only the first.
+        may_lack_names = not has_wells(keys.roles) and sum(section_rows) > ROWS_JUDGED
+        if may_lack_names and (image_names := image_name_columns(first)):
+            rows = _digest(content, first, watched, placing + image_names)[1]
+            keys = Keys.of(rows, chosen, content.facts, parts, options)
 
         keyed = keys.add_to(rows)
-        places = keyed[
-            [name for name in (PLATE, WELL, SITE, FILE) if name in keyed]
-        ].drop_duplicates()
-        floats = first.iloc[:1][[name for name in first.columns if name not in rows]]
-        head = pd.concat([rows.iloc[:1], floats.set_axis(rows.index[:1])], axis=1)
-        sample = keys.add_to(head[first.columns])
-        dtypes = dict(zip(map(sys.intern, sample.columns), sample.dtypes, strict=True))
+        place_columns = [name for name in (PLATE, WELL, SITE, FILE) if name in keyed]
+        places = keyed[place_columns].drop_duplicates()
         filled = set(rows[PART].unique().tolist()) if PART in rows else {0}
+        dtypes = _dtypes_with_keys(first, rows, keys)
         return cls(content, where, section_rows, keys, dtypes, places, filled)
 
     @cached_property
@@ -135,11 +126,38 @@ class Survey:
                 yield self.keys.add_to(piece)
 
 
+def _placing_columns(
+    first: pd.DataFrame, candidates: Mapping[ColumnRole, list[str]], chosen: Roles, facts: Facts
+) -> list[str]:
+    """All columns that could say which plate, well or site a row is from."""
+    place_roles: list[ColumnRole] = ["plate", "well", "row", "column", "site"]
+    placing = [name for role in place_roles for name in candidates[role]]
+    placing += [name for role, name in chosen.items() if role in place_roles and name in first]
+    placing += plate_like_columns(first.columns)
+    if PART in first:
+        placing.append(PART)
+    if not candidates["well"]:
+        placing += wells_by_value(first.iloc[:ROWS_JUDGED], first.columns).values()
+    if facts.plate_column:
+        placing.append(facts.plate_column)
+    return placing
+
+
+def _dtypes_with_keys(first: pd.DataFrame, digest: pd.DataFrame, keys: Keys) -> Dtypes:
+    """From a sample row: the digest's columns as typed over all rows, and the first's floats."""
+    floats = first.iloc[:1][[name for name in first.columns if name not in digest]]
+    row = pd.concat([digest.iloc[:1], floats.set_axis(digest.index[:1])], axis=1)
+    sample = keys.add_to(row[first.columns])
+    # Interned, so that thousands of parts share one copy of each name.
+    return dict(zip(map(sys.intern, sample.columns), sample.dtypes, strict=True))
+
+
 def _digest(
     content: Content, first: pd.DataFrame, watched: set[str], placing: list[str]
 ) -> tuple[list[int], pd.DataFrame]:
     """Each section's length; and the first rows, then a row for each further place."""
-    names, placing = [n for n in first.columns if n in watched], list(dict.fromkeys(placing))
+    names = [name for name in first.columns if name in watched]
+    placing = list(dict.fromkeys(placing))
     seen: dict[str, set[Any]] = {name: set() for name in names}
     section_rows, head, others = [], [], []
     done = 0
