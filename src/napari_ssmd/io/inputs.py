@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +14,8 @@ from napari_ssmd.io.images.masks import files_below, is_mask
 
 _NAMES_A_MAP = re.compile(r"plate.?map|layout|barcode|(^|[\W_])(map|metadata)([\W_]|$)", re.I)
 _NAMES_LABELS = re.compile(r"label|mask|(^|[\W_])seg", re.I)
+
+_Named = tuple[str, Path]  # a file, after the part of its path that may say what it holds
 
 
 class FoundInputs(NamedTuple):
@@ -28,34 +29,46 @@ def find_inputs(paths: Sequence[Path]) -> FoundInputs:
     """Among files and folders that were given together. Names decide what is what."""
     tables: list[Path] = []
     maps: list[Path] = []
-    pictures = []
+    pictures: list[_Named] = []
     for path in paths:
         if is_zarr(path):
-            return FoundInputs([path], [one for one in paths if one != path], path)
-        # A lone folder may be named after the whole experiment, so its own name says nothing.
-        files, top = [path], path.absolute() if len(paths) == 1 else path.absolute().parent
+            return FoundInputs([path], [other for other in paths if other != path], path)
+        files = [(path.name, path)]
         if path.is_dir():
-            files = []
-            with suppress(InputError):  # it may hold images alone
-                files = expand(path)
+            # A lone folder may be named after the whole experiment, so its own name says nothing.
+            top = path.absolute() if len(paths) == 1 else path.absolute().parent
+            files = _tables_in(path, top)
             pictures += _pictures_in(path.absolute(), top)
-        for file in files:
-            name = file.relative_to(top).as_posix() if path.is_dir() else file.name
+        for name, file in files:
             (maps if _NAMES_A_MAP.search(name) else tables).append(file)
     if zarr := next(filter(is_zarr, tables), None):
         return FoundInputs(tables, maps, zarr)
+    if not (tables or maps or pictures):
+        raise InputError(f"{paths[0]} holds no table and no images. Choose another folder.")
+    return FoundInputs(tables, maps, *_image_and_label_folders(pictures))
+
+
+def _tables_in(folder: Path, top: Path) -> list[_Named]:
+    """Each with its path below `top`."""
+    try:
+        files = expand(folder)
+    except InputError:  # it may hold images alone
+        return []
+    return [(file.relative_to(top).as_posix(), file) for file in files]
+
+
+def _image_and_label_folders(pictures: list[_Named]) -> tuple[Path | None, Path | None]:
+    """Labels without images are shown as the images."""
     labels: list[Path] = []
     images: list[Path] = []
     for name, file in pictures:
         (labels if is_mask(file) or _NAMES_LABELS.search(name) else images).append(file)
-    if not (tables or maps or pictures):
-        raise InputError(f"{paths[0]} holds no table and no images. Choose another folder.")
-    return FoundInputs(
-        tables, maps, _common_folder(images or labels), _common_folder(labels if images else [])
-    )
+    if not images:
+        return _common_folder(labels), None
+    return _common_folder(images), _common_folder(labels)
 
 
-def _pictures_in(folder: Path, top: Path) -> list[tuple[str, Path]]:
+def _pictures_in(folder: Path, top: Path) -> list[_Named]:
     """Each with its folder below `top`. Exported scores and classes are no inputs."""
     files = (file for file in files_below(folder) if file.suffix.lower() in IMAGE_SUFFIXES)
     return [
