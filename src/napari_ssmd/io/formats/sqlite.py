@@ -30,7 +30,7 @@ COMBINED = "Object"  # the table that has every compartment side by side
 _GAP_TEXTS = ["nan", "NaN", "", "inf", "-inf"]
 
 
-class Span(NamedTuple):
+class RowidSpan(NamedTuple):
     """The first and last rowid of an image's objects, and their number."""
 
     first: int
@@ -39,7 +39,7 @@ class Span(NamedTuple):
 
 
 Image = tuple[object, ...]
-Spans = dict[Image, Span]
+Spans = dict[Image, RowidSpan]
 
 
 def _quoted(name: str) -> str:
@@ -190,7 +190,7 @@ def _spans(database: sqlite3.Connection, table: str, keys: list[str]) -> Spans:
         f"SELECT min(rowid), max(rowid), count(*), {grouping} FROM {_quoted(table)} "
         f"GROUP BY {grouping} ORDER BY 1"
     )
-    return {tuple(image): Span(first, last, rows) for first, last, rows, *image in found}
+    return {tuple(image): RowidSpan(first, last, rows) for first, last, rows, *image in found}
 
 
 def _runs_of_images(spans: Spans, size: int) -> Iterator[list[Image]]:

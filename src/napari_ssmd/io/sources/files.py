@@ -29,7 +29,7 @@ from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.batches import survey_parts
 from napari_ssmd.io.sources.keys import Naming, RoleChoice
 from napari_ssmd.io.sources.side_by_side import side_by_side
-from napari_ssmd.io.sources.stack import Run, Span, Stack, run_here
+from napari_ssmd.io.sources.stack import Run, SectionSpan, StackedParts, run_here
 from napari_ssmd.io.sources.survey import Survey
 from napari_ssmd.io.spill import Replay, Spill
 from napari_ssmd.notices import Notice, doubt, note
@@ -87,7 +87,7 @@ def keyed_frame(
     survey = Survey.of(Content.of([table], Facts()), name, roles, [Naming(name)], options)
     if survey is None:
         raise InputError(f"{name} has no rows. Choose a table with measurements.")
-    stack = Stack([survey])
+    stack = StackedParts([survey])
     maps = _join_platemap(stack, [name], platemap, options, run_here, ignore)
     return FrameSource(stack.load(), stack.record(maps))
 
@@ -123,7 +123,7 @@ class FileSource(Source):
         return narrowed
 
     @property
-    def spans(self) -> list[Span]:
+    def spans(self) -> list[SectionSpan]:
         return [span for span, _ in self._spans]
 
     def pieces(self, columns: Sequence[str], step: Step) -> Iterator[pd.DataFrame]:
@@ -147,7 +147,9 @@ def _stamp(path: Path) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def _rows_at(positions: Array, item: tuple[Span, Iterable[pd.DataFrame]]) -> list[pd.DataFrame]:
+def _rows_at(
+    positions: Array, item: tuple[SectionSpan, Iterable[pd.DataFrame]]
+) -> list[pd.DataFrame]:
     span, pieces = item
     first, last = np.searchsorted(positions, [span.rows.start, span.rows.stop])
     if first == last:
@@ -158,7 +160,7 @@ def _rows_at(positions: Array, item: tuple[Span, Iterable[pd.DataFrame]]) -> lis
 
 def _stacked(
     files: Files, spill: Spill, cluster: Run | None, step: Step
-) -> tuple[Stack, TableRecord]:
+) -> tuple[StackedParts, TableRecord]:
     surveys, empty = survey_parts(
         files.parts, Reading(files.options, spill, step), files.roles, cluster
     )
@@ -168,7 +170,7 @@ def _stacked(
     if len(files.parts) == len(empty):
         raise InputError(f"None of {names} has any rows. Export the tables again.")
 
-    stack, run = Stack(side_by_side(surveys, files.options)), cluster or run_here
+    stack, run = StackedParts(side_by_side(surveys, files.options)), cluster or run_here
     if FILE not in (*files.roles.chosen.values(), *files.roles.inherited.values()):
         stack.check_for_repeats(run, step)
     if empty:
@@ -195,7 +197,7 @@ def _stacked(
     return stack, stack.record([*files.paths, *maps])
 
 
-def _column_that_names(plates: Collection[str], stack: Stack) -> str | None:
+def _column_that_names(plates: Collection[str], stack: StackedParts) -> str | None:
     """Another column of the table that calls the plates what the map calls them."""
     first = next(stack.pieces(stack.spans[0], None))
     for name in [*role_candidates(first.columns)["plate"], *plate_like_columns(first.columns)]:
@@ -222,7 +224,12 @@ def _memory_warnings(parts: list[Part]) -> list[Notice]:
 
 
 def _join_platemap(
-    stack: Stack, names: list[str], paths: Paths | None, options: ReadOptions, run: Run, step: Step
+    stack: StackedParts,
+    names: list[str],
+    paths: Paths | None,
+    options: ReadOptions,
+    run: Run,
+    step: Step,
 ) -> list[Path]:
     """`names` are those of the parts. Returns the map's files."""
     if not paths:

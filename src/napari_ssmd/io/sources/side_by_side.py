@@ -10,7 +10,7 @@ from napari_ssmd.io.content import Content, Facts
 from napari_ssmd.io.names.read import SEPARATORS
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.keys import Naming, RoleChoice
-from napari_ssmd.io.sources.stack import Stack
+from napari_ssmd.io.sources.stack import StackedParts
 from napari_ssmd.io.sources.survey import Survey
 from napari_ssmd.notices import Notice, Setting
 from napari_ssmd.table.columns import FILE, KEY_COLUMNS, PLATE, WELL
@@ -77,7 +77,7 @@ def _share_a_feature(first: Survey, second: Survey) -> bool:
 
 def _keyed(group: list[Survey]) -> pd.DataFrame:
     """Plates that are named after their files lose what names the metric, as in P1_Area."""
-    table = Stack(group).load().drop(columns=FILE, errors="ignore")
+    table = StackedParts(group).load().drop(columns=FILE, errors="ignore")
     if group[0].keys.plate_is_guessed:
         names = table[PLATE].unique().tolist()
         folder = os.path.basename(os.path.dirname(group[0].where))

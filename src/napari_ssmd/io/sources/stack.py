@@ -31,7 +31,7 @@ def run_here(function: Callable[[Any], Any], items: Sequence[Any], step: Step) -
         yield function(item)
 
 
-class Span(NamedTuple):
+class SectionSpan(NamedTuple):
     """A section of a part, and the positions of its rows in the table."""
 
     part: int
@@ -39,14 +39,14 @@ class Span(NamedTuple):
     rows: range
 
 
-class Stack:
+class StackedParts:
     """Every piece has the same columns in the same types, and its positions as its index."""
 
     def __init__(self, parts: list[Survey]) -> None:
         self.parts, self.spans, self.rows = parts, [], 0
         for at, part in enumerate(parts):
             for section, rows in enumerate(part.section_rows):
-                self.spans.append(Span(at, section, range(self.rows, self.rows + rows)))
+                self.spans.append(SectionSpan(at, section, range(self.rows, self.rows + rows)))
                 self.rows += rows
         kinds: dict[str, list[Any]] = {}
         for part in parts:
@@ -87,7 +87,7 @@ class Stack:
             annotations=tuple(dict.fromkeys(annotations)),
         )
 
-    def pieces(self, span: Span, wanted: Wanted) -> Iterator[pd.DataFrame]:
+    def pieces(self, span: SectionSpan, wanted: Wanted) -> Iterator[pd.DataFrame]:
         part, start = self.parts[span.part], span.rows.start
         names = self.dtypes if wanted is None else {*wanted, PLATE, WELL} & self.dtypes.keys()
         with reading_errors(Path(part.where)):
@@ -120,7 +120,7 @@ class Stack:
             blank=[name for name in shared if name not in filled],
         )
 
-    def _filled(self, names: list[str], span: Span) -> set[str]:
+    def _filled(self, names: list[str], span: SectionSpan) -> set[str]:
         pieces = self.pieces(span, names)
         return {name for piece in pieces for name in names if piece[name].notna().any()}
 
@@ -144,7 +144,7 @@ class Stack:
                 )
             )
 
-    def _key_hashes(self, span: Span) -> list[pd.DataFrame]:
+    def _key_hashes(self, span: SectionSpan) -> list[pd.DataFrame]:
         keys = [name for name in KEY_COLUMNS.values() if name in self.dtypes]
         hashed = partial(pd.util.hash_pandas_object, index=False)
         return [
