@@ -23,6 +23,7 @@ from napari_ssmd.io.formats.list_columns import (
 )
 from napari_ssmd.io.formats.partitions import folder_columns
 from napari_ssmd.io.read_options import check_columns
+from napari_ssmd.io.refusals import damaged_file
 from napari_ssmd.io.text.header import unique_names
 from napari_ssmd.notices import doubt
 from napari_ssmd.table.source import rows_per_piece
@@ -45,9 +46,7 @@ def _named_errors(path: Path) -> Iterator[None]:
     except (pa.ArrowException, OSError) as error:
         if isinstance(error, MemoryError) or getattr(error, "errno", None):
             raise  # the fault is the machine's, not the file's
-        raise InputError(
-            f"{path} is truncated or damaged ({error}). Copy or export it again."
-        ) from error
+        raise damaged_file(path, error) from error
 
 
 @dataclass(frozen=True)

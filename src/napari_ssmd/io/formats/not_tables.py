@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from napari_ssmd.errors import InputError
+from napari_ssmd.io.refusals import empty_file
 
 FIRST_BYTES = 1024
 _CAUSES = {
@@ -27,7 +28,7 @@ _CAUSES = {
 
 def check_could_be_table(path: Path, start: bytes) -> None:
     if not start:
-        raise InputError(f"{path} is empty. Export the table again.")
+        raise empty_file(path)
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         start = start.decode("utf-16", errors="ignore").encode()
     start = start.removeprefix(codecs.BOM_UTF8).lstrip()

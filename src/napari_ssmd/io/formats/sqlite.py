@@ -17,6 +17,7 @@ from napari_ssmd.io.content import Content, Facts, Format, Part, Reading, Wanted
 from napari_ssmd.io.formats import cellprofiler, compartments
 from napari_ssmd.io.formats.base_object import base_compartment
 from napari_ssmd.io.formats.compartments import IMAGE_KEYS, OBJECT, OWN_NUMBER, Batch
+from napari_ssmd.io.refusals import damaged_file
 from napari_ssmd.io.spill import Replay
 from napari_ssmd.notices import Setting
 from napari_ssmd.table.features import reason_by_name
@@ -67,9 +68,7 @@ def _connected(path: Path) -> Iterator[sqlite3.Connection]:
             yield database
     except sqlite3.Error as error:
         if getattr(error, "sqlite_errorname", "") in ("SQLITE_CORRUPT", "SQLITE_NOTADB"):
-            raise InputError(
-                f"{path} is truncated or damaged ({error}). Copy or export it again."
-            ) from error
+            raise damaged_file(path, error) from error
         raise InputError(
             f"Cannot read the database {path}: {error}. Close programs that write to it, or copy "
             "it to a local disk."

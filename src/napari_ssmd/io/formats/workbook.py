@@ -11,6 +11,7 @@ from xml.etree.ElementTree import ParseError
 from napari_ssmd.errors import InputError, listing, suggestion
 from napari_ssmd.io.formats.stray_cells import check_no_stray_cell
 from napari_ssmd.io.read_options import check_unpacked
+from napari_ssmd.io.refusals import empty_file
 from napari_ssmd.io.text.header import Grid
 from napari_ssmd.io.text.numbers import clean
 from napari_ssmd.table.values import as_text
@@ -48,7 +49,7 @@ def read_sheets(path: Path, sheet: str | None = None) -> dict[str, Grid]:
     except (CalamineError, zipfile.BadZipFile, zlib.error, ParseError) as error:
         raise InputError(f"{path} {_why_unreadable(path)}") from error
     if not (grids := {name: rows for name, rows in grids.items() if any(map(any, rows))}):
-        raise InputError(f"{path} is empty. Export the table again.")
+        raise empty_file(path)
     return grids
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.read_options import ReadOptions, check_columns
+from napari_ssmd.io.refusals import empty_file
 from napari_ssmd.io.text.column_types import is_name_column
 from napari_ssmd.io.text.numbers import decimal_mark, is_gap_word, possible_marks
 from napari_ssmd.io.text.preamble import plate_name, preamble_entries
@@ -72,7 +73,7 @@ def find_header(rows: Grid, options: ReadOptions, where: object) -> Header:
 
 def _header_row(rows: Grid, options: ReadOptions, where: object) -> int:
     if not any(map(any, rows)):
-        raise InputError(f"{where} is empty. Export the table again.")
+        raise empty_file(where)
     if options.header_row is None:
         return _header_index(rows, where)
     if options.header_row > len(rows):
