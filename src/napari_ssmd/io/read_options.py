@@ -10,6 +10,8 @@ from napari_ssmd.documents import first_problem
 from napari_ssmd.errors import InputError
 from napari_ssmd.table.well_names import PLATE_SHAPES
 
+# Rules of thumb, far above the few thousand features of a profile. A file beyond them is more
+# likely transposed or without line breaks, and would exhaust the memory.
 MOST_COLUMNS = 100_000
 LONGEST_LINE = 16 << 20
 # Feature tables compress about threefold; far beyond that a file is a mistake or a trap.

@@ -33,6 +33,8 @@ _EVER_WRITTEN = _ALWAYS_WRITTEN.union(
     *_WRITTEN_PER_FORMAT, {"comparison.csv", "well_hits.csv", "dose_response.csv"}
 )
 # That release wrote the tables, then the summary, and then took a while to draw the report.
+# Both allowances are rules of thumb. Shorter, and an untouched result counts as the user's file;
+# longer, and one that the user edited at once is replaced.
 SECONDS_AFTER_SUMMARY = {"report.html": 900}
 USUAL_SECONDS_AFTER_SUMMARY = 2
 

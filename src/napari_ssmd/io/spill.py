@@ -19,8 +19,10 @@ from napari_ssmd.arrays import Array
 
 T = TypeVar("T")
 Place = Literal["memory", "disk", "nowhere"]
-ALIGNMENT = 64
+ALIGNMENT = 64  # as Arrow aligns its buffers
 SPARE_DISK_BYTES = 2 << 30  # left free for the scores and the results
+# A rule of thumb, since the size is an estimate. More risks a disk that runs full midway; less has
+# the files parsed again for nothing.
 MOST_OF_THE_ROOM = 0.5
 
 

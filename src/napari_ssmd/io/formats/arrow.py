@@ -69,7 +69,9 @@ class _Columns:
         made_of = {
             name: list(islice(free, widths[name])) if name in widths else [name] for name in kept
         }
-        from_folders = {k: value for k, value in folder_columns(path).items() if k not in kept}
+        from_folders = {
+            key: value for key, value in folder_columns(path).items() if key not in kept
+        }
         facts = Facts(annotations=tuple(from_folders))
         if uneven := [name for name, width in widths.items() if not width]:
             facts = facts.warned(
@@ -89,8 +91,8 @@ class _Columns:
         columns = {key: pa.repeat(value, len(table)) for key, value in self.from_folders.items()}
         for name, column in zip(table.column_names, table.columns, strict=True):
             if names := self.made_of.get(name):
-                own = spread(column, len(names)) if name in self.widths else [column]
-                columns.update(zip(names, own, strict=True))
+                arrays = spread(column, len(names)) if name in self.widths else [column]
+                columns.update(zip(names, arrays, strict=True))
         if not columns:
             return pd.DataFrame(index=range(len(table)))
         return pa.table(columns).to_pandas()
@@ -142,7 +144,7 @@ def _row_groups(
         stored, needed = file.schema_arrow.names, None
         if wanted is not None and _are_plain(stored):
             chosen = set(wanted)
-            needed = [name for name, own in columns.made_of.items() if chosen.intersection(own)]
+            needed = [name for name, names in columns.made_of.items() if chosen.intersection(names)]
             needed = needed or stored[:1]
         rows = rows_per_piece(columns.count(needed or columns.made_of))
         for batch in file.iter_batches(rows, groups, needed):

@@ -12,13 +12,12 @@ Columns = Mapping[str, Sequence[str]]
 
 
 def base_compartment(sizes: Mapping[str, int]) -> str:
+    """Cells or nuclei by name, else a name that contains those, else the fewest objects."""
     by_name = {name.lower(): name for name in sizes}
-    alike = (name for p in _PREFERRED for name in sizes if p in name.lower())
-    return (
-        next((by_name[p] for p in _PREFERRED if p in by_name), None)
-        or next(alike, None)
-        or min(sizes, key=sizes.__getitem__)
-    )
+    exact = [by_name[word] for word in _PREFERRED if word in by_name]
+    alike = [name for word in _PREFERRED for name in sizes if word in name.lower()]
+    named = exact or alike
+    return named[0] if named else min(sizes, key=sizes.__getitem__)
 
 
 def after_filters(base: str, columns: Columns) -> str:
@@ -26,7 +25,7 @@ def after_filters(base: str, columns: Columns) -> str:
 
     Only the columns count, so that every plate of a pipeline gets the same answer.
     """
-    others = {name: own for name, own in columns.items() if name != base}
+    others = {name: columns[name] for name in columns if name != base}
     filtered = [name for name in others if _is_filtered(name, base, columns)]
     return after_filters(filtered[0], others) if len(filtered) == 1 else base
 
@@ -44,5 +43,8 @@ def _is_filtered(name: str, source: str, columns: Columns) -> bool:
 
 
 def _is_measured(name: str, columns: Columns) -> bool:
-    own = (c.removeprefix(f"{name}_") for c in columns[name] if c.startswith(f"{name}_"))
-    return any(not column.startswith(_BOOKKEEPING) for column in own)
+    prefix = f"{name}_"
+    return any(
+        column.startswith(prefix) and not column.removeprefix(prefix).startswith(_BOOKKEEPING)
+        for column in columns[name]
+    )

@@ -31,8 +31,9 @@ Paths = PathLike | Sequence[PathLike]
 FORMATS = (PARQUET, FEATHER, EXCEL, H5AD, SQLITE, TEXT)
 TABLE_SUFFIXES = {suffix for format in FORMATS for suffix in format.suffixes}
 _NOT_TABLES = ("readme", "license", "indexfile", ".", "~$")
+# A rule of thumb. Parts whose paths differ only further up get one name, and count as one plate.
 MOST_FOLDERS_IN_A_NAME = 8
-USUAL_COMPRESSION = 3
+USUAL_COMPRESSION = 3  # a rule of thumb for gzipped tables, used only to plan memory
 
 
 @contextmanager
@@ -118,13 +119,12 @@ def find_parts(files: list[Path], options: ReadOptions) -> list[Part]:
     for file in files:
         by_folder.setdefault(file.parent, []).append(file)
     parts = []
-    for folder, own in by_folder.items():
-        formats = {file: format_of(file) for file in own}
+    for folder, siblings in by_folder.items():
+        formats = {file: format_of(file) for file in siblings}
+        texts = [file for file in siblings if formats[file] is TEXT]
         with reading_errors(folder):
-            runs, used = cellprofiler.find_runs(
-                own, [f for f in own if formats[f] is TEXT], options
-            )
-        parts += runs + [Part(formats[file], (file,)) for file in own if file not in used]
+            runs, used = cellprofiler.find_runs(siblings, texts, options)
+        parts += runs + [Part(formats[file], (file,)) for file in siblings if file not in used]
     return [replace(part, name=name) for part, name in zip(parts, _names(parts), strict=True)]
 
 
@@ -150,6 +150,7 @@ def _names(parts: list[Part]) -> list[str]:
         names = [label.parts[-depth:] for label in labels]
         if len(set(names)) == len(set(labels)):
             break
-    if len({name[-1] for name in names}) == 1 < len(names[0]):  # plate1/results, plate2/results
+    end_alike = len({name[-1] for name in names}) == 1  # plate1/results, plate2/results
+    if end_alike and len(names[0]) > 1:
         names = [name[:-1] for name in names]
     return ["/".join(name) for name in names]

@@ -21,9 +21,9 @@ def list_widths(tables: Iterable[pa.Table]) -> Widths:
     for table in tables:
         for name, column in zip(table.column_names, table.columns, strict=True):
             if holds_number_lists(column.type):
-                own = pyarrow.compute.list_value_length(column).drop_null().unique()
-                lengths.setdefault(name, set()).update(own.to_pylist())
-    return {name: min(own) if len(own) == 1 else 0 for name, own in lengths.items()}
+                distinct = pyarrow.compute.list_value_length(column).drop_null().unique()
+                lengths.setdefault(name, set()).update(distinct.to_pylist())
+    return {name: min(seen) if len(seen) == 1 else 0 for name, seen in lengths.items()}
 
 
 def numbered(name: str, width: int) -> list[str]:

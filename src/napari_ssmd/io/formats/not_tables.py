@@ -7,7 +7,7 @@ from pathlib import Path
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.refusals import empty_file
 
-FIRST_BYTES = 1024
+FIRST_BYTES = 1024  # room for a declaration and a comment before a web page's first tag
 _CAUSES = {
     rb"version https://(git-lfs|hawser)\.github\.com/spec/": (
         "is a Git LFS pointer, which only stands in for the data. Run 'git lfs pull' in its "

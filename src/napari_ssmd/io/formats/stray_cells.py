@@ -10,6 +10,8 @@ from xml.etree import ElementTree
 from napari_ssmd.errors import InputError
 
 CELLS_ALWAYS_READ = 4_000_000  # some seconds, and 32 bytes each in calamine
+# A rule of thumb for larger sheets. Lower, and a sparse table is refused; higher, and a stray cell
+# costs more memory, up to gigabytes.
 MOST_CELLS_PER_VALUE = 20
 _BLOCK_BYTES = 1 << 20
 _BOOK, _LINKS = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"

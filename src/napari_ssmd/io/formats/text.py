@@ -15,8 +15,9 @@ def _open(part: Part, reading: Reading) -> Content:
     path, options = part.path, reading.options
     head = Head.of(path, options)
     if options.header_row is None and (blocks := find_blocks(head.rows, path.name)):
-        for block in blocks if head.separator == ";" and options.decimal is None else ():
-            check_points([[value.text] for value in block.values], path)
+        if head.separator == ";" and options.decimal is None:
+            for block in blocks:
+                check_points([[value.text] for value in block.values], path)
         loaded = read_plate_shaped({"": read_grid(path, options)}, options, path.name)
         if loaded:
             return Content.of([loaded.table], loaded.facts)

@@ -57,13 +57,13 @@ def _batches(parts: list[Part]) -> Iterator[Batch]:
     size = 0
     for part, naming in zip(parts, _namings(parts), strict=True):
         with reading_errors(part.path):
-            own = sum(map(unpacked_size, part.files))
+            part_size = sum(map(unpacked_size, part.files))
         goes_on = batch and part.format is batch[0][0].format and part.format.read_alike
-        if batch and (not goes_on or size + own > BATCH_BYTES):
+        if batch and (not goes_on or size + part_size > BATCH_BYTES):
             yield batch
             batch, size = [], 0
         batch.append((part, naming))
-        size += own
+        size += part_size
     yield batch
 
 

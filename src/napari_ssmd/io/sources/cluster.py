@@ -23,9 +23,11 @@ from napari_ssmd.notices import Setting
 from napari_ssmd.progress import Step, ignore
 from napari_ssmd.table.source import FrameSource, Source, T, preview_positions
 
+# Rules of thumb. In smaller rounds, threads idle while the last task ends; larger ones return more
+# at once, and show progress and cancel less often.
 FEWEST_TASKS_PER_ROUND = 8
 TASKS_PER_THREAD = 4
-CONNECT_SECONDS = 10
+CONNECT_SECONDS = 10  # a rule of thumb: time for a busy scheduler, and a short wait after a typo
 
 Split = Callable[[Any, Sequence[str]], Iterator[pd.DataFrame]]
 
@@ -120,10 +122,10 @@ class DaskFrame(_DaskSource):
         self.rows = sum(lengths)
         starts = np.cumsum([0, *lengths])
         positions = preview_positions(self.rows)
-        own = np.split(positions, np.searchsorted(positions, starts[1:-1]))
+        by_partition = np.split(positions, np.searchsorted(positions, starts[1:-1]))
         samples = [
             dask.delayed(_rows_at)(partition, at - start)
-            for partition, at, start in zip(frame.to_delayed(), own, starts, strict=False)
+            for partition, at, start in zip(frame.to_delayed(), by_partition, starts, strict=False)
             if len(at)
         ]
         sample = FrameSource(pd.concat(list(workers.map(_same, samples, step)) or [pd.DataFrame()]))

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -39,8 +40,12 @@ from napari_ssmd.table.record import TableRecord
 from napari_ssmd.table.source import FrameSource, Source, preview_positions
 from napari_ssmd.table.values import text_codes
 
+# A rule of thumb, which changes no result. Lower, and small tables go through the temporary disk
+# for nothing; higher, and loading takes more memory.
 STREAM_ABOVE_BYTES = 64 << 20
-BYTES_PER_VALUE = 8
+BYTES_PER_VALUE = 8  # a float64
+# Rules of thumb that only decide a note: what a format that cannot stream needs for each byte of
+# its file, and how many bytes would strain a laptop.
 MEMORY_PER_BYTE_LOADED = 5
 NOTABLE_MEMORY = 2e9
 
@@ -118,7 +123,7 @@ class FileSource(Source):
 
     def around(self, rows: Sequence[range]) -> FileSource:
         narrowed = copy(self)
-        narrowed._spans = [own for own in self._spans if _overlaps(own[0].rows, rows)]
+        narrowed._spans = [(span, kept) for span, kept in self._spans if _overlaps(span.rows, rows)]
         narrowed._needed_rows = rows
         return narrowed
 
@@ -185,9 +190,9 @@ def _stacked(
                 "larger disk.",
             )
         )
+    part_names = [part.name for part in files.parts]
     try:
-        own = [part.name for part in files.parts]
-        maps = _join_platemap(stack, own, files.platemap, files.options, run, step)
+        maps = _join_platemap(stack, part_names, files.platemap, files.options, run, step)
     except OtherPlates as mismatch:
         column = _column_that_names(mismatch.plates, stack)
         if column is None or "plate" in files.roles.chosen:
@@ -207,10 +212,14 @@ def _column_that_names(plates: Collection[str], stack: StackedParts) -> str | No
 
 
 def _memory_warnings(parts: list[Part]) -> list[Notice]:
-    needs = {
-        part.format.name: MEMORY_PER_BYTE_LOADED * sum(map(unpacked_size, part.files))
-        for part in sorted(parts, key=lambda part: sum(map(unpacked_size, part.files)))
+    sizes = [
+        (sum(map(unpacked_size, part.files)), part.format.name)
+        for part in parts
         if not part.format.streams
+    ]
+    # In ascending order, so that each format ends up with the need of its largest part.
+    needs = {
+        format: MEMORY_PER_BYTE_LOADED * size for size, format in sorted(sizes, key=itemgetter(0))
     }
     return [
         note(

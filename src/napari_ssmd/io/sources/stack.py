@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from napari_ssmd.progress import Step
 from napari_ssmd.table.columns import FILE, KEY_COLUMNS, PLATE, WELL
 from napari_ssmd.table.record import TableRecord
 
-MOST_WARNINGS = 20
+MOST_WARNINGS = 20  # thousands of files could each give their own
 # Calls a function on each item, here or on a cluster, and yields the outcomes in order.
 Run = Callable[[Callable[[Any], Any], Sequence[Any], Step], Iterator[Any]]
 
@@ -53,8 +54,8 @@ class StackedParts:
             for name, dtype in part.dtypes.items():
                 kinds.setdefault(name, []).append(dtype)
         self.dtypes = {
-            name: common_dtype(set(own), has_gaps=len(own) < len(parts))
-            for name, own in kinds.items()
+            name: common_dtype(set(dtypes), has_gaps=len(dtypes) < len(parts))
+            for name, dtypes in kinds.items()
         }
         self.warnings = [warning for part in parts for warning in part.content.facts.warnings]
         self.warnings += [warning for part in parts for warning in part.keys.warnings]
@@ -110,9 +111,9 @@ class StackedParts:
 
     def join(self, platemap: PlateMap, run: Run, step: Step) -> None:
         shared = [name for name in platemap.wells.columns if name in self.dtypes]
-        filled = (
-            set().union(*run(partial(self._filled, shared), self.spans, step)) if shared else ()
-        )
+        filled: set[str] = set()
+        if shared:
+            filled.update(*run(partial(self._filled, shared), self.spans, step))
         self.platemap = platemap.joined_to(
             self.places,
             self.parts[0].keys.plate_is_guessed,
@@ -133,7 +134,7 @@ class StackedParts:
         is_shared = places.drop(columns=FILE).duplicated(keep=False)
         sharing = set(places.index[is_shared].get_level_values(0))
         spans = [span for span in self.spans if span.part in sharing]
-        hashes = [one for own in run(self._key_hashes, spans, step) for one in own]
+        hashes = list(chain.from_iterable(run(self._key_hashes, spans, step)))
         if hashes and pd.concat(hashes).drop_duplicates()["keys"].duplicated().any():
             self.warnings.append(
                 harm(
@@ -174,7 +175,8 @@ def _differing_features(parts: list[Survey]) -> list[Notice]:
     if len(unlike) == 1:
         return []
     features = {name for part in unlike for name in part.features}
-    if lacking := sorted(n for n in features if any(n not in part.dtypes for part in unlike)):
+    lacking = sorted({name for part in unlike for name in features - part.dtypes.keys()})
+    if lacking:
         return [
             doubt(
                 "missing",

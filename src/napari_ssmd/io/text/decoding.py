@@ -23,7 +23,11 @@ _MARKS = [
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 FIRST_BLOCK = 1 << 20  # enough to tell the encoding, and quick for a look at the first lines
 BLOCK_BYTES = LONGEST_LINE  # no larger, so that a line past the limit always spans blocks
+# Of those that are not UTF-8. A rule of thumb: fewer give a detector too little, and more make it
+# read further into the file.
 LINES_FOR_A_GUESS = 200
+# A rule of thumb. A quoted field with more lines may be cut at the end of a block; a higher limit
+# prolongs the search in each block that has a stray quotation mark.
 MOST_LINES_IN_A_FIELD = 100
 
 
@@ -50,10 +54,10 @@ def _wide_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[offset::2].count(0) > 0.4 * len(head) and head[1 - offset :: 2].count(
-            0
-        ) < 0.05 * len(head):
+    # In UTF-16 an ASCII letter has a zero as its high byte, and binary files have zeros anywhere.
+    for high, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        high_zeros, low_zeros = head[high::2].count(0), head[1 - high :: 2].count(0)
+        if high_zeros > 0.4 * len(head) and low_zeros < 0.05 * len(head):
             return encoding
     return None
 
@@ -155,7 +159,7 @@ class TextFile:
             return block
         if self.guessed is None:
             # From the top of the file, so that the guess does not depend on where blocks end.
-            lines = (line for own in self._whole_lines() for line in own.splitlines())
+            lines = (line for text in self._whole_lines() for line in text.splitlines())
             foreign = itertools.islice(itertools.filterfalse(_is_utf8, lines), LINES_FOR_A_GUESS)
             self.guessed = _legacy_encoding(b"\n".join(foreign))
         try:

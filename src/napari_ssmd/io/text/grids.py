@@ -51,7 +51,9 @@ def find_grids(rows: Grid, where: object, taken: Collection[int] = ()) -> Iterat
     """
     ends: dict[int, int] = {}  # for each column, the last row that a grid has claimed
     for top, row in enumerate(rows):
-        for columns in () if top in taken else _numbered_runs(row):
+        if top in taken:
+            continue
+        for columns in _numbered_runs(row):
             end_above = max(ends.get(column, -2) for column in columns)
             if end_above >= top or not _is_header(rows, top, columns, end_above == top - 1):
                 continue

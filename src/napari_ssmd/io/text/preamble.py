@@ -49,7 +49,7 @@ def _pairs(rows: list[Sequence[str]]) -> Iterator[tuple[str, str]]:
         pair = cells if len(cells) > 1 else re.split(r"\s*[:=\t]\s*", "".join(cells), maxsplit=1)
         # A line may go on with further keys, as Incucyte's "Time Stamp: … Elapsed: 12 hours".
         for at, (key, given) in enumerate(itertools.pairwise(pair)):
-            if not at or key.endswith(":"):
+            if at == 0 or key.endswith(":"):
                 yield key, given
 
 
