@@ -28,12 +28,13 @@ from napari_ssmd.io.text.numbers import (
 )
 from napari_ssmd.notices import Setting
 from napari_ssmd.table.columns import plain_name, words
+from napari_ssmd.table.vocabulary import TREATMENT_WORDS
 
 _ALWAYS_TEXT = re.compile(
     r"(assay)?(plate|barcode|well)(name|id|barcode|label|position|mapname|no|number)?|tablenumber"
 )
 _NAMES_THINGS = re.compile(
-    r"(^|_)(treatment|compound|group|condition|controls?|sample|gene|drug|sirna|pair|type|name|id)$"
+    rf"(^|_)({TREATMENT_WORDS}|group|condition|controls?|pair|type|name|id)$"
     r"|(^|_)(antibody|clone|strain|construct|guide|genotype|pretreatment|cell_line)$"
 )
 _PLAIN_NAME = re.compile(r"(-?(0|[1-9]\d{0,14})([.,]\d+)?)?")
