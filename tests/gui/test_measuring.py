@@ -2,6 +2,7 @@ import shutil
 
 import numpy as np
 import pytest
+from simulated import plate
 
 import napari_ssmd as ns
 from napari_ssmd.table.columns import LABEL
@@ -125,3 +126,11 @@ def test_nuclei_are_found_in_a_layer(ui):
     ui.click(ui.tab("Set up").measure.start)
     assert ui.state.data.table["centroid-1"].tolist() == [32, 96]
     assert list(ui.viewer.layers["nuclei"].scale) == [2, 2]
+
+
+def test_a_folder_of_tables_does_not_inherit_waiting_images(ui, sample, tmp_path):
+    ui.drop(raw_plate(sample, tmp_path / "raw"))
+    (tmp_path / "other").mkdir()
+    plate().to_csv(tmp_path / "other" / "t.csv", index=False)
+    ui.drop(tmp_path / "other")
+    assert (ui.state.experiment.images.images, ui.opener.origin.platemap) == (None, [])

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from napari_ssmd.errors import InputError
+from napari_ssmd.errors import InputError, listing
 from napari_ssmd.io.formats.find import expand
 from napari_ssmd.io.formats.ome_zarr import is_zarr
 from napari_ssmd.io.images.files import IMAGE_SUFFIXES
-from napari_ssmd.io.images.masks import files_below, is_mask
+from napari_ssmd.io.images.masks import files_below, is_mask, masks_beside
 
 _NAMES_A_MAP = re.compile(r"plate.?map|layout|barcode|(^|[\W_])(map|metadata)([\W_]|$)", re.I)
 _NAMES_LABELS = re.compile(r"label|mask|(^|[\W_])seg", re.I)
@@ -30,22 +30,36 @@ def find_inputs(paths: Sequence[Path]) -> FoundInputs:
     tables: list[Path] = []
     maps: list[Path] = []
     pictures: list[_Named] = []
+    paths = [Path(os.path.abspath(path)) for path in paths]
     for path in paths:
         if is_zarr(path):
             return FoundInputs([path], [other for other in paths if other != path], path)
         files = [(path.name, path)]
         if path.is_dir():
             # A lone folder may be named after the whole experiment, so its own name says nothing.
-            top = path.absolute() if len(paths) == 1 else path.absolute().parent
+            top = path if len(paths) == 1 else path.parent
             files = _tables_in(path, top)
-            pictures += _pictures_in(path.absolute(), top)
+            pictures += _pictures_in(path, top)
         for name, file in files:
             (maps if _NAMES_A_MAP.search(name) else tables).append(file)
     if zarr := next(filter(is_zarr, tables), None):
         return FoundInputs(tables, maps, zarr)
     if not (tables or maps or pictures):
         raise InputError(f"{paths[0]} holds no table and no images. Choose another folder.")
+    if pictures:
+        _check_measured_once(tables)
     return FoundInputs(tables, maps, *_image_and_label_folders(pictures))
+
+
+def _check_measured_once(tables: list[Path]) -> None:
+    """Two measurements of the same images would pass for two plates."""
+    measured = [table.name for table in tables if masks_beside(table).is_dir()]
+    if len(measured) > 1:
+        raise InputError(
+            f"{listing(measured)} each have their own masks, and may measure the same images. "
+            "Move all but one away with its masks, or choose the tables themselves if they are "
+            "different plates."
+        )
 
 
 def _tables_in(folder: Path, top: Path) -> list[_Named]:

@@ -119,11 +119,6 @@ def _found(flat: LazyStack, diameter: float, threshold: float) -> Array:
     return nuclei.find(flat.read()[0], diameter, threshold)[None]
 
 
-def masks_beside(table: Path) -> Path:
-    """Named so that a drop of the folder around it takes it for labels."""
-    return table.with_name(f"{table.stem}_masks")
-
-
 def check_own_masks(folder: Path) -> None:
     """Only what an earlier run wrote is ever replaced."""
     files = [path for path in folder.rglob("[!.]*") if not path.is_dir()]

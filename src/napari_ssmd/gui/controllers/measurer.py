@@ -17,7 +17,8 @@ from napari_ssmd.gui.controllers.outlines import Outlines
 from napari_ssmd.gui.controllers.workspace import Workspace
 from napari_ssmd.gui.layers.marks import placement, users_layers
 from napari_ssmd.gui.model.loaded_table import Origin
-from napari_ssmd.measuring.finding import masks_beside, with_found_nuclei
+from napari_ssmd.io.images.masks import masks_beside
+from napari_ssmd.measuring.finding import with_found_nuclei
 from napari_ssmd.measuring.plan import Finder
 from napari_ssmd.measuring.plates import plan_images, plan_plates
 from napari_ssmd.measuring.run import Measurement

@@ -105,7 +105,8 @@ class Opener:
         def done(found: FoundInputs) -> None:
             choice = ImageChoice(found.images, found.labels)
             whole = Experiment(images=choice, platemap=found.platemap)
-            if found.tables and not found.images and not found.platemap:
+            are_files = not any(path.is_dir() for path in paths)  # a folder is a whole experiment
+            if found.tables and are_files and not found.platemap:
                 self.open_tables(found.tables)
             elif found.tables:
                 self._open(Origin(found.tables, found.platemap, self._first_reading), whole)

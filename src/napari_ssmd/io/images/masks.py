@@ -18,6 +18,11 @@ def is_mask(path: Path) -> bool:
     return bool(MASK_ENDING.search(path.stem))
 
 
+def masks_beside(table: Path) -> Path:
+    """Where found nuclei are saved, named so that `find_inputs` takes them for labels."""
+    return table.with_name(f"{table.stem}_masks")
+
+
 def image_paths(folder: Path, without: Path | None = None) -> list[Path]:
     """`without` is a folder inside it to leave out."""
     if not folder.is_dir():

@@ -11,9 +11,10 @@ import pandas as pd
 
 from napari_ssmd.errors import InputError
 from napari_ssmd.io.content import Part, Reading
-from napari_ssmd.io.formats.excel import EXCEL, read_sheets
+from napari_ssmd.io.formats.excel import EXCEL
 from napari_ssmd.io.formats.find import format_of, open_part
 from napari_ssmd.io.formats.text import TEXT
+from napari_ssmd.io.formats.workbook import read_sheets
 from napari_ssmd.io.names.plates import plate_key, stem
 from napari_ssmd.io.platemaps.transfers import transfer_rows
 from napari_ssmd.io.read_options import ReadOptions
