@@ -106,3 +106,7 @@ def test_the_limits_themselves_are_allowed(check, least):
     check(1_000_000)
     with pytest.raises(InputError):
         check(least - 1)
+
+
+def test_a_negative_threshold_has_a_critical_value():
+    assert -1 < stats.critical_ssmd(8, 8, -1) < stats.critical_ssmd(8, 8, 0)

@@ -102,4 +102,6 @@ def _check_threshold(threshold: float) -> None:
 
 def _critical_t(noncentrality: float, freedom: float, alpha: float) -> float:
     """The quantile 1 − alpha of the noncentral t."""
-    return falling_root(lambda t: 1 - alpha - t_cdf(t, freedom, noncentrality), noncentrality + 1)
+    return falling_root(
+        lambda t: 1 - alpha - t_cdf(t, freedom, noncentrality), abs(noncentrality) + 1
+    )
