@@ -15,6 +15,7 @@ from napari_ssmd.errors import InputError
 from napari_ssmd.gui.layers.looks import keep_see_through, show_colour_bar
 from napari_ssmd.gui.layers.marks import levels_of, mark, marked, placement
 from napari_ssmd.gui.layers.row_images import FIRST_ROW, NO_ROW, frame_numbers, lazy_map, row_image
+from napari_ssmd.report.colour_scale import colour_limits
 from napari_ssmd.report.style import ROLE_COLOURS, SCORE_COLOURS
 from napari_ssmd.table.columns import (
     CLASS,
@@ -26,6 +27,7 @@ from napari_ssmd.table.columns import (
 )
 
 NEGATIVE, POSITIVE, UNSCORED = 1, 2, 3
+SATURATED_CELLS = 0.02  # at each end; cells have longer tails than wells
 CLASS_COLOURS: dict[int | None, str] = {
     NEGATIVE: ROLE_COLOURS["negative"],
     POSITIVE: ROLE_COLOURS["positive"],
@@ -86,7 +88,7 @@ class Painting:
         )
         self.score_levels = [self._values.over(level) for level in row_levels]
         self.class_levels = [self._classes.over(level) for level in row_levels]
-        self._span = _span(scores.values)
+        self._span = colour_limits(scores.values, saturated=SATURATED_CELLS, if_empty=(-1, 1))
         self.limits = _limits(scores, self._span)
 
     @staticmethod
@@ -173,12 +175,6 @@ class Painting:
                 self._colour(image)
 
 
-def _span(values: Array) -> tuple[float, float]:
-    finite = values[np.isfinite(values)]
-    low, high = np.quantile(finite, [0.02, 0.98]) if len(finite) else (-1, 1)
-    return low, high
-
-
 def _limits(scores: Scores, span: tuple[float, float]) -> tuple[float, float, bool]:
     """Symmetric about the class boundary, and whether positives score low."""
     low, high = span
@@ -191,8 +187,7 @@ def _limits(scores: Scores, span: tuple[float, float]) -> tuple[float, float, bo
         centre = (
             negative.min() + positive.max() if is_flipped else negative.max() + positive.min()
         ) / 2
-    reach = max(high - centre, centre - low) or 1
-    return float(centre - reach), float(centre + reach), is_flipped
+    return *colour_limits(np.array(span), centre, saturated=0), is_flipped
 
 
 def write_label_features(

@@ -11,6 +11,7 @@ from napari_ssmd.arrays import Array
 from napari_ssmd.errors import InputError, suggestion
 from napari_ssmd.gui.layers.painting import Scores
 from napari_ssmd.gui.layers.well_grid import WellGrid
+from napari_ssmd.report.colour_scale import colour_limits
 from napari_ssmd.report.style import HIT_COLOUR, ROLE_COLOURS, SCORE_COLOURS, cell_text
 from napari_ssmd.screen.result import Result
 from napari_ssmd.table.columns import PLATE, WELL
@@ -19,7 +20,6 @@ SCORE, CLASS, HIT = "score", "class", "hit call"
 PERCENT, POSITIVE_CELLS, CELLS = "% of the positive control", "% positive cells", "cell count"
 _NEUTRAL = "#555555"
 _VIRIDIS = ["#440154", "#3B528B", "#21918C", "#5EC962", "#FDE725"]
-_SHOWN_RANGE = (0.005, 0.995)
 
 
 def colourings(result: Result) -> list[str]:
@@ -106,10 +106,8 @@ def _values(result: Result, what: str) -> Array:
 def _scale(result: Result, what: str, values: Array) -> tuple[tuple[float, float], list[str]]:
     if what == HIT:
         return (0, 1), [ROLE_COLOURS["sample"], HIT_COLOUR]
-    finite = values[np.isfinite(values)]
-    low, high = map(float, np.quantile(finite, _SHOWN_RANGE) if len(finite) else (0, 1))
     if what not in (SCORE, CLASS):
-        return (low, high if high > low else low + 1), _VIRIDIS
-    centre = result.signature.cutoff.value
-    reach = max(high - centre, centre - low) or 1
-    return (centre - reach, centre + reach), SCORE_COLOURS[:: result.options.sign]
+        return colour_limits(values), _VIRIDIS
+    return colour_limits(values, result.signature.cutoff.value), SCORE_COLOURS[
+        :: result.options.sign
+    ]
