@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from grades import too_high
+from scipy import optimize, stats
 from simulated import CONTROLS, plate, screen
 
 import napari_ssmd as ns
@@ -167,3 +168,16 @@ def test_a_signature_applied_to_other_units_says_so(factor):
     signature, new = ns.fit(plate(), **CONTROLS).signature, plate(seed=1)
     result = ns.apply(signature, new.assign(f0=factor * new["f0"]))
     assert bool(warned(result, "same units")) == (factor > 1)
+
+
+def test_the_lower_limit_allows_for_the_median_sd_of_a_few_wells():
+    values = [9.0, -1, 10, 0, 11, 1]
+    table = screen(3, controls=3).assign(f0=values * 3)
+    figures = ns.fit(table, **READOUT, permutations=0).held_out
+    # Each plate has an effective size of 3 and 4 degrees of freedom, and a median keeps 2/π.
+    ssmd, size, freedom = 10 / np.sqrt(2), 9 * 2 / np.pi, 12 * 2 / np.pi
+    t = ssmd * np.sqrt(size)
+    least = optimize.brentq(lambda shift: stats.nct.sf(t, freedom, shift) - 0.025, t / 4, t)
+    median_sd = np.sqrt(stats.chi2.median(4) / 4)
+    assert figures.ssmd == pytest.approx(ssmd)
+    assert figures.low == pytest.approx(median_sd * least / np.sqrt(size), rel=1e-4)
