@@ -15,6 +15,7 @@ import pandas as pd
 from napari_ssmd.io.content import PART, Content, Facts, Wanted
 from napari_ssmd.io.read_options import ReadOptions
 from napari_ssmd.io.sources.keys import Keys, Naming, RoleChoice, image_name_columns
+from napari_ssmd.io.text.column_types import TEXT_DTYPE
 from napari_ssmd.table.columns import (
     FILE,
     PLATE,
@@ -55,6 +56,9 @@ def conformed(piece: pd.DataFrame, dtypes: Dtypes, names: Iterable[str]) -> pd.D
             changed[name] = pd.Series(np.nan, piece.index).astype(dtypes[name])
         elif present[name] != dtypes[name]:
             changed[name] = piece[name].astype(dtypes[name])
+        elif present[name] == np.dtype(object) != TEXT_DTYPE:
+            # A piece without text has None for its gaps, where pandas 3 gives the others NaN.
+            changed[name] = piece[name].where(piece[name].notna(), np.nan)
     if not changed:
         return piece
     kept = piece.drop(columns=[name for name in changed if name in present])

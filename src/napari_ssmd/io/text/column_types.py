@@ -48,6 +48,8 @@ MOST_CELLS_KEPT = 2000
 NUMBERS_PER_WORD = 4
 ROWS_JUDGED_FOR_REPEATS = 100
 LARGEST_EXACT_INTEGER = 2**53  # in a float64
+# pandas 3 has a type for text, which it would not infer for a piece whose cells are all empty.
+TEXT_DTYPE = pd.Series([""]).dtype
 
 
 def is_name_column(name: str) -> bool:
@@ -99,7 +101,8 @@ class ColumnType:
             is_whole = (np.abs(values) < LARGEST_EXACT_INTEGER).all() and not (values % 1).any()
             return pd.Series(values[distinct.codes], dtype=np.int64 if is_whole else float)
         cells = map(as_typed, distinct.cleaned())
-        return pd.Series(np.array([cell or None for cell in cells], object)[distinct.codes])
+        texts = np.array([cell or None for cell in cells], object)
+        return pd.Series(texts[distinct.codes], dtype=TEXT_DTYPE)
 
 
 @dataclass

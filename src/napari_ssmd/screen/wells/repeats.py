@@ -178,9 +178,10 @@ def widened(source: Source, options: RowOptions, features: Collection[str] | Non
     dropped = [name for name in varying if name not in options.where]
     kept = table.drop(columns=dropped).groupby(wide_row).first()
     measured = _column_per_measurement(table, wide_row, naming, values)
+    measured = measured.rename(columns={name: f"{name} (measured)" for name in kept})
     notice = _widening_note(naming, values, dropped)
     record = replace(source.record, warnings=(*source.record.warnings, notice))
-    return FrameSource(kept.join(measured, rsuffix=" (measured)"), record)
+    return FrameSource(kept.join(measured), record)
 
 
 def _long_layout(preview: pd.DataFrame, options: RowOptions) -> tuple[list[str], list[str]] | None:
