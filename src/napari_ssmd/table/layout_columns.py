@@ -44,9 +44,6 @@ class RowKeys(NamedTuple):
     time: Array
 
 
-Places = RowKeys  # the name under which `screen.wells.prepare` imports it
-
-
 class _Units(NamedTuple):
     """Codes for each row. In a table without wells, each row counts as a well.
 

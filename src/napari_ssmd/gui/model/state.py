@@ -18,7 +18,7 @@ from napari_ssmd.gui.model.loaded_table import LoadedTable
 from napari_ssmd.gui.model.wording import complaint
 from napari_ssmd.io.analysis import PICKED, AppliedSignature, Picks
 from napari_ssmd.screen.assessment.decisions import worst_first
-from napari_ssmd.screen.assessment.hits.choices import Decision
+from napari_ssmd.screen.assessment.hits.choices import HitDecision
 from napari_ssmd.screen.options import FITTING_OPTIONS, FitOptions
 from napari_ssmd.screen.result import Result
 from napari_ssmd.screen.scoring.signature import Signature
@@ -219,7 +219,7 @@ class State:
         self.change(**size)
         self.hits_changed.emit()
 
-    def decide(self, wells: Array, decision: Decision | None) -> None:
+    def decide(self, wells: Array, decision: HitDecision | None) -> None:
         """Keep or reject these positions in `result.wells`, or leave them undecided."""
         assert self.result is not None
         assert self.outcome is not None

@@ -14,7 +14,7 @@ from napari_ssmd.gui.widgets.table_view import TableView
 from napari_ssmd.gui.widgets.views import Plot, Views, plot_of
 from napari_ssmd.report import dose_figures, screen_figures
 from napari_ssmd.report.style import SERIES_COLOURS
-from napari_ssmd.screen.assessment.hits.choices import Decision
+from napari_ssmd.screen.assessment.hits.choices import HitDecision
 from napari_ssmd.screen.result import Result
 
 CURVE, FLASHLIGHT = "Dose curve", "Flashlight"
@@ -66,7 +66,7 @@ class HitsTab(Panel):
         self._has_curves: bool | None = None
         self._show()
 
-    def _decider(self, text: str, key: str, decision: Decision | None) -> QPushButton:
+    def _decider(self, text: str, key: str, decision: HitDecision | None) -> QPushButton:
         decide = partial(self._decide, decision)
         self.list.on_letter[key] = decide
         return button(f"{text} ({key})", decide, f"Or press {key} in the list")
@@ -133,7 +133,7 @@ class HitsTab(Panel):
         if self.views.chooser.value == CURVE:
             self.views.refresh()
 
-    def _decide(self, decision: Decision | None) -> None:
+    def _decide(self, decision: HitDecision | None) -> None:
         """Then on to the next row, which is found first, since a filter may drop these."""
         hits, chosen, model = self._hits, self.list.chosen_rows(), self.list.frame_model
         if hits is None or not chosen:

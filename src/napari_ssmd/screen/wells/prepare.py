@@ -14,7 +14,7 @@ from napari_ssmd.screen.wells.profiles import WellProfiles, profile_wells
 from napari_ssmd.screen.wells.repeats import widened
 from napari_ssmd.table.columns import KEY_COLUMNS, PLATE, SITE, TIME, WELL
 from napari_ssmd.table.features import detect_features, named_by, require_features
-from napari_ssmd.table.layout_columns import Places, layout_reasons
+from napari_ssmd.table.layout_columns import RowKeys, layout_reasons
 from napari_ssmd.table.source import Source, preview_positions
 from napari_ssmd.table.values import text_codes, text_column
 
@@ -86,7 +86,7 @@ def choose_features(
 def _layout_reasons(source: Source, placement: Placement, features: list[str]) -> dict[str, str]:
     table, roles = source.preview, placement.roles
     keys = placement.identify(table).reindex(columns=[WELL, PLATE, SITE, TIME])
-    places = Places(
+    places = RowKeys(
         preview_positions(source.rows),
         text_column(keys[WELL]),
         *(text_codes(keys[name])[0] for name in (PLATE, SITE, TIME)),

@@ -8,8 +8,8 @@ import pandas as pd
 from napari_ssmd.arrays import Array
 from napari_ssmd.table.columns import PLATE, WELL
 
-Decision = Literal["kept", "rejected"]
-Decisions = dict[str, dict[str, Decision]]  # by plate, then by well
+HitDecision = Literal["kept", "rejected"]
+Decisions = dict[str, dict[str, HitDecision]]  # by plate, then by well
 UNDECIDED, MIXED = "", "mixed"
 
 
