@@ -14,6 +14,11 @@ settings.load_profile("seeded")
 TOP = Path(__file__).parents[1]
 
 
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("anndata"):
+        pytest.importorskip("anndata")
+
+
 def pytest_collection_finish():
     """napari collects garbage after each window, and need not search the libraries each time."""
     gc.collect()

@@ -4,7 +4,6 @@ import re
 from html.parser import HTMLParser
 from pathlib import Path
 
-import anndata
 import openpyxl
 import pandas as pd
 import pycytominer
@@ -37,7 +36,9 @@ def contents(folder):
 
 
 @pytest.mark.usefixtures("no_report")
-@pytest.mark.parametrize("format", ["csv", "parquet", "xlsx", "h5ad"])
+@pytest.mark.parametrize(
+    "format", ["csv", "parquet", "xlsx", pytest.param("h5ad", marks=pytest.mark.anndata)]
+)
 def test_tables_read_back_with_their_keys(tmp_path, result, format):
     ns.write_results(result, tmp_path, format=format)
     scores = ns.read_table(tmp_path / f"scores.{format}")
@@ -63,7 +64,10 @@ def test_pycytominer_accepts_the_tables(tmp_path, result, format):
 
 
 @pytest.mark.usefixtures("no_report")
+@pytest.mark.anndata
 def test_anndata_accepts_the_tables(tmp_path, result):
+    import anndata
+
     ns.write_results(result, tmp_path, format="h5ad")
     data = anndata.read_h5ad(tmp_path / "scores.h5ad")
     assert_allclose(data[:, "ssmd_score"].X.ravel(), result.scores["ssmd_score"])

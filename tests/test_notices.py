@@ -18,7 +18,8 @@ from napari_ssmd.report.text import in_a_report
         (as_flag, 'Rename --x (--hit-reference negative, --dose "").'),
         (
             in_the_window,
-            "Rename --x (Advanced > hit reference: negative, Advanced > dose: (none)).",
+            "Rename --x (Set up > Advanced > hit reference: negative, "
+            "Set up > Advanced > dose: (none)).",
         ),
         (in_a_report, "Rename --x (option “hit reference”: negative, option “dose”: none)."),
     ],

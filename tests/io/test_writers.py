@@ -1,8 +1,6 @@
 import subprocess
 import sys
 
-import anndata
-import h5py
 import pandas as pd
 import pytest
 
@@ -29,6 +27,7 @@ for limit in (500, 5000, 15000):
 """
 
 
+@pytest.mark.anndata
 def test_a_full_disk_is_a_message_in_every_format(tmp_path):
     pytest.importorskip("resource")
     program = [sys.executable, "-B", "-c", ON_A_FULL_DISK, tmp_path]
@@ -37,7 +36,11 @@ def test_a_full_disk_is_a_message_in_every_format(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.anndata
 def test_h5ad_has_the_layout_that_anndata_writes(tmp_path):
+    import anndata
+    import h5py
+
     write_table([pd.DataFrame({"well": ["A01"], "score": [0.5]})], tmp_path / "ours.h5ad")
     anndata.read_h5ad(tmp_path / "ours.h5ad").write_h5ad(tmp_path / "theirs.h5ad")
     with h5py.File(tmp_path / "ours.h5ad") as ours, h5py.File(tmp_path / "theirs.h5ad") as theirs:

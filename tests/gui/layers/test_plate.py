@@ -2,7 +2,6 @@
 
 import itertools
 
-import anndata
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -159,7 +158,9 @@ def test_a_table_of_other_cells_is_counted_and_not_painted(ui, tmp_path):
 
 
 @pytest.mark.parametrize("version", ["0.4", "0.5"])
+@pytest.mark.anndata
 def test_an_ome_zarr_plate_with_fractal_tables(ui, tmp_path, version):
+    import anndata
     from ome_zarr import format, writer
 
     path, table = tmp_path / "run.ome.zarr", cell_table(sites=(1,))

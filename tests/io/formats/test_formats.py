@@ -3,7 +3,6 @@
 import sqlite3
 from contextlib import closing
 
-import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,6 +14,8 @@ from napari_ssmd.table.features import detect_features
 
 
 def write_h5ad(table, path):
+    import anndata
+
     names = features_of(table)
     obs = table.drop(columns=names).assign(passage=range(len(table))).rename(index=str)
     data = anndata.AnnData(table[names].to_numpy(), obs=obs, var=pd.DataFrame(index=names))
@@ -34,7 +35,7 @@ def write_sqlite(tables, path):
         ("t.parquet", pd.DataFrame.to_parquet),
         ("t.feather", pd.DataFrame.to_feather),
         ("t.xlsx", lambda table, path: table.to_excel(path, index=False, startrow=2)),
-        ("t.h5ad", write_h5ad),
+        pytest.param("t.h5ad", write_h5ad, marks=pytest.mark.anndata),
         ("t.sqlite", lambda table, path: write_sqlite({'odd "name"': table}, path)),
         ("t.tsv.gz", lambda table, path: table.to_csv(path, sep="\t")),
     ],

@@ -22,7 +22,9 @@ def values(channel):
     return {field[:2]: stack[0].read(1)[3, 3] for field, stack in channel.stacks.items()}
 
 
-@pytest.mark.parametrize("backend", ["anndata", "json", "csv", "parquet"])
+@pytest.mark.parametrize(
+    "backend", [pytest.param("anndata", marks=pytest.mark.anndata), "json", "csv", "parquet"]
+)
 def test_every_backend_gives_the_measurements_and_their_labels(plates, backend):
     table = ns.read_table(plates / "tables.zarr", sheet=f"nuclei_{backend}")
     assert table[["label", "area", "mean"]].to_numpy().tolist() == [[1, 36, 0.5], [2, 40, 1.5]]

@@ -174,7 +174,7 @@ def test_ten_thousand_features_are_ordinary(read):
         (lambda: b"PAR1 and no more", "truncated"),
         (lambda: b"PK\x03\x04 and no more", "truncated"),
         (lambda: b"SQLite format 3\x00 and no more", "truncated"),
-        (lambda: b"\x89HDF and no more", "truncated"),
+        pytest.param(lambda: b"\x89HDF and no more", "truncated", marks=pytest.mark.anndata),
         (lambda: "a," * 100_001 + "\n" + "1," * 100_001, "limit is 100,000"),
         (lambda: "x" * (17 << 20), "longer than the limit"),
         (lambda: "Well,Area\n" + "A1,1\n" * 99 + "x" * (17 << 20) + ",1\nA2,2\n", "the limit"),
