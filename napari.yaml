@@ -1,5 +1,6 @@
 name: napari-ssmd
 display_name: SSMD
+icon: napari_ssmd.gui:icon.svg
 categories: [Measurement, Visualization]
 contributions:
   commands:
@@ -22,5 +23,7 @@ contributions:
       key: plate
       display_name: Simulated 96-well plate
   menus:
+    napari/layers/measure:
+      - command: napari-ssmd.signature
     napari/layers/classify:
       - command: napari-ssmd.signature

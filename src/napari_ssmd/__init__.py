@@ -56,6 +56,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "stats":
         return import_module("napari_ssmd.stats")
+    if name == "__version__":  # its one source is pyproject.toml
+        return import_module("importlib.metadata").version("napari-ssmd")
     if name not in __all__:
         raise AttributeError(f"module 'napari_ssmd' has no attribute {name!r}")
     return getattr(import_module(f"napari_ssmd.{_HOMES.get(name, 'api')}"), name)

@@ -9,6 +9,7 @@ import sys
 import traceback
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any, Literal, TextIO, get_args, get_origin
 
@@ -53,6 +54,23 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        typer.echo(f"napari-ssmd {version('napari-ssmd')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_flags(
+    shows_version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
 
 Tables = Annotated[list[Path], typer.Argument(help="Files, folders or globs.")]
 
@@ -334,7 +352,7 @@ def measure(
     scheduler: Scheduler = None,
 ) -> None:
     """Measure each labelled cell or found nucleus, and write the table that fit takes."""
-    from napari_ssmd.measuring.finding import masks_beside
+    from napari_ssmd.io.images.masks import masks_beside
     from napari_ssmd.measuring.request import plan_request
     from napari_ssmd.measuring.run import Measurement
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Callable
+from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -124,11 +125,14 @@ class Analysis(BaseModel):
         Controls, column roles, exclusions and all other choices of the fit.
     format_version : int
         Of the stored file.
+    saved_by : str
+        The version of napari-ssmd that wrote the file.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     format_version: FormatVersion = FORMAT_VERSION
+    saved_by: str = ""
     tables: PathList
     platemap: PathList = []
     reading: ReadOptions = ReadOptions()
@@ -167,7 +171,8 @@ class Analysis(BaseModel):
             except ValueError:  # another drive on Windows
                 return source.absolute()
 
-        save_document(self._moved(relative), path)
+        stamp = {"saved_by": version("napari-ssmd")}
+        save_document(self._moved(relative).model_copy(update=stamp), path)
 
     @classmethod
     def load(cls, path: PathLike) -> Analysis:
