@@ -132,3 +132,20 @@ def test_an_analysis_that_holds_a_signature_keeps_its_scores():
     result = ns.run(folder / "applied.json")
     assert result.details is None
     assert_allclose(result.scores["ssmd_score"], pd.read_csv(folder / "scores.csv")["ssmd_score"])
+
+
+def test_version_3_opens_whole_and_gives_what_it_gave():
+    folder = VERSION_1.with_name("format-3")
+    signature, analysis = ns.Signature.load(folder / "signature.json"), folder / "analysis.json"
+    assert holds(
+        signature.model_dump(mode="json"), json.loads((folder / "signature.json").read_text())
+    )
+    opened, stored = ns.Analysis.load(analysis), json.loads(analysis.read_text())
+    assert holds(opened.options.model_dump(mode="json"), stored["options"])
+    scores = signature.score(ns.read_table(opened.tables))["ssmd_score"]
+    assert_allclose(scores, pd.read_csv(folder / "scores.csv")["ssmd_score"], atol=1e-12)
+    calls = ["treatment", "hit", "weak", "decision"]
+    hits = ns.run(analysis).hits[calls].fillna("")
+    assert (
+        hits.to_numpy().tolist() == pd.read_csv(folder / "hits.csv").fillna("").to_numpy().tolist()
+    )
