@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from napari_ssmd import cli
+from napari_ssmd.__main__ import OBJECTS_BETWEEN_COLLECTIONS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -23,6 +24,7 @@ def pytest_collection_finish():
     """napari collects garbage after each window, and need not search the libraries each time."""
     gc.collect()
     gc.freeze()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
 @pytest.fixture(scope="session")

@@ -1,12 +1,23 @@
+import gc
+
 import pytest
 from driver import Driver
+from qtpy.QtWidgets import QApplication
 
 from napari_ssmd.io.demo import sample_analysis
 
 
 @pytest.fixture
 def viewer(make_napari_viewer):
-    return make_napari_viewer(show=True)
+    # napari collects garbage with each removed layer, and need not search older objects for it.
+    gc.collect()
+    gc.freeze()
+    viewer = make_napari_viewer(show=True)
+    # Rendering in software would take a fifth of the time, and a screenshot still draws.
+    for widget in QApplication.allWidgets():
+        if type(widget).__name__ == "CanvasBackendDesktop":
+            widget.setUpdatesEnabled(False)
+    return viewer
 
 
 @pytest.fixture

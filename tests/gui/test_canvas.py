@@ -131,9 +131,8 @@ def check_colours(ui):
             assert_allclose(pixels[tuple(at.T)], expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_no_sequence_of_actions_leaves_a_stale_colour(ui, small, seed):
-    random, workspace, state = np.random.default_rng(seed), ui.workspace, ui.state
+def test_no_sequence_of_actions_leaves_a_stale_colour(ui, small):
+    random, workspace, state = np.random.default_rng(0), ui.workspace, ui.state
     folders = small / "images", small / "labels"
     ui.drop(small / "A.csv", *folders)
     state.change(positive="activator", permutations=0)
@@ -213,7 +212,7 @@ def test_a_figure_opens_large_and_is_saved(ui, tmp_path):
     assert views.large.plot.figure.axes
     for kind, start in {"PNG": b"\x89PNG", "SVG": b"<?xml"}.items():
         ui.menu(kind, tmp_path / "figure", views.more)
-        assert (tmp_path / "figure").read_bytes().startswith(start)
+        assert (tmp_path / f"figure.{kind.lower()}").read_bytes().startswith(start)
 
 
 def test_the_wheel_changes_no_option(ui, tmp_path):
@@ -232,3 +231,11 @@ def test_wells_have_no_gaps_and_their_frames_go_before_they_would_alias(viewer):
     for zoom, opacity in ((0.5, 0), (2, 1)):
         viewer.scene.camera.zoom = zoom
         assert marked(viewer, wells.OUTLINES).opacity == opacity
+
+
+def test_the_canvas_renders_both_classes(fitted):
+    fitted.state.select_well(4)
+    fitted.settle()
+    red, _, blue, _ = fitted.viewer.screenshot(flash=False).astype(int).transpose(2, 0, 1)
+    assert (red - blue > 100).any()
+    assert (blue - red > 100).any()

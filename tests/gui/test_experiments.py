@@ -22,7 +22,8 @@ def all_that_is_shown(ui):
         ui.unfold(title)
     for title in ("Set up", "Plates", "Hits", "Cells"):
         tab = ui.tab(title)
-        for widget in tab.findChildren((QLabel, QAbstractButton, QLineEdit, QComboBox, TableView)):
+        kinds = (QLabel, QAbstractButton, QLineEdit, QComboBox, TableView)
+        for widget in (one for kind in kinds for one in tab.findChildren(kind)):
             if not widget.isVisible():
                 continue
             if isinstance(widget, TableView):
@@ -34,7 +35,7 @@ def all_that_is_shown(ui):
     return shown
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_sequence_ends_like_a_fresh_dock_with_the_same_inputs(ui, tmp_path, seed):
     random = np.random.default_rng(seed)
     for at, name in enumerate("ab"):

@@ -1,6 +1,6 @@
 """Fitting a signature to a table, in three passes: wells, controls, scores."""
 
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
 
 from napari_ssmd.errors import suggestion
@@ -86,8 +86,13 @@ def _signature(
         level=assessment.level,
         options=assessment.options,
         training_means=assessment.positive_means.tolist() if trained.folds else [],
-        versions={name: version(name) for name in ("napari-ssmd", "numpy", "scipy", "pandas")},
+        versions=_versions(),
     )
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in ("napari-ssmd", "numpy", "scipy", "pandas")}
 
 
 def _details(

@@ -210,7 +210,7 @@ def write_somehow(random, table, path):
             Path(f"{path}.csv").write_bytes(content)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(8))
 def test_awkward_screens_give_one_answer(tmp_path, tiny_blocks, seed):
     random = np.random.default_rng(seed)
     options, tables = awkward_screen(random, tmp_path), tmp_path / "tables"

@@ -69,8 +69,7 @@ class MeasureBox(Panel):
         self.follow(self.refresh, events.inserted, events.removed, events.renamed)
         self.follow(self.refresh, self.state.data_changed)
         self.follow(self._images_changed, workspace.images.changed)
-        workspace.outline_jobs.busy_changed.connect(self.start.setDisabled)
-        workspace.outline_jobs.busy_changed.connect(self.preview.setDisabled)
+        workspace.outline_jobs.busy_changed.connect(self._enable_buttons)
         self._images_changed()
         metadata = getattr(self.cells.value, "metadata", {})
         self.axes.setCurrentText(_FIRST_AXIS[metadata.get(MEASURED_AXES) or "zyx"])
@@ -123,6 +122,12 @@ class MeasureBox(Panel):
         is_open = channels != self._chosen_among and len(channels) > 1
         if is_open and self._is_finding and self.state.data is None:
             self.outlines.guess_channel(self._channel_guessed)
+            self.start.setEnabled(False)  # the channel shown is not yet the likely one
+            self.preview.setEnabled(False)
+
+    def _enable_buttons(self, is_busy: bool) -> None:
+        self.start.setEnabled(True)
+        self.preview.setEnabled(True)
 
     def _channel_guessed(self, channel: str) -> None:
         if self._is_finding and channel in self.cells.values:
