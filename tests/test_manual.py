@@ -1,5 +1,6 @@
 """The manual's examples run, its links lead somewhere, and it names all that is public."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -10,7 +11,7 @@ import pytest
 import napari_ssmd as ns
 
 TOP = Path(__file__).parents[1]
-PAGES = [TOP / "README.md", TOP / "CONTRIBUTING.md", *sorted((TOP / "docs").glob("*.md"))]
+PAGES = [TOP / "README.md", *sorted({*TOP.glob("C*.md"), *TOP.glob("docs/*.md")})]
 
 
 def text_of(page):
@@ -54,3 +55,23 @@ def test_links_lead_somewhere(page):
 def test_the_reference_names_all_that_is_public():
     named = set(re.findall(r"`(\w+)", text_of(TOP / "docs" / "reference.md")))
     assert {*ns.__all__, *ns.stats.__all__, *ns.FitOptions.model_fields} - named == set()
+
+
+def test_the_reference_shows_no_keyword_as_positional():
+    calls = re.findall(r"^\| `(\w+)\((.*?)\)`", text_of(TOP / "docs" / "reference.md"), re.M)
+    assert len(calls) > 5
+    for name, arguments in calls:
+        shown = re.findall(r"(?:^|, )(\w+)", arguments.partition("*")[0])
+        parameters = inspect.signature(getattr(ns, name)).parameters.values()
+        positional = [one.name for one in parameters if one.kind is one.POSITIONAL_OR_KEYWORD]
+        assert shown == positional[: len(shown)]
+
+
+def test_the_export_recipes_run(checkout):
+    result = ns.run(checkout / "sample_data" / "analysis.json")
+    ns.write_results(result, "results", format="parquet")
+    names = {"result": result}
+    for script in re.findall(r"```python\n(.*?)```", text_of(TOP / "docs" / "export.md"), re.S):
+        exec(script, names)
+    assert names["table"].count().sum() == len(result.well_hits)
+    assert len(names["profiles"]) == 96
