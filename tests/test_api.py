@@ -43,3 +43,8 @@ def test_named_options_override_an_options_object():
 def test_an_unknown_reading_option_is_named():
     with pytest.raises(ns.InputError, match="Did you mean 'separator'"):
         ns.read_table("table.csv", seperator=";")
+
+
+def test_one_grade_threshold_is_refused_with_an_example():
+    with pytest.raises(ns.InputError, match="three SSMDs"):
+        ns.FitOptions().updated(grade_thresholds=[8.5])

@@ -14,6 +14,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    field_validator,
     model_validator,
 )
 
@@ -201,6 +202,13 @@ class AssessmentOptions(BaseModel):
         "negative", "Whether dose curves start from the negative controls, or where they fit best."
     )
     seed: int = _option(0, "Fixes folds, resamples and permutations.", ge=0)
+
+    @field_validator("grade_thresholds", mode="before")
+    @classmethod
+    def _count_thresholds(cls, given: object) -> object:
+        if isinstance(given, list | tuple) and len(given) != len(GRADE_THRESHOLDS["strong"]):
+            raise ValueError("give three SSMDs, for excellent, good and inferior, as in 3 2 1")
+        return given
 
     @model_validator(mode="after")
     def _check_thresholds(self) -> Self:

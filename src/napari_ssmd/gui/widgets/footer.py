@@ -58,7 +58,7 @@ class Footer(Panel):
         self.verdict, self.status, self.progress = text_label(), Line(), QProgressBar()
         self.verdict.setAlignment(Qt.AlignmentFlag.AlignVCenter)
         line = self.fontMetrics().lineSpacing()
-        self.verdict.setFixedHeight(2 * line + 8)
+        self.verdict.setFixedHeight(3 * line + 2)
         self.cancel = button("Cancel", self._cancel)
         self._status_or_progress = QStackedWidget()
         self._status_or_progress.addWidget(self.status)
