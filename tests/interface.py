@@ -22,7 +22,7 @@ from napari_ssmd import cli
 RESULT_ATTRIBUTES = (
     "verdict grade summary with_cutoff count_positive signature held_out options level warnings "
     "dropped scores wells plates positive_controls hits well_hits weights cutoffs comparison "
-    "notes transfers shown_grade hit_reference dose_response"
+    "notes transfers shown_grade hit_reference dose_response dose_points"
 )
 
 

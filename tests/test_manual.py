@@ -31,7 +31,9 @@ def checkout(tmp_path, monkeypatch):
 
 def test_the_readme_commands_run(checkout, command):
     lines = "".join(readme_blocks("sh")).replace("\\\n", "").splitlines()
-    calls = [shlex.split(line)[1:] for line in lines if line.startswith("napari-ssmd")]
+    calls = [
+        shlex.split(line, comments=True)[1:] for line in lines if line.startswith("napari-ssmd")
+    ]
     assert [command(*call).status for call in calls] == [0, 0]
     assert len(list(checkout.glob("*/report.html"))) == 2
 
@@ -73,5 +75,6 @@ def test_the_export_recipes_run(checkout):
     names = {"result": result}
     for script in re.findall(r"```python\n(.*?)```", text_of(TOP / "docs" / "export.md"), re.S):
         exec(script, names)
-    assert names["table"].count().sum() == len(result.well_hits)
+    assert names["table"].count().sum() == len(result.dose_points)
+    assert names["table"].index[-4:].tolist() == [1, 3, 10, 30]
     assert len(names["profiles"]) == 96
