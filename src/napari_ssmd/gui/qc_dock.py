@@ -76,7 +76,7 @@ class QcDock(Dock):
         )
         self.add(self.views, stretch=1)
         self.setMinimumSize(300, HEIGHT // 2)
-        self.follow(self.search.clear, self.state.opened)
+        self.follow(self._clear_search, self.state.opened)
         self.follow(self._refresh, self.state.cutoff_changed)
 
     def sizeHint(self) -> QSize:
@@ -95,6 +95,9 @@ class QcDock(Dock):
         """Without a name, the last table."""
         is_text = self.views.chooser.value == "Warnings"
         self.views.show_view(name or ("Plates" if is_text else self.views.chooser.value))
+
+    def _clear_search(self) -> None:
+        self.search.clear()
 
     def _refresh(self, *_: object) -> None:
         self.views.refresh()
