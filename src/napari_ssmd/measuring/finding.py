@@ -17,7 +17,7 @@ from napari_ssmd.progress import Progress, quiet
 from napari_ssmd.table.columns import PLATE, SITE, TIME, WELL
 
 SAMPLED_FIELDS = 9  # enough for a median that a few odd wells do not move
-LABEL_SET = "nuclei_mask"  # which ends the names of the saved masks
+FOUND_NUCLEI = "nuclei_mask"  # which ends the names of the saved masks
 SETTINGS_FILE = "finder.json"
 
 
@@ -90,7 +90,7 @@ def _shuffled(fields: Sequence[FieldImages]) -> list[FieldImages]:
 
 def _image(field: FieldImages, channel: str) -> Array | None:
     try:
-        return read_stack(field.channels[channel]).max(axis=0)
+        return read_stack(_projection(field.channels[channel]))[0]
     except Unreadable:  # named when the field is measured
         return None
 
@@ -122,7 +122,7 @@ def _found(flat: LazyStack, diameter: float, threshold: float) -> Array:
 def check_own_masks(folder: Path) -> None:
     """Only what an earlier run wrote is ever replaced."""
     files = [path for path in folder.rglob("[!.]*") if not path.is_dir()]
-    endings = (f"_{LABEL_SET}.tif", SETTINGS_FILE)
+    endings = (f"_{FOUND_NUCLEI}.tif", SETTINGS_FILE)
     if folder.is_file() or any(not path.name.endswith(endings) for path in files):
         raise InputError(f"{folder} holds other files than found nuclei. Choose another name.")
 
@@ -132,4 +132,4 @@ def mask_name(field: FieldImages) -> Path:
     keys = field.keys
     parts = [str(keys.get(WELL, "field"))]
     parts += [f"{letter}{keys[key]}" for key, letter in ((SITE, "s"), (TIME, "t")) if key in keys]
-    return Path(str(keys.get(PLATE, "")), "_".join([*parts, f"{LABEL_SET}.tif"]))
+    return Path(str(keys.get(PLATE, "")), "_".join([*parts, f"{FOUND_NUCLEI}.tif"]))

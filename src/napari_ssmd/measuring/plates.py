@@ -50,7 +50,7 @@ def plan_plates(
         for plate in plates:
             _drop_label_channels(plate, nuclei_of.get(plate.name))
     plan = _plan(plates, nuclei_of, notes)
-    were_found = all(plate.labels and plate.labels.name == finding.LABEL_SET for plate in plates)
+    were_found = all(plate.labels and plate.labels.name == finding.FOUND_NUCLEI for plate in plates)
     return finding.projected(plan) if were_found else plan
 
 

@@ -15,7 +15,7 @@ BLURRED_BELOW = 0.5
 SATURATED_ABOVE = 0.05
 
 
-def quality_columns(columns: Iterable[str]) -> list[str]:
+def image_quality_names(columns: Iterable[str]) -> list[str]:
     return [name for name in columns if str(name).startswith((FOCUS, SATURATED))]
 
 

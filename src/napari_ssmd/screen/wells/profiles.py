@@ -22,7 +22,7 @@ from napari_ssmd.screen.wells.contents import (
     content_columns,
 )
 from napari_ssmd.screen.wells.gates import describe_gates, is_gated
-from napari_ssmd.screen.wells.image_faults import IMAGE_FAULT, image_faults, quality_columns
+from napari_ssmd.screen.wells.image_faults import IMAGE_FAULT, image_faults, image_quality_names
 from napari_ssmd.screen.wells.placement import Placement, WellKey, first_rows
 from napari_ssmd.table.columns import PLATE, WELL
 from napari_ssmd.table.features import feature_matrix
@@ -202,7 +202,7 @@ def profile_wells(
     source: Source, placement: Placement, features: list[str], step: Step
 ) -> WellProfiles:
     """Average each well's rows, feature by feature over the values that are there."""
-    quality = [name for name in quality_columns(source.preview) if name not in features]
+    quality = [name for name in image_quality_names(source.preview) if name not in features]
     averaged = [*features, *quality]
     labels = content_columns(source, placement, averaged)
     columns = list(dict.fromkeys([*placement.columns, *labels, *averaged]))
