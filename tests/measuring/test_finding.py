@@ -131,6 +131,8 @@ def test_saved_masks_give_the_same_table_and_are_never_lost(command, tmp_path):
     assert "holds other files" in command(*arguments, "--overwrite").err
     assert "not saved among" in command(*arguments[:-1], folder / "cells.csv").err
     assert not list(folder.glob("*masks"))
+    inside = [*arguments[:-1], tmp_path / "new" / "cells.csv", "--masks", tmp_path / "new"]
+    assert "lies in the folder of masks" in command(*inside).err
 
 
 def test_cancelling_leaves_no_masks(tmp_path):

@@ -52,6 +52,11 @@ class Measurement:
     def save(self, path: Path) -> None:
         if path.suffix not in (".csv", ".parquet") or path.is_dir():
             raise InputError(f"Cannot save the table as {path}. Name a .csv or .parquet file.")
+        if self._masks and path.resolve().is_relative_to(self._masks.resolve()):
+            raise InputError(
+                f"{path} lies in the folder of masks, which is replaced whole. Save the table "
+                "beside that folder."
+            )
         with (
             self._fields() as fields,
             staged(path) as scratch,
